@@ -1,0 +1,3 @@
+import { Command } from "effect/cli"
+
+export const copy = Command.make("copy")

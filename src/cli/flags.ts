@@ -1,0 +1,54 @@
+/** Flags that can also be set in the environment: `--http-port` is `ROOMKEEPER_HTTP_PORT`. */
+import { Config, Option } from "effect"
+import { Flag } from "effect/cli"
+import type { Expectation } from "../options.ts"
+
+const variableFor = (name: string): string =>
+  `ROOMKEEPER_${name.toUpperCase().replaceAll("-", "_")}`
+
+const asText = (text: string): unknown => text
+
+export const asNumber = (text: string): unknown => (/^\d+$/.test(text) ? Number(text) : text)
+
+/** A flag whose value is `undefined` unless it is given. `A` is what `holds` lets through. */
+export const setting = <A = string>(
+  name: string,
+  description: string,
+  { expected, holds }: Expectation,
+  read: (text: string) => unknown = asText
+): Flag.Flag<A | undefined> =>
+  Flag.String(name).pipe(
+    Flag.withDescription(description),
+    Flag.withFallbackConfig(Config.String(variableFor(name))),
+    Flag.filterMap(
+      (text) => Option.liftPredicate(read(text), (value): value is A => holds(value)),
+      () => `${expected} (as a flag, or in ${variableFor(name)})`
+    ),
+    Flag.withDefault(undefined)
+  )
+
+/** A flag that may be repeated, and whose values may be separated by commas. */
+export const listSetting = (
+  name: string,
+  description: string,
+  { expected, holds }: Expectation
+): Flag.Flag<ReadonlyArray<string>> =>
+  Flag.String(name).pipe(
+    Flag.withDescription(description),
+    Flag.atLeast(0),
+    Flag.map((given) =>
+      (given.length > 0 ? given : [process.env[variableFor(name)] ?? ""])
+        .flatMap((text) => text.split(","))
+        .map((item) => item.trim().replace(/\/$/, ""))
+        .filter((item) => item !== "")
+    ),
+    Flag.filter(
+      (items: ReadonlyArray<string>) => holds(items),
+      () => `${expected} (as a flag, or in ${variableFor(name)})`
+    )
+  )
+
+export const oneOf = (...choices: ReadonlyArray<string>): Expectation => ({
+  expected: `one of ${choices.join(", ")}`,
+  holds: (value) => choices.some((choice) => choice === value)
+})

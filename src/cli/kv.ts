@@ -1,0 +1,3 @@
+import { Command } from "effect/cli"
+
+export const kv = Command.make("kv")

@@ -1,0 +1,3 @@
+import { Command } from "effect/cli"
+
+export const play = Command.make("play")

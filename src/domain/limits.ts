@@ -1,0 +1,24 @@
+/** Every fixed bound of the server. Passing one gives a named error or backpressure. */
+
+const KiB = 1024
+const MiB = 1024 * KiB
+
+export const limits = {
+  lineBytes: 4 * KiB,
+  /** An HTTP body or a WebSocket frame. */
+  messageBytes: MiB,
+  jsonDepth: 64,
+  redisRequestBytes: 64 * MiB,
+  redisArguments: 1024 * 1024,
+  waitingPerRoom: 4096,
+  stateBytes: MiB,
+  unsentBytes: 8 * MiB,
+  seats: 10_000,
+  historyEvents: 1000,
+  retryKeyLength: 255,
+  /** A join's retry key gives the seat's token back, so it must be too long to guess. */
+  joinKeyMinLength: 16,
+  receiptAgeMs: 24 * 60 * 60 * 1000,
+  seatReceipts: { count: 4096, bytes: 4 * MiB },
+  operatorReceipts: { count: 100_000, bytes: 64 * MiB }
+} as const

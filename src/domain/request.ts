@@ -1,0 +1,125 @@
+/** What can be asked of a room, and what it answers. All of it can cross a network as JSON. */
+import type { Result } from "effect"
+import type { RoomError } from "./errors.ts"
+import type { Json } from "./json.ts"
+
+export interface Address {
+  readonly machine: string
+  readonly id: string
+}
+
+export interface Player {
+  readonly role: "player"
+  readonly seat: number
+  readonly tokenHash: string
+  /** Set by a connection, which must stop acting once another has resumed the seat. */
+  readonly hold?: number | undefined
+}
+
+/** Who asks. The operator may name a taken seat to act or look for it. */
+export type Identity =
+  | Player
+  | { readonly role: "spectator" }
+  | { readonly role: "operator"; readonly seat?: number | undefined }
+
+/**
+ * Makes a command safe to send again. The same `key` and `mark` get the first answer back.
+ * A text `mark` is a digest of the command, and another digest is an error. A numeric one is a
+ * sequence number, and a higher one reuses the key, so a connection needs only as many receipts as
+ * it has commands in flight.
+ */
+export interface Retry {
+  readonly key: string
+  readonly mark: string | number
+}
+
+export interface Command {
+  readonly name: string
+  readonly input: unknown
+  readonly retry?: Retry | undefined
+  /** Fails with `StaleVersion` unless the room has this version. */
+  readonly ifVersion?: number | undefined
+  /** Whether the answer carries the sender's view. */
+  readonly withView?: boolean | undefined
+  /** Whether a missing room is first created, with default options. */
+  readonly create?: boolean | undefined
+}
+
+export interface Requests {
+  readonly Create: { readonly private: boolean; readonly options: unknown }
+  /** Takes the first free seat, or the one that has this token or this user already. */
+  readonly Join: { readonly tokenHash: string; readonly user: string | null }
+  readonly Resume: { readonly player: Player }
+  /** With `unlessActed`, a seat that has played stays taken. */
+  readonly Leave: { readonly player: Player; readonly unlessActed: boolean }
+  readonly Send: { readonly identity: Identity; readonly command: Command }
+  /** Applies commands in order, with nothing between them. Each has its own result. */
+  readonly SendAll: { readonly identity: Identity; readonly commands: ReadonlyArray<Command> }
+  readonly Read: { readonly identity: Identity }
+  readonly Inspect: object
+  /** Does only what every request does first: fires the timers that are due. */
+  readonly Tick: object
+}
+
+export interface Snapshot {
+  readonly version: number
+  readonly view: Json
+  readonly over: boolean
+}
+
+export interface Seated extends Snapshot {
+  readonly seat: number
+  readonly hold: number
+}
+
+export interface Sent {
+  readonly version: number
+  readonly reply: Json
+  readonly view?: Json
+}
+
+/** The operator's picture of a room. */
+export interface Inspection extends Snapshot {
+  readonly state: Json
+  readonly private: boolean
+  readonly createdAt: number
+  readonly changedAt: number
+  readonly capacity: number
+  readonly seats: ReadonlyArray<{
+    readonly seat: number
+    readonly user: string | null
+    readonly view: Json
+  }>
+  readonly timers: Readonly<Record<string, number>>
+  /** How many entries each collection holds. */
+  readonly entries: Readonly<Record<string, number>>
+}
+
+export interface Answers {
+  readonly Create: { readonly created: boolean; readonly capacity: number }
+  readonly Join: Seated
+  readonly Resume: Seated
+  readonly Leave: null
+  readonly Send: Sent
+  readonly SendAll: ReadonlyArray<Result.Result<Sent, RoomError>>
+  readonly Read: Snapshot
+  readonly Inspect: Inspection
+  readonly Tick: null
+}
+
+export type Kind = keyof Requests
+
+export type Request<K extends Kind = Kind> = {
+  [Tag in K]: { readonly kind: Tag } & Requests[Tag]
+}[K]
+
+/** One change of a room, as history keeps it. */
+export type RoomEvent = {
+  readonly version: number
+  readonly at: number
+  readonly kind: "create" | "join" | "leave" | "command" | "timer"
+  /** The command's or the timer's name. */
+  readonly name: string | null
+  readonly seat: number | null
+  readonly input: Json
+}

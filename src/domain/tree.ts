@@ -1,0 +1,11 @@
+/** The sorted map behind entries and receipts. A clone is O(1) and shares what stays unchanged. */
+import sortedBtree from "sorted-btree"
+
+const BTree = sortedBtree.default
+
+export type Tree<K, V> = InstanceType<typeof BTree<K, V>>
+
+const compare = <K extends string | number>(a: K, b: K): number => (a < b ? -1 : a === b ? 0 : 1)
+
+export const emptyTree = <K extends string | number, V>(): Tree<K, V> =>
+  new BTree<K, V>(undefined, compare)

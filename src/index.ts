@@ -1,0 +1,2 @@
+export { Schema } from "effect"
+export { Machine } from "./domain/machine.ts"

@@ -1,0 +1,64 @@
+/** Decides who is the operator, and asks the application who a visitor is. */
+import { BlockList, isIP } from "node:net"
+import { Context, Effect, Layer, Result } from "effect"
+import { OperatorOnly, Unauthenticated, Unavailable } from "../domain/errors.ts"
+import { isSameHash } from "../domain/room.ts"
+import { Settings, type Visitor } from "./settings.ts"
+import { digest } from "./tokens.ts"
+
+const loopback = new BlockList()
+loopback.addSubnet("127.0.0.0", 8)
+loopback.addAddress("::1", "ipv6")
+
+export const isLoopback = (host: string): boolean =>
+  host.toLowerCase() === "localhost" ||
+  (isIP(host) !== 0 && loopback.check(host, isIP(host) === 6 ? "ipv6" : "ipv4"))
+
+const refuse = (message: string) => Result.fail(new OperatorOnly({ message }))
+
+const make = Effect.map(Settings, ({ token, host, authenticate }): Access["Service"] => {
+  const tokenHash = token === undefined ? undefined : digest(token)
+  const isLocal = isLoopback(host)
+  return {
+    checkOperator: ({ token: given, proxied }) => {
+      if (tokenHash !== undefined) {
+        return given !== undefined && isSameHash(tokenHash, digest(given))
+          ? Result.void
+          : refuse("This is the operator's. Send the token that the server was started with.")
+      }
+      if (isLocal && !proxied) return Result.void
+      const cause = isLocal ? "the request came through a proxy" : `the server listens on ${host}`
+      return refuse(`This is the operator's, and closed because ${cause} with no --token set.`)
+    },
+    identify: (visitor) =>
+      authenticate === undefined
+        ? Effect.succeed(null)
+        : Effect.tryPromise(async () => authenticate(visitor)).pipe(
+            Effect.timeout("10 seconds"),
+            Effect.tapError((error) => Effect.logError("The authenticate hook failed", error)),
+            Effect.mapError(() => new Unavailable({ message: "Signing in failed. Try again." })),
+            Effect.flatMap((user) =>
+              typeof user === "string" && user !== ""
+                ? Effect.succeed(user)
+                : Effect.fail(new Unauthenticated({ message: "Sign in to take a seat." }))
+            )
+          )
+  }
+})
+
+export class Access extends Context.Service<
+  Access,
+  {
+    /** Succeeds for the operator, and otherwise says why not. */
+    readonly checkOperator: (request: {
+      readonly token: string | undefined
+      readonly proxied: boolean
+    }) => Result.Result<void, OperatorOnly>
+    /** The user id for someone who joins or creates a room; `null` when there is no hook. */
+    readonly identify: (
+      visitor: Visitor
+    ) => Effect.Effect<string | null, Unauthenticated | Unavailable>
+  }
+>()("roomkeeper/Access") {
+  static readonly layer: Layer.Layer<Access> = Layer.effect(Access, make)
+}

@@ -1,0 +1,87 @@
+/** The server's metrics. Labels are machine names, error tags and transports, so they are bounded. */
+import { Cause, type Context, Effect, Exit, Metric, Result, type Scope } from "effect"
+import type { RoomError } from "../domain/errors.ts"
+import type { Answers, Request } from "../domain/request.ts"
+
+const seconds = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10]
+
+/** Counts the commands among a machine's requests. An outcome is "accepted" or an error's tag. */
+export type RecordCommand = (
+  request: Request,
+  exit: Exit.Exit<unknown, RoomError>,
+  elapsedMs: number
+) => void
+
+export const commandRecorder = (
+  machine: string,
+  context: Context.Context<never>
+): RecordCommand => {
+  const counters = new Map<string, Metric.Counter<number>>()
+  const latency = Metric.histogram("roomkeeper_command_duration_seconds", {
+    description: "Time from a command's arrival to its saved answer",
+    boundaries: seconds,
+    attributes: { machine }
+  })
+  const count = (outcome: string, elapsedMs: number): void => {
+    let counter = counters.get(outcome)
+    if (counter === undefined) {
+      counter = Metric.counter("roomkeeper_commands_total", {
+        description: "Commands answered",
+        attributes: { machine, outcome }
+      })
+      counters.set(outcome, counter)
+    }
+    counter.updateUnsafe(1, context)
+    latency.updateUnsafe(elapsedMs / 1000, context)
+  }
+  return (request, exit, elapsedMs) => {
+    if (request.kind !== "Send" && request.kind !== "SendAll") return
+    if (Exit.isFailure(exit)) {
+      const outcome = exit.cause.reasons.find(Cause.isFailReason)?.error._tag ?? "abandoned"
+      const commands = request.kind === "Send" ? 1 : request.commands.length
+      for (let index = 0; index < commands; index++) count(outcome, elapsedMs)
+    } else if (request.kind === "Send") {
+      count("accepted", elapsedMs)
+    } else {
+      for (const result of exit.value as Answers["SendAll"]) {
+        count(Result.isSuccess(result) ? "accepted" : result.failure._tag, elapsedMs)
+      }
+    }
+  }
+}
+
+export const commitRecorder = (
+  context: Context.Context<never>
+): ((changes: number, elapsedMs: number) => void) => {
+  const duration = Metric.histogram("roomkeeper_commit_duration_seconds", {
+    description: "Time that the store took for one group commit",
+    boundaries: seconds
+  })
+  const size = Metric.histogram("roomkeeper_commit_batch_size", {
+    description: "Requests saved by one group commit",
+    boundaries: [1, 2, 4, 8, 16, 32, 64, 128, 256, 1024, 4096]
+  })
+  return (changes, elapsedMs) => {
+    duration.updateUnsafe(elapsedMs / 1000, context)
+    size.updateUnsafe(changes, context)
+  }
+}
+
+/** A gauge that is read when metrics are asked for, and so costs nothing in between. */
+export const observe = (
+  name: string,
+  options: { readonly description: string; readonly attributes?: Record<string, string> },
+  read: () => number
+): Effect.Effect<void, never, Scope.Scope> =>
+  Effect.asVoid(
+    Effect.acquireRelease(
+      Effect.map(Effect.context<never>(), (context) =>
+        Metric.registerUnsafe(Metric.gauge(name, options), context, {
+          get: () => ({ value: read() }),
+          update: () => {},
+          modify: () => {}
+        })
+      ),
+      (registration) => Effect.sync(registration.remove)
+    )
+  )

@@ -1,0 +1,98 @@
+/** The changes of one room that wait for the same commit, merged so that each is written once. */
+import { Deferred } from "effect"
+import type { RoomError } from "../../domain/errors.ts"
+import type { Json } from "../../domain/json.ts"
+import { limits } from "../../domain/limits.ts"
+import type { Address, RoomEvent } from "../../domain/request.ts"
+import { openSeats, type Room } from "../../domain/room.ts"
+import type { Rules } from "../../domain/rules.ts"
+import { saveEntry, saveRoom } from "../../domain/saved.ts"
+import type { Transition } from "../../domain/transition.ts"
+import { ABSENT, type Listing, type RoomWrite } from "../stores/store.ts"
+
+/** A room as the store has it. */
+export interface Saved {
+  readonly room: Room | undefined
+  readonly revision: number
+}
+
+const listingOf = (room: Room): Listing => ({
+  createdAt: room.createdAt,
+  openSeats: openSeats(room),
+  wakeAt: room.wakeAt === Infinity ? null : room.wakeAt
+})
+
+const isListedAlike = (a: Room, b: Room): boolean =>
+  a.wakeAt === b.wakeAt && a.over === b.over && a.seats === b.seats
+
+/**
+ * A new room's revisions start from the clock. If it is removed and made again they do not repeat,
+ * so a server that still holds the old room cannot pass the store's check by chance.
+ */
+const nextRevision = (revision: number, room: Room): number =>
+  (revision === ABSENT ? room.createdAt * 1000 : revision) + 1
+
+export class Batch {
+  /** Completed when the commit is over. */
+  readonly committed: Deferred.Deferred<void, RoomError> = Deferred.makeUnsafe()
+  room: Room | undefined
+  requests = 0
+  events: Array<RoomEvent> = []
+  private clear: Set<string> | "all" | undefined
+  private entries: Map<string, Map<string, Json | undefined>> | undefined
+
+  add({ room, removed, writes, events }: Transition): void {
+    this.room = room
+    this.requests++
+    if (removed) {
+      this.clear = "all"
+      this.entries = undefined
+      this.events = []
+    }
+    for (const event of events) this.events.push(event)
+    for (const { collection, key, value } of writes) {
+      this.entries ??= new Map()
+      if (key === undefined) {
+        this.entries.delete(collection)
+        if (this.clear !== "all") this.clear = new Set(this.clear).add(collection)
+      } else {
+        const changed = this.entries.get(collection)
+        if (changed === undefined) this.entries.set(collection, new Map([[key, value]]))
+        else changed.set(key, value)
+      }
+    }
+  }
+
+  toWrite(rules: Rules, address: Address, saved: Saved): RoomWrite {
+    const { room } = this
+    const expected = saved.revision
+    if (room === undefined || room === saved.room) {
+      const action = room === saved.room ? "keep" : "remove"
+      const nothing = { listing: undefined, clear: [], entries: [], history: [] }
+      return { address, expected, room: action, ...nothing }
+    }
+
+    const entries: Array<RoomWrite["entries"][number]> = []
+    for (const [collection, changed] of this.entries ?? []) {
+      for (const [key, value] of changed) {
+        const body = value === undefined ? undefined : saveEntry(rules, value)
+        entries.push({ collection, key, body })
+      }
+    }
+    const history = rules.definition.history ? this.events.slice(-limits.historyEvents) : []
+    const isListed = saved.room && this.clear !== "all" && isListedAlike(saved.room, room)
+    return {
+      address,
+      expected,
+      room: { revision: nextRevision(expected, room), body: saveRoom(rules, room) },
+      listing: isListed ? undefined : listingOf(room),
+      clear: this.clear === "all" ? "all" : [...(this.clear ?? [])],
+      entries,
+      history: history.map((event) => ({
+        slot: event.version % limits.historyEvents,
+        version: event.version,
+        body: JSON.stringify(event)
+      }))
+    }
+  }
+}

@@ -1,0 +1,99 @@
+/**
+ * The commit gate. One fiber takes every room that has unsaved changes and commits them together,
+ * so one disk sync serves many commands. What arrives meanwhile forms the next group.
+ */
+import { Cause, Effect, Exit, Queue, type Scope } from "effect"
+import { OutcomeUnknown, type StoreFailed, Unavailable } from "../../domain/errors.ts"
+import { commitRecorder } from "../metrics.ts"
+import { type RoomWrite, Store } from "../stores/store.ts"
+
+export type CommitError = StoreFailed | OutcomeUnknown | Unavailable
+
+/** One room's part in a group commit. */
+export interface Pending {
+  readonly write: RoomWrite
+  readonly requests: number
+  readonly settle: (error: CommitError | undefined) => void
+}
+
+/** Called when the room's turn comes, so that the commit takes all that the room has by then. */
+export type Seal = () => Pending | undefined
+
+export interface Gate {
+  readonly enqueue: (seal: Seal) => void
+  /** Fails while the store fails or hangs. */
+  readonly health: Effect.Effect<void, StoreFailed | OutcomeUnknown | Unavailable>
+}
+
+const STALLED_AFTER_MS = 5000
+
+const overtaken = (): Unavailable =>
+  new Unavailable({ message: "Another server changed this room first. Try again." })
+
+const stalled = (): Unavailable => new Unavailable({ message: "The store does not answer." })
+
+export const makeGate: Effect.Effect<Gate, never, Store | Scope.Scope> = Effect.gen(function* () {
+  const store = yield* Store
+  const clock = yield* Effect.clockWith(Effect.succeed)
+  const record = commitRecorder(yield* Effect.context<never>())
+  const rooms = yield* Queue.unbounded<Seal>()
+  let failing = false
+  let busySince = Infinity
+
+  /** Logs only the start and the end of an outage, however many commits fail in between. */
+  const note = (error: CommitError | undefined): Effect.Effect<void> => {
+    if (failing === (error !== undefined)) return Effect.void
+    failing = !failing
+    return error ? Effect.logError(error.message) : Effect.logInfo("The store works again.")
+  }
+
+  const commit = (seals: ReadonlyArray<Seal>): Effect.Effect<void> => {
+    const group = seals.flatMap((seal) => seal() ?? [])
+    if (group.length === 0) return Effect.void
+    const startedAt = performance.now()
+    busySince = clock.currentTimeMillisUnsafe()
+    const saving = Effect.suspend(() => store.commit(group.map(({ write }) => write)))
+    return Effect.flatMap(Effect.exit(saving), (exit) => {
+      busySince = Infinity
+      record(
+        group.reduce((sum, { requests }) => sum + requests, 0),
+        performance.now() - startedAt
+      )
+      if (Exit.isSuccess(exit)) {
+        const stale = new Set(exit.value)
+        const noted = note(undefined)
+        for (const { write, settle } of group) settle(stale.has(write) ? overtaken() : undefined)
+        return noted
+      }
+      const expected = exit.cause.reasons.find(Cause.isFailReason)?.error
+      const error = expected ?? new OutcomeUnknown({ message: "The store failed unexpectedly." })
+      const noted = expected
+        ? note(error)
+        : Effect.andThen(note(error), Effect.logError(exit.cause))
+      for (const { settle } of group) settle(error)
+      return noted
+    })
+  }
+
+  yield* Queue.takeAll(rooms).pipe(
+    Effect.flatMap(commit),
+    Effect.forever({ disableYield: true }),
+    Effect.forkScoped
+  )
+
+  const probe = store.probe.pipe(
+    Effect.timeoutOrElse({ duration: "2 seconds", orElse: () => Effect.fail(stalled()) }),
+    Effect.tapError(note),
+    Effect.tap(() => note(undefined))
+  )
+
+  return {
+    enqueue: (seal) => void Queue.offerUnsafe(rooms, seal),
+    health: Effect.suspend(() => {
+      if (clock.currentTimeMillisUnsafe() - busySince > STALLED_AFTER_MS)
+        return Effect.fail(stalled())
+      // A load balancer stops the traffic that would show a recovery, so the check has to write.
+      return failing || store.shared ? probe : Effect.void
+    })
+  }
+})

@@ -1,0 +1,207 @@
+/**
+ * A room in memory. It passes each request through the engine to the pure step, and holds the
+ * answer back until the gate has saved everything that the answer depends on.
+ */
+import { Deferred, Effect, Exit, Result, Schedule, Scope } from "effect"
+import {
+  isRetryable,
+  type OutcomeUnknown,
+  type RoomError,
+  StoreFailed
+} from "../../domain/errors.ts"
+import type { Random } from "../../domain/random.ts"
+import type { Address, Request, RoomEvent } from "../../domain/request.ts"
+import type { Room } from "../../domain/room.ts"
+import type { Rules } from "../../domain/rules.ts"
+import { step } from "../../domain/step.ts"
+import type { Fault } from "../../domain/transition.ts"
+import type { Apply, Engine } from "../engines/engine.ts"
+import { ABSENT, type Store } from "../stores/store.ts"
+import { Admission } from "./admission.ts"
+import { Audience } from "./audience.ts"
+import { Batch, type Saved } from "./batch.ts"
+import type { CommitError, Gate, Pending } from "./gate.ts"
+import { Line } from "./line.ts"
+import { loadRoom } from "./load.ts"
+
+/** What all the rooms of one machine share. */
+export interface Surroundings {
+  readonly rules: Rules
+  readonly engine: Engine["Service"]
+  readonly store: Store["Service"]
+  readonly gate: Gate
+  readonly traced: boolean
+  readonly now: () => number
+  readonly randomFor: (address: Address) => (version: number) => Random
+  /** Runs an effect that no caller's interruption may stop. */
+  readonly fork: (effect: Effect.Effect<unknown>, scope: Scope.Scope) => void
+  readonly onFault: (address: Address, fault: Fault) => void
+  readonly onCommit: (address: Address, room: Room | undefined, events: Array<RoomEvent>) => void
+  /** Called when nobody uses a room that does not exist. */
+  readonly onVacant: (room: LiveRoom) => void
+}
+
+type Answer = Effect.Effect<unknown, RoomError>
+
+export class LiveRoom {
+  readonly address: Address
+  readonly audience: Audience
+  readonly scope: Scope.Closeable = Scope.makeUnsafe()
+  readonly admission: Admission = new Admission(
+    () => (this.open?.requests ?? 0) + (this.inFlight?.requests ?? 0)
+  )
+  saved: Saved = { room: undefined, revision: ABSENT }
+
+  private readonly shared: Surroundings
+  private readonly random: (version: number) => Random
+  private readonly leavers = new Line()
+  private apply: Apply<Request, Answer> | undefined
+  /** Whether `saved` is known to be what the store has. */
+  private isLoaded = false
+  private loading: Deferred.Deferred<void, RoomError> | undefined
+  /** Whether the next step starts from `saved`, and not from what the engine holds. */
+  private rewind = true
+  private closedWith: OutcomeUnknown | undefined
+  private open: Batch | undefined
+  private inFlight: Batch | undefined
+
+  constructor(shared: Surroundings, address: Address) {
+    this.shared = shared
+    this.address = address
+    this.random = shared.randomFor(address)
+    this.audience = new Audience(shared.rules, address, (fault) => shared.onFault(address, fault))
+  }
+
+  get isBusy(): boolean {
+    return this.admission.isBusy || (this.open ?? this.inFlight ?? this.loading) !== undefined
+  }
+
+  get whenQuiet(): Effect.Effect<void> {
+    return this.leavers.until(() => !this.isBusy)
+  }
+
+  /** Runs a request that `admission` has let in. */
+  run(request: Request): Answer {
+    if (!this.isLoaded) return Effect.flatMap(this.load(), () => this.run(request))
+    const stepped = this.apply!(request)
+    if (!this.shared.traced) return Effect.flatten(stepped)
+    const attributes = { ...this.address, kind: request.kind }
+    return Effect.flatMap(
+      Effect.withSpan(stepped, "step", { attributes }),
+      Effect.withSpan("commit", { attributes })
+    )
+  }
+
+  /** The function that the engine runs. It gives the answer as an effect that waits for the disk. */
+  private step(held: Room | undefined, request: Request): readonly [Answer, Room | undefined] {
+    if (!this.isLoaded) return [Effect.suspend(() => this.run(request)), held]
+    const { rules, store, now, onFault } = this.shared
+    const room = this.rewind ? this.saved.room : held
+    this.rewind = false
+
+    const environment = { id: this.address.id, now: now(), random: this.random }
+    const { transition, answer } = step(rules, room, request, environment)
+    for (const fault of transition.faults) onFault(this.address, fault)
+    // Where other servers write too, even a read must ask the store if this room is still current.
+    if (transition.room !== room || store.shared) {
+      if (this.open === undefined) {
+        this.open = new Batch()
+        this.shared.gate.enqueue(() => this.seal())
+      }
+      this.open.add(transition)
+    }
+
+    const exit = Result.isSuccess(answer) ? Exit.succeed(answer.success) : Exit.fail(answer.failure)
+    const batch = this.open ?? this.inFlight
+    const saved = batch && Effect.flatMap(Deferred.await(batch.committed), () => exit)
+    return [saved ?? exit, transition.room]
+  }
+
+  private seal(): Pending | undefined {
+    const batch = this.open
+    if (batch === undefined) return undefined
+    try {
+      const write = batch.toWrite(this.shared.rules, this.address, this.saved)
+      this.open = undefined
+      this.inFlight = batch
+      const { room, expected } = write
+      const revision = room === "keep" ? expected : room === "remove" ? ABSENT : room.revision
+      const settle = (error: CommitError | undefined) =>
+        error === undefined ? this.succeed(batch, revision) : this.fail(error)
+      return { write, requests: batch.requests, settle }
+    } catch (cause) {
+      this.shared.onFault(this.address, { rule: "encoding", cause })
+      this.fail(new StoreFailed({ message: "The change is too large to save." }))
+      return undefined
+    }
+  }
+
+  private succeed(batch: Batch, revision: number): void {
+    const changed = batch.room !== this.saved.room
+    this.saved = { room: batch.room, revision }
+    this.inFlight = undefined
+    if (changed) {
+      this.audience.show(batch.room)
+      this.shared.onCommit(this.address, batch.room, batch.events)
+    }
+    Deferred.doneUnsafe(batch.committed, Exit.void)
+    this.advance()
+  }
+
+  /** Gives up on all that is unsaved or not begun. Call this before the scope is closed. */
+  close(error: OutcomeUnknown): void {
+    this.closedWith = error
+    if (this.loading !== undefined) Deferred.doneUnsafe(this.loading, Exit.fail(error))
+    this.fail(error)
+  }
+
+  /** Fails all that is unsaved, since it builds on what the store did not take. */
+  private fail(error: CommitError): void {
+    const batches = [this.inFlight, this.open]
+    this.inFlight = this.open = undefined
+    this.rewind = true
+    // After any other error the store may hold more than we know, so it is read again.
+    if (error._tag !== "StoreFailed") this.reload()
+    for (const batch of batches) if (batch) Deferred.doneUnsafe(batch.committed, Exit.fail(error))
+    this.advance()
+  }
+
+  private load(): Effect.Effect<void, RoomError> {
+    if (this.closedWith !== undefined) return Effect.fail(this.closedWith)
+    if (this.loading !== undefined) return Deferred.await(this.loading)
+    const loading = (this.loading = Deferred.makeUnsafe<void, RoomError>())
+    const { store, rules, engine, fork, onCommit } = this.shared
+    const load = Effect.gen({ self: this }, function* () {
+      this.saved = yield* loadRoom(store, rules, this.address)
+      this.apply ??= yield* engine
+        .start(this.saved.room, (held, request: Request) => this.step(held, request))
+        .pipe(Scope.provide(this.scope))
+      this.isLoaded = this.rewind = true
+      this.audience.show(this.saved.room)
+      onCommit(this.address, this.saved.room, [])
+    })
+    const finish = (exit: Exit.Exit<void, RoomError>) => {
+      this.loading = undefined
+      Deferred.doneUnsafe(loading, exit)
+      this.advance()
+    }
+    fork(Effect.map(Effect.exit(load), finish), this.scope)
+    return Deferred.await(loading)
+  }
+
+  /** Watchers and alarms must learn of a commit that did go through, even if nobody asks again. */
+  private reload(): void {
+    this.isLoaded = false
+    const loaded = Effect.suspend(() => (this.isLoaded ? Effect.void : this.load()))
+    const retried = Effect.retry(loaded, { while: isRetryable, schedule: Schedule.spaced(1000) })
+    this.shared.fork(Effect.ignore(retried), this.scope)
+  }
+
+  /** Call this whenever the room may have become less busy. */
+  advance(): void {
+    this.admission.advance()
+    this.leavers.advance()
+    const isMissing = this.saved.room === undefined && this.isLoaded
+    if (isMissing && this.audience.size === 0 && !this.isBusy) this.shared.onVacant(this)
+  }
+}

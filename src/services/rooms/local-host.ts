@@ -1,0 +1,230 @@
+/** Runs rooms in this process: loads each on demand, and drops it from memory when it is idle. */
+import { Cause, Context, Effect, Exit, Fiber, Latch, Layer, Scope } from "effect"
+import { OutcomeUnknown, type RoomError, Unavailable } from "../../domain/errors.ts"
+import type { Address, Answers, Kind, Request, RoomEvent } from "../../domain/request.ts"
+import type { Room } from "../../domain/room.ts"
+import type { Fault } from "../../domain/transition.ts"
+import { Engine } from "../engines/engine.ts"
+import { Entropy } from "../entropy.ts"
+import { commandRecorder, observe, type RecordCommand } from "../metrics.ts"
+import { Store } from "../stores/store.ts"
+import { type Gate, makeGate } from "./gate.ts"
+import { Host } from "./host.ts"
+import { LiveRoom, type Surroundings } from "./live-room.ts"
+import { Machines, unknownMachine } from "./machines.ts"
+
+/** A room leaves memory when no request came between two sweeps and nobody watches it. */
+const SWEEP_EVERY = "30 seconds"
+const DRAIN_WITHIN = "2 seconds"
+
+/** Whether each request gets a "step" and a "commit" span. Off, tracing costs nothing. */
+export const Traced: Context.Reference<boolean> = Context.Reference("roomkeeper/Traced", {
+  defaultValue: () => false
+})
+
+/** Told of each room that was saved or loaded. It must not throw. `room` is absent if removed. */
+export type CommitListener = (
+  address: Address,
+  room: Room | undefined,
+  events: ReadonlyArray<RoomEvent>
+) => void
+
+/** The rooms of one machine. */
+interface Wing {
+  readonly rooms: Map<string, LiveRoom>
+  readonly surroundings: Surroundings
+  readonly record: RecordCommand
+}
+
+export const stopping = (): Unavailable => new Unavailable({ message: "The server is stopping." })
+
+const make = Effect.gen(function* () {
+  const context = yield* Effect.context<never>()
+  const clock = yield* Effect.clockWith(Effect.succeed)
+  const entropy = yield* Entropy
+  const gate = yield* makeGate
+  const runFork = Effect.runForkWith(context)
+  const listeners = new Set<CommitListener>()
+  const hasRooms = Latch.makeUnsafe()
+  const wings = new Map<string, Wing>()
+  const allRooms = () => [...wings.values()].flatMap(({ rooms }) => [...rooms.values()])
+  let isStopping = false
+
+  const drop = (room: LiveRoom): void => {
+    const { rooms } = wings.get(room.address.machine)!
+    if (rooms.get(room.address.id) !== room) return
+    rooms.delete(room.address.id)
+    runFork(Scope.close(room.scope, Exit.void))
+  }
+
+  const logFault = ({ machine, id }: Address, { rule, cause }: Fault): void => {
+    const logged = Effect.logError(`The ${rule} of "${machine}" failed.`, Cause.die(cause))
+    runFork(Effect.annotateLogs(logged, { machine, room: id, rule }))
+  }
+
+  for (const rules of (yield* Machines).values()) {
+    const surroundings: Surroundings = {
+      rules,
+      engine: yield* Engine,
+      store: yield* Store,
+      gate,
+      traced: yield* Traced,
+      now: () => clock.currentTimeMillisUnsafe(),
+      randomFor: entropy.forRoom,
+      fork: (effect, scope) => void Fiber.runIn(runFork(effect), scope),
+      onFault: logFault,
+      onCommit: (address, room, events) => {
+        for (const listener of listeners) listener(address, room, events)
+      },
+      onVacant: drop
+    }
+    const rooms = new Map<string, LiveRoom>()
+    wings.set(rules.name, { rooms, surroundings, record: commandRecorder(rules.name, context) })
+    const attributes = { machine: rules.name }
+    yield* observe(
+      "roomkeeper_rooms",
+      { description: "Rooms in memory", attributes },
+      () => rooms.size
+    )
+    yield* observe(
+      "roomkeeper_queue_depth",
+      { description: "Requests waiting on rooms", attributes },
+      () => [...rooms.values()].reduce((sum, room) => sum + room.admission.waiting, 0)
+    )
+  }
+
+  const roomIn = ({ rooms, surroundings }: Wing, id: string): LiveRoom => {
+    let room = rooms.get(id)
+    if (room === undefined) {
+      room = new LiveRoom(surroundings, { machine: surroundings.rules.name, id })
+      rooms.set(id, room)
+      hasRooms.openUnsafe()
+    }
+    return room
+  }
+
+  const ask = (
+    address: Address,
+    request: Request,
+    patient: boolean
+  ): Effect.Effect<unknown, RoomError> =>
+    Effect.suspend(() => {
+      const wing = wings.get(address.machine)
+      if (wing === undefined) return Effect.fail(unknownMachine(address.machine))
+      const startedAt = performance.now()
+      let entered: LiveRoom | undefined
+      // Finding the room and entering it are one step, so it cannot be dropped in between.
+      const attempt = (): Effect.Effect<unknown, RoomError> => {
+        if (isStopping) return Effect.fail(stopping())
+        const room = roomIn(wing, address.id)
+        if (!room.admission.enter(request)) {
+          return Effect.flatMap(room.admission.awaitPlace(request, patient), attempt)
+        }
+        entered = room
+        return room.run(request)
+      }
+      return Effect.onExitPrimitive(Effect.suspend(attempt), (exit) => {
+        wing.record(request, exit, performance.now() - startedAt)
+        entered?.admission.leave(request)
+        entered?.advance()
+        return undefined
+      })
+    })
+
+  const watch: Host["Service"]["watch"] = Effect.fnUntraced(function* (address, identity, watcher) {
+    // The read checks the identity and loads the room.
+    yield* Effect.catchIf(
+      ask(address, { kind: "Read", identity }, true),
+      (error) => error._tag === "RoomNotFound" && watcher.evenIfMissing === true,
+      () => Effect.void
+    )
+    const wing = wings.get(address.machine)!
+    const attend = Effect.suspend(() => {
+      if (isStopping) return Effect.fail(stopping())
+      if (!wing.rooms.has(address.id) && !watcher.evenIfMissing) {
+        return Effect.fail(new Unavailable({ message: "The room has moved. Try again." }))
+      }
+      const room = roomIn(wing, address.id)
+      const remove = room.audience.add(identity, watcher, room.saved.room)
+      return Effect.succeed(() => {
+        remove()
+        room.advance()
+      })
+    })
+    yield* Effect.acquireRelease(attend, Effect.sync)
+  })
+
+  const release = (room: LiveRoom, reason: Unavailable): Effect.Effect<void> =>
+    room.whenQuiet.pipe(
+      Effect.timeoutOption(DRAIN_WITHIN),
+      Effect.andThen(
+        Effect.suspend(() => {
+          wings.get(room.address.machine)!.rooms.delete(room.address.id)
+          room.audience.endAll(reason)
+          room.close(new OutcomeUnknown({ message: `${reason.message} This may not be saved.` }))
+          return Scope.close(room.scope, Exit.void)
+        })
+      )
+    )
+
+  const sweep = Effect.sync(() => {
+    const rooms = allRooms()
+    if (rooms.length === 0) hasRooms.closeUnsafe()
+    for (const room of rooms) {
+      if (!room.admission.used && !room.isBusy && room.audience.size === 0) drop(room)
+      room.admission.used = false
+    }
+  })
+  yield* hasRooms.whenOpen(Effect.delay(sweep, SWEEP_EVERY)).pipe(Effect.forever, Effect.forkScoped)
+
+  yield* Effect.addFinalizer(() => {
+    isStopping = true
+    const reason = stopping()
+    return Effect.forEach(allRooms(), (room) => release(room, reason), {
+      concurrency: "unbounded",
+      discard: true
+    })
+  })
+
+  return LocalHost.of({
+    // The step's types tie each kind of request to its answer; the engine between them is generic.
+    ask: ask as <K extends Kind>(
+      address: Address,
+      request: Request<K>,
+      patient: boolean
+    ) => Effect.Effect<Answers[K], RoomError>,
+    watch,
+    follow: (listener) =>
+      Effect.asVoid(
+        Effect.acquireRelease(
+          Effect.sync(() => listeners.add(listener)),
+          () => Effect.sync(() => listeners.delete(listener))
+        )
+      ),
+    release: ({ machine, id }, reason) =>
+      Effect.suspend(() => {
+        const room = wings.get(machine)?.rooms.get(id)
+        return room === undefined ? Effect.void : release(room, reason)
+      }),
+    loaded: Effect.sync(() => allRooms().map(({ address }) => address)),
+    health: gate.health
+  })
+})
+
+export class LocalHost extends Context.Service<
+  LocalHost,
+  Host["Service"] & {
+    readonly follow: (listener: CommitListener) => Effect.Effect<void, never, Scope.Scope>
+    /** Lets a room finish what is in flight, ends its watchers with `reason`, and drops it. */
+    readonly release: (address: Address, reason: Unavailable) => Effect.Effect<void>
+    /** The rooms that are in memory. */
+    readonly loaded: Effect.Effect<ReadonlyArray<Address>>
+    readonly health: Gate["health"]
+  }
+>()("roomkeeper/LocalHost") {
+  static readonly layer: Layer.Layer<LocalHost, never, Machines | Engine | Store | Entropy> =
+    Layer.effect(LocalHost, make)
+}
+
+/** The host of a server that is not part of a cluster. */
+export const layerSingleHost: Layer.Layer<Host, never, LocalHost> = Layer.effect(Host, LocalHost)

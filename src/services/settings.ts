@@ -1,0 +1,72 @@
+/** The options of a running server that more than one service reads. */
+import { Context, Layer } from "effect"
+
+/** What the `authenticate` hook learns about someone who wants a seat. */
+export interface Visitor {
+  readonly transport: "tcp" | "http" | "websocket"
+  readonly machine: string
+  /** The peer's IP address. */
+  readonly address: string
+  /** The HTTP request's headers, with lower-case names. Over TCP there are none. */
+  readonly headers: Readonly<Record<string, string | undefined>>
+  /** The client's `auth` option, or an HTTP join's bearer token. */
+  readonly credential: string | undefined
+}
+
+/** Gives the visitor's user id, or nothing to refuse them a seat. */
+export type Authenticate = (
+  visitor: Visitor
+) => string | null | undefined | Promise<string | null | undefined>
+
+export type Port = number | "off"
+
+export interface Settings {
+  /** The address to bind. */
+  readonly host: string
+  /** The port for lines over TCP. `0` picks a free one. */
+  readonly port: Port
+  readonly httpPort: Port
+  readonly redisPort: Port
+  /** The operator's secret. */
+  readonly token: string | undefined
+  /** The origins allowed besides the server's own. */
+  readonly corsOrigins: ReadonlyArray<string>
+  /** Addresses of proxies whose `X-Forwarded-*` headers are believed. */
+  readonly trustedProxies: ReadonlyArray<string>
+  /** A folder to serve in place of the built-in page. */
+  readonly static: string | undefined
+  /** Commands a second per seat, and joins a second per address. `0` is off. */
+  readonly rateLimit: number
+  readonly maxConnections: number
+  /** Makes the rules' randomness and the room codes repeatable. Never use it in production. */
+  readonly seed: number | string | undefined
+  /** Ties each seat to a user id of the application. */
+  readonly authenticate: Authenticate | undefined
+}
+
+export const defaults: Settings = {
+  host: "127.0.0.1",
+  port: 7878,
+  httpPort: 3000,
+  redisPort: 6380,
+  token: undefined,
+  corsOrigins: [],
+  trustedProxies: [],
+  static: undefined,
+  rateLimit: 1000,
+  maxConnections: 20_000,
+  seed: undefined,
+  authenticate: undefined
+}
+
+export const Settings: Context.Reference<Settings> = Context.Reference("roomkeeper/Settings", {
+  defaultValue: () => defaults
+})
+
+export type SettingsInput = { readonly [Key in keyof Settings]?: Settings[Key] | undefined }
+
+export const layerSettings = (given: SettingsInput): Layer.Layer<never> =>
+  Layer.succeed(Settings, {
+    ...defaults,
+    ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined))
+  })

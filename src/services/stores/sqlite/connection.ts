@@ -1,0 +1,86 @@
+/** The server's end of a SQLite connection that runs in `thread.js`. Jobs finish in order. */
+import { pathToFileURL } from "node:url"
+import { Worker } from "node:worker_threads"
+import { Data, Effect, type Scope } from "effect"
+import type { Statement, Value } from "../sql/driver.ts"
+
+export type Job =
+  | { readonly kind: "open"; readonly uri: string; readonly busyTimeoutMs: number }
+  | { readonly kind: "exec"; readonly sql: string }
+  | { readonly kind: "query"; readonly sql: string; readonly values: ReadonlyArray<Value> }
+  | { readonly kind: "transact"; readonly statements: ReadonlyArray<Statement> }
+
+export type Report =
+  { readonly value: unknown } | { readonly code: string; readonly message: string }
+
+/** `code` is SQLite's, such as `SQLITE_FULL`, or `THREAD_LOST`. */
+export class SqliteError extends Data.TaggedError("SqliteError")<{
+  readonly code: string
+  readonly message: string
+}> {}
+
+type Done<A> = Effect.Effect<A, SqliteError>
+
+/** `immutable` reads the file alone: it takes no lock and puts no file beside it. */
+export type Mode = "mode=rwc" | "mode=ro" | "immutable=1"
+
+export interface Connection {
+  /** Opens a file, in place of the one that was open. */
+  readonly open: (path: string, mode: Mode) => Done<void>
+  readonly exec: (sql: string) => Done<void>
+  readonly query: (sql: string, values?: ReadonlyArray<Value>) => Done<Array<Array<unknown>>>
+  readonly transact: (statements: ReadonlyArray<Statement>) => Done<boolean>
+}
+
+const BUSY_TIMEOUT_MS = 2000
+
+export const makeConnection: Effect.Effect<Connection, never, Scope.Scope> = Effect.gen(
+  function* () {
+    const thread = yield* Effect.acquireRelease(
+      Effect.sync(
+        () =>
+          new Worker(new URL("./thread.js", import.meta.url), {
+            execArgv: [],
+            resourceLimits: { maxYoungGenerationSizeMb: 8 }
+          })
+      ),
+      // A thread that is stuck on the disk cannot be stopped, and must not hold up the exit.
+      (worker) => Effect.promise(() => worker.terminate()).pipe(Effect.timeoutOption("1 second"))
+    )
+    const waiting: Array<(report: Report) => void> = []
+    let lost: Report | undefined
+    const lose = (message: string) => {
+      lost ??= { code: "THREAD_LOST", message }
+      for (const resume of waiting.splice(0)) resume(lost)
+    }
+    thread.on("message", (report: Report) => waiting.shift()?.(report))
+    thread.on("error", (error) => lose(`the store's thread failed: ${error.message}`))
+    thread.on("exit", () => lose("the store's thread has stopped"))
+
+    // What a job gives back follows from its kind, which the thread's messages cannot show.
+    const run = <A>(job: Job): Done<A> =>
+      Effect.callback((resume) => {
+        const settle = (report: Report) =>
+          resume(
+            "value" in report
+              ? Effect.succeed(report.value as A)
+              : Effect.fail(new SqliteError(report))
+          )
+        if (lost !== undefined) return settle(lost)
+        thread.postMessage(job)
+        waiting.push(settle)
+      })
+
+    return {
+      open: (path, mode) =>
+        run({
+          kind: "open",
+          uri: `${pathToFileURL(path).href}?${mode}`,
+          busyTimeoutMs: BUSY_TIMEOUT_MS
+        }),
+      exec: (sql) => run({ kind: "exec", sql }),
+      query: (sql, values = []) => run({ kind: "query", sql, values }),
+      transact: (statements) => run({ kind: "transact", statements })
+    }
+  }
+)

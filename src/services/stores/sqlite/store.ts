@@ -1,0 +1,73 @@
+/** The SQLite store. One thread writes and another reads, so a slow sync holds up no read. */
+import { existsSync } from "node:fs"
+import { Effect, Layer, type Scope } from "effect"
+import { OutcomeUnknown, type StartupError, StoreFailed } from "../../../domain/errors.ts"
+import type { Driver } from "../sql/driver.ts"
+import { upgradeFrom } from "../sql/format.ts"
+import { makeSqlStore } from "../sql/store.ts"
+import { Store } from "../store.ts"
+import { type Connection, makeConnection, type SqliteError } from "./connection.ts"
+import { APPLICATION_ID, checkFile, lockFile, resolveFile, unusable } from "./file.ts"
+
+export interface Connections {
+  readonly reader: Connection
+  readonly writer: Connection
+}
+
+/** Checks, locks and upgrades the file, which is created if it is missing. */
+export const openSqlite = Effect.fnUntraced(function* (
+  given: string
+): Effect.fn.Return<Connections, StartupError, Scope.Scope> {
+  const path = yield* resolveFile(given)
+  // A file that was never a store is checked first, so that no lock file is left beside it.
+  if (!existsSync(`${path}-lock`) && existsSync(path)) {
+    yield* Effect.scoped(Effect.flatMap(makeConnection, (trial) => checkFile(path, trial)))
+  }
+  yield* lockFile(path)
+  const writer = yield* makeConnection
+  const reader = yield* makeConnection
+  const format = yield* checkFile(path, reader)
+
+  yield* Effect.gen(function* () {
+    yield* writer.open(path, "mode=rwc")
+    // The mark goes in before the log is turned on, so that it is always in the file itself.
+    if (format === 0) yield* writer.exec(`PRAGMA application_id = ${APPLICATION_ID}`)
+    yield* writer.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = 1")
+    yield* writer.transact(upgradeFrom(format).map((sql) => ({ sql, values: [] })))
+    yield* reader.open(path, "mode=rwc")
+    yield* reader.exec("PRAGMA synchronous = FULL; PRAGMA query_only = 1")
+  }).pipe(
+    Effect.mapError(({ message }) => unusable(path, message, "Check its permissions and its disk"))
+  )
+  // Folding the log into the file lets a stopped store be copied as that one file.
+  yield* Effect.addFinalizer(() =>
+    writer
+      .exec("PRAGMA wal_checkpoint(TRUNCATE)")
+      .pipe(
+        Effect.timeout("1 second"),
+        Effect.ignore({ log: "Warn", message: "The write-ahead log is kept beside the store" })
+      )
+  )
+  return { reader, writer }
+})
+
+const failed = ({ message }: SqliteError): StoreFailed =>
+  new StoreFailed({ message: `The store failed: ${message}. Nothing was changed.` })
+
+/** If a sync fails, the data may have reached the disk all the same. */
+const failedWriting = (error: SqliteError): StoreFailed | OutcomeUnknown =>
+  error.code === "SQLITE_IOERR_FSYNC" || error.code === "THREAD_LOST"
+    ? new OutcomeUnknown({ message: `The store may not have saved this: ${error.message}.` })
+    : failed(error)
+
+export const sqliteDriver = ({ reader, writer }: Connections): Driver => ({
+  shared: false,
+  query: (sql, values) => Effect.mapError(reader.query(sql, values), failed),
+  transact: (statements) => Effect.mapError(writer.transact(statements), failedWriting)
+})
+
+export const layerSqlite = (path: string): Layer.Layer<Store, StartupError> =>
+  Layer.effect(
+    Store,
+    Effect.map(openSqlite(path), (connections) => makeSqlStore(sqliteDriver(connections)))
+  )

@@ -1,0 +1,6 @@
+/** The package's version. `package.json` is one folder up, from the source and from the build. */
+import { readFileSync } from "node:fs"
+
+export const version: string = JSON.parse(
+  readFileSync(new URL("../package.json", import.meta.url), "utf8")
+).version

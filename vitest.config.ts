@@ -1,0 +1,41 @@
+import { fileURLToPath } from "node:url"
+import { defineConfig } from "vitest/config"
+
+const source = (path: string): string => fileURLToPath(new URL(`src/${path}`, import.meta.url))
+
+/** A file named `*.<suite>.test.ts` needs more than Node, or more time, and has its own script. */
+const suites = ["browser", "redis", "postgres", "package", "stress"]
+
+export default defineConfig({
+  resolve: {
+    alias: {
+      "roomkeeper/client": source("client/index.ts"),
+      "roomkeeper/testing": source("testing/index.ts"),
+      roomkeeper: source("index.ts")
+    }
+  },
+  test: {
+    testTimeout: 60_000,
+    hookTimeout: 60_000,
+    projects: [
+      {
+        extends: true,
+        test: {
+          name: "core",
+          include: ["test/**/*.test.ts"],
+          exclude: suites.map((suite) => `test/**/*.${suite}.test.ts`)
+        }
+      },
+      ...suites.map((name) => ({
+        extends: true as const,
+        test: {
+          name,
+          include: [`test/**/*.${name}.test.ts`],
+          fileParallelism: false,
+          testTimeout: 300_000,
+          hookTimeout: 300_000
+        }
+      }))
+    ]
+  }
+})
