@@ -1,0 +1,82 @@
+/** The client's public types. All of them are inferred from the type of a machine. */
+import type { Machine } from "../domain/machine.ts"
+import type { RoomkeeperError } from "./error.ts"
+
+export interface ClientOptions<M extends Machine = Machine> {
+  readonly machine: M["name"]
+  /** The server's HTTP address, or several nodes of one cluster. By default, the page's origin. */
+  readonly url?: string | ReadonlyArray<string> | undefined
+  /** The credential that the server's `authenticate` hook gets. */
+  readonly auth?: string | undefined
+  /** The operator's token. With it, a watched room takes the operator's commands. */
+  readonly operator?: string | undefined
+  /** Keeps the seat's token in an HttpOnly cookie, out of the reach of scripts. Browsers only. */
+  readonly cookie?: boolean | undefined
+  /** How long a call keeps trying. 30,000 by default. */
+  readonly timeoutMs?: number | undefined
+  /** A connection is pinged after two silent beats and replaced after three. 5,000 by default. */
+  readonly heartbeatMs?: number | undefined
+}
+
+export interface Client<M extends Machine = Machine> {
+  /** Makes a room, unless `id` exists, and gives its id. Quick match skips a private room. */
+  readonly create: (room?: {
+    readonly id?: string | undefined
+    readonly private?: boolean | undefined
+    readonly options?: Machine.Options<M> | undefined
+  }) => Promise<string>
+  /** Takes a seat in that room or, with no id, in any open public one. */
+  readonly join: (id?: string) => Promise<Room<M>>
+  /** Takes back the token's seat or, with no token, the cookie's. */
+  readonly resume: (token?: string) => Promise<Room<M>>
+  /** Follows a room without a seat. */
+  readonly watch: (id: string) => Promise<Room<M>>
+}
+
+/** A room as one client sees it. Its functions need no `this`. */
+export interface Room<M extends Machine = Machine> {
+  readonly id: string
+  /** `undefined` for a watcher. */
+  readonly seat: number | undefined
+  /** What `resume` takes. `undefined` for a watcher, and for a seat that is kept in a cookie. */
+  readonly token: string | undefined
+  /** Applies a command exactly once, after those that were sent before it. */
+  readonly send: <Name extends Machine.CommandName<M>>(
+    name: Name,
+    ...rest: SendArguments<Machine.Input<M, Name>>
+  ) => Promise<Answer<M, Name>>
+  /** The same object until something changes. */
+  readonly getSnapshot: () => Snapshot<M>
+  /** Calls `listener` after each change, and returns what stops that. */
+  readonly subscribe: (listener: (snapshot: Snapshot<M>) => void) => () => void
+  /** Gives the seat up once the commands before it are answered, then closes. */
+  readonly leave: () => Promise<void>
+  /** Disconnects. The seat stays taken, and can be resumed. */
+  readonly close: () => void
+}
+
+export interface SendOptions {
+  /** Fails with `StaleVersion` unless the room has this version. */
+  readonly ifVersion?: number | undefined
+}
+
+type SendArguments<Input> = undefined extends Input
+  ? [input?: Input, options?: SendOptions]
+  : Record<never, never> extends Input
+    ? [input?: Input, options?: SendOptions]
+    : [input: Input, options?: SendOptions]
+
+/** A rule's verdict: its reply, or its rejection. */
+export type Answer<M extends Machine, Name extends Machine.CommandName<M>> =
+  | { readonly ok: true; readonly reply: Machine.Reply<M, Name>; readonly version: number }
+  | ({ readonly ok: false } & Machine.Rejection<M, Name>)
+
+export interface Snapshot<M extends Machine = Machine> {
+  readonly view: Machine.View<M>
+  readonly version: number
+  readonly over: boolean
+  /** `"closed"` is final. */
+  readonly status: "connected" | "reconnecting" | "closed"
+  /** Why it is reconnecting, or why the server closed it. */
+  readonly error: RoomkeeperError | undefined
+}

@@ -1,0 +1,73 @@
+/** The typed client, for browsers and Node. It imports only the types of a machine. */
+import type { Machine } from "../domain/machine.ts"
+import type { Client, ClientOptions } from "./api.ts"
+import { encode, randomKey } from "./encode.ts"
+import { invalidInput, RoomkeeperError } from "./error.ts"
+import { enter, GREETING_ID, type Place } from "./room.ts"
+import { Servers } from "./servers.ts"
+
+export type { Answer, Client, ClientOptions, Room, SendOptions, Snapshot } from "./api.ts"
+export { RoomkeeperError } from "./error.ts"
+
+type Seat = Pick<Place, "id" | "seat">
+
+const greeting = (type: "join" | "resume" | "watch", fields: object): string =>
+  encode({ type, id: GREETING_ID, ...fields })
+
+const makeClient = (options: ClientOptions): Client => {
+  const { machine, auth, operator, cookie } = options
+  if (!machine) throw invalidInput("Give the machine's name as machine.", "machine")
+  const servers = new Servers(options)
+  const name = encodeURIComponent(machine)
+
+  // All tabs share the cookie. Asking first keeps one from resuming a seat that another has taken.
+  const enterByCookie = (joined?: Seat) =>
+    enter(servers, {
+      greeting: async (place, url, signal) => {
+        const held = await servers.fetch<Seat>(url, `/seat/${name}`, signal)
+        const wanted = place ?? joined ?? held
+        if (held.id === wanted.id && held.seat === wanted.seat) {
+          return greeting("resume", { machine })
+        }
+        const message = "This browser has taken another seat since."
+        throw new RoomkeeperError({ code: "SeatTakenOver", message })
+      }
+    })
+
+  return {
+    create: async (room = {}) => (await servers.post<Seat>(`/rooms/${name}`, room)).id,
+    join: async (room) => {
+      const key = randomKey()
+      if (cookie) {
+        const path =
+          room === undefined ? `/join/${name}` : `/rooms/${name}/${encodeURIComponent(room)}/join`
+        return enterByCookie(await servers.post<Seat>(path, { key, cookie }))
+      }
+      return enter(servers, {
+        takesSeat: true,
+        greeting: (place) =>
+          place === undefined
+            ? greeting("join", { machine, room, key, auth })
+            : greeting("resume", { token: place.token })
+      })
+    },
+    resume: async (token) => {
+      if (token === undefined) {
+        if (cookie) return enterByCookie()
+        throw invalidInput("Give the seat's token, or set the cookie option.", "token")
+      }
+      if (!token.startsWith(`${machine}.`)) {
+        const message = `This is not the token of a seat in "${machine}".`
+        throw new RoomkeeperError({ code: "InvalidToken", message })
+      }
+      return enter(servers, { greeting: () => greeting("resume", { token }) })
+    },
+    watch: (room) =>
+      enter(servers, { greeting: () => greeting("watch", { machine, room, operator }) })
+  }
+}
+
+/** A client for one machine. It connects to nothing until it is asked for a room. */
+export const createClient = <M extends Machine = Machine>(options: ClientOptions<M>): Client<M> =>
+  // The cast: the server checks every input against the same machine that the types come from.
+  makeClient(options) as never

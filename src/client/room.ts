@@ -1,0 +1,150 @@
+/** Keeps one room entered: connects, follows its view, and reconnects until it is closed. */
+import type { ServerFrame } from "../domain/wire.ts"
+import type { Room, Snapshot } from "./api.ts"
+import { failureAt, outcomeUnknown, RoomkeeperError, timedOut } from "./error.ts"
+import { Outbox } from "./outbox.ts"
+import { applyPatch } from "./patch.ts"
+import type { Servers } from "./servers.ts"
+import { converse, type Write } from "./socket.ts"
+
+export type Place = Pick<Room, "id" | "seat" | "token">
+
+/** How to get into a room. */
+export interface Entrance {
+  /** Whether getting in changes the room, so that silence leaves the outcome unknown. */
+  readonly takesSeat?: boolean
+  /** The first frame of each connection. `place` is what the server last said that it gave. */
+  readonly greeting: (
+    place: Place | undefined,
+    url: string,
+    signal: AbortSignal
+  ) => string | Promise<string>
+}
+
+/** The outbox numbers its calls from 1. */
+export const GREETING_ID = 0
+
+const closed = (): RoomkeeperError =>
+  new RoomkeeperError({ code: "Closed", message: "The room was closed on this side." })
+
+export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
+  new Promise((resolve, reject) => {
+    const outbox = new Outbox(servers.timeoutMs)
+    const listeners = new Set<{ readonly notify: (snapshot: Snapshot) => void }>()
+    const life = new AbortController()
+    const { signal } = life
+    let place: Place | undefined
+    let failures = 0
+    let mayBeSeated = false
+    let snapshot: Snapshot = {
+      view: null,
+      version: -1,
+      over: false,
+      status: "reconnecting",
+      error: undefined
+    }
+
+    const publish = (changes: Partial<Snapshot>) => {
+      snapshot = { ...snapshot, ...changes }
+      for (const { notify } of listeners) {
+        try {
+          notify(snapshot)
+        } catch (thrown) {
+          // The listener's fault is reported as uncaught, and the connection is none the worse.
+          queueMicrotask(() => {
+            throw thrown
+          })
+        }
+      }
+    }
+
+    const end = (error?: RoomkeeperError) => {
+      if (signal.aborted) return
+      life.abort()
+      clearTimeout(deadline)
+      reject(error)
+      outbox.end(error ?? closed())
+      publish({ status: "closed", error: outbox.hasLeft ? undefined : error })
+    }
+
+    const deadline = setTimeout(() => {
+      const error = timedOut(servers.timeoutMs, outbox.outage)
+      end(mayBeSeated ? outcomeUnknown("joining", error) : error)
+    }, servers.timeoutMs)
+
+    const controls: Omit<Room, keyof Place> = {
+      send: async (name, input, { ifVersion } = {}) => {
+        const verdict = (await outbox.add({ type: "command", name, input, ifVersion }))!
+        return verdict.type === "reply"
+          ? { ok: true, reply: verdict.reply, version: verdict.version }
+          : { ok: false, code: verdict.code, details: verdict.details ?? null }
+      },
+      getSnapshot: () => snapshot,
+      subscribe: (notify) => {
+        const listener = { notify }
+        listeners.add(listener)
+        return () => void listeners.delete(listener)
+      },
+      leave: async () => {
+        const verdict = place?.seat === undefined ? undefined : await outbox.add({ type: "leave" })
+        if (verdict?.type === "error") throw new RoomkeeperError(verdict)
+        end()
+      },
+      close: () => end()
+    }
+
+    const onFrame = (frame: ServerFrame, write: Write) => {
+      switch (frame.type) {
+        case "joined":
+          place = {
+            id: frame.room,
+            seat: frame.seat ?? undefined,
+            token: frame.token ?? place?.token
+          }
+          return
+        case "view": {
+          if (snapshot.status === "reconnecting") {
+            // With calls waiting, only an answer shows that the trouble is over.
+            if (outbox.isEmpty) failures = 0
+            outbox.connect(write)
+            clearTimeout(deadline)
+            resolve({ ...place!, ...controls })
+          }
+          const { view, version, over } = frame
+          return publish({ view, version, over, status: "connected", error: undefined })
+        }
+        case "patch": {
+          const { version, over, patch } = frame
+          return publish({ view: applyPatch(snapshot.view, patch), version, over })
+        }
+        case "end":
+          throw new RoomkeeperError(frame)
+        case "error":
+        case "reply":
+          if (frame.type === "error" && frame.id === GREETING_ID) throw new RoomkeeperError(frame)
+          outbox.answer(frame)
+          failures = 0
+      }
+    }
+
+    const stayConnected = async () => {
+      while (!signal.aborted) {
+        const url = servers.current
+        try {
+          const greeting = await entrance.greeting(place, url, signal)
+          const onOpen = (write: Write) => {
+            mayBeSeated ||= entrance.takesSeat === true
+            write(greeting)
+          }
+          await converse(servers, url, signal, { onOpen, onFrame })
+        } catch (thrown) {
+          const error = failureAt(url, thrown)
+          if (signal.aborted || !error.retryable) return end(error)
+          outbox.disconnect(error)
+          if (snapshot.status === "connected") publish({ status: "reconnecting", error })
+          await servers.backOff(url, failures++, signal)
+        }
+      }
+    }
+    void stayConnected()
+  })

@@ -1,0 +1,91 @@
+/** One WebSocket connection, from its handshake to its end, with the heartbeat that guards it. */
+import type { ServerFrame } from "../domain/wire.ts"
+import { unavailable } from "./error.ts"
+import type { Servers } from "./servers.ts"
+
+export type Write = (frame: string) => void
+
+interface Conversation {
+  readonly onOpen: (write: Write) => void
+  /** Throws to end the connection. */
+  readonly onFrame: (frame: ServerFrame, write: Write) => void
+}
+
+/** What browsers, Node and `ws` have in common. Only `ws` can drop a dead peer at once. */
+type Socket = Pick<WebSocket, "onopen" | "onmessage" | "onerror" | "onclose" | "send" | "close"> & {
+  readonly terminate?: () => void
+}
+
+/** Node 20 has no WebSocket. For a browser, bundlers replace `ws` with its empty stand-in. */
+const open = async (url: string): Promise<() => Socket> => {
+  // The cast: `ws` gives the standard events types of its own.
+  const Kind = globalThis.WebSocket ?? ((await import("ws")).WebSocket as never)
+  return () => new Kind(`${url.replace("http", "ws")}/ws`)
+}
+
+/** Talks to one server until `signal` aborts. If the connection ends before that, throws why. */
+export const converse = async (
+  servers: Servers,
+  url: string,
+  signal: AbortSignal,
+  { onOpen, onFrame }: Conversation
+): Promise<void> => {
+  const connect = await open(url)
+  if (signal.aborted) return
+  const socket = connect()
+  const write: Write = (frame) => socket.send(frame)
+  let isOpen = false
+  let silentBeats = 0
+  let heartbeat: ReturnType<typeof setInterval> | undefined
+  let stop = () => {}
+
+  const reason = await new Promise<unknown>((resolve) => {
+    const end = (why: unknown) => {
+      // `ws` throws an error that no one listens to, so that handler stays.
+      socket.onopen = socket.onmessage = socket.onclose = null
+      resolve(why)
+    }
+    stop = () => end(undefined)
+    signal.addEventListener("abort", stop)
+    heartbeat = setInterval(() => {
+      silentBeats++
+      if (silentBeats === 2 && isOpen) write('{"type":"ping"}')
+      if (silentBeats === 3) end(unavailable(`${url} has gone silent.`))
+    }, servers.heartbeatMs)
+    socket.onopen = () => {
+      isOpen = true
+      silentBeats = 0
+      onOpen(write)
+    }
+    socket.onmessage = ({ data }) => {
+      silentBeats = 0
+      try {
+        onFrame(JSON.parse(data), write)
+      } catch (thrown) {
+        end(thrown)
+      }
+    }
+    socket.onerror = socket.onclose = () =>
+      end(unavailable(isOpen ? `The connection to ${url} was lost.` : unreachable(url)))
+  })
+
+  clearInterval(heartbeat)
+  signal.removeEventListener("abort", stop)
+  if (socket.terminate) socket.terminate()
+  else socket.close()
+  if (signal.aborted) return
+  // A WebSocket hides the answer to a failed handshake. A refusal is told again over plain HTTP.
+  if (!isOpen && silentBeats < 3) {
+    await servers.fetch(url, "/machines", signal).catch((error) => {
+      if (error.retryable === false) throw error
+    })
+  }
+  throw reason
+}
+
+/** A browser makes a refused origin look just like a server that is down. */
+const unreachable = (url: string): string => {
+  const origin = globalThis.location?.origin
+  const isForeign = origin !== undefined && origin !== new URL(url).origin
+  return `${url} cannot be reached${isForeign ? `, or it lacks --cors-origin ${origin}` : ""}.`
+}
