@@ -1,0 +1,81 @@
+/** Shows JSON values, and suggests one for a JSON Schema. */
+import { element } from "../dom.ts"
+
+const LINE_WIDTH = 44
+/** A state may take a mebibyte, which is more than a page can colour once a second. */
+const MOST_COLOURED = 50_000
+
+/** Indented JSON, in which a small object or array stays on one line. */
+export const format = (value: unknown, indent = ""): string => {
+  if (typeof value !== "object" || value === null) return JSON.stringify(value ?? null)
+  const isArray = Array.isArray(value)
+  const items = Object.entries(value).map(
+    ([key, item]) => (isArray ? "" : `${JSON.stringify(key)}: `) + format(item, `${indent}  `)
+  )
+  const [open, close] = isArray ? "[]" : "{}"
+  const line = items.join(", ")
+  return line.length + indent.length <= LINE_WIDTH && !line.includes("\n")
+    ? `${open}${line}${close}`
+    : `${open}\n${items.map((item) => `${indent}  ${item}`).join(",\n")}\n${indent}${close}`
+}
+
+const coloured = (text: string): Array<Node | string> =>
+  text.split(/("(?:[^"\\]|\\.)*":?|[\w.+-]+)/).map((token, at) => {
+    if (at % 2 === 0 || token.endsWith(":")) return token
+    return element("span", { class: token.startsWith('"') ? "string" : "literal" }, token)
+  })
+
+/** Puts the value in `holder`, and keeps the reader's scroll position and focus there. */
+export const showJson = (holder: Element, value: unknown): void => {
+  const block = holder.querySelector("pre") ?? holder.appendChild(element("pre", { tabindex: "0" }))
+  const text = format(value)
+  if (block.textContent === text) return
+  const content = document.createDocumentFragment()
+  for (const token of text.length > MOST_COLOURED ? [text] : coloured(text)) content.append(token)
+  block.replaceChildren(content)
+}
+
+interface JsonSchema {
+  readonly type?: string
+  readonly const?: unknown
+  readonly enum?: ReadonlyArray<unknown>
+  readonly anyOf?: ReadonlyArray<unknown>
+  readonly oneOf?: ReadonlyArray<unknown>
+  readonly minimum?: number
+  readonly properties?: Readonly<Record<string, unknown>>
+  readonly required?: ReadonlyArray<string>
+  readonly $ref?: string
+  readonly $defs?: Readonly<Record<string, unknown>>
+}
+
+const DEEPEST_EXAMPLE = 8
+
+/** A value of the schema's shape, for the operator to fill in. */
+export const exampleOf = (root: unknown): unknown => {
+  const { $defs }: JsonSchema = Object(root)
+  const example = (part: unknown, depth: number): unknown => {
+    const schema: JsonSchema = Object(part)
+    if (depth > DEEPEST_EXAMPLE) return null
+    if (schema.enum || "const" in schema) return schema.enum?.[0] ?? schema.const ?? null
+    const inner = (schema.anyOf ?? schema.oneOf)?.[0] ?? $defs?.[schema.$ref?.split("/")[2] ?? ""]
+    if (inner !== undefined) return example(inner, depth + 1)
+    switch (schema.type) {
+      case "object":
+        return Object.fromEntries(
+          (schema.required ?? []).map((key) => [key, example(schema.properties?.[key], depth + 1)])
+        )
+      case "integer":
+      case "number":
+        return Math.max(0, schema.minimum ?? 0)
+      case "string":
+        return ""
+      case "boolean":
+        return false
+      case "array":
+        return []
+      default:
+        return null
+    }
+  }
+  return example(root, 0)
+}

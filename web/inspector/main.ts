@@ -1,0 +1,164 @@
+/**
+ * The operator's inspector. The address's fragment, `#machine/room`, says what is open. It polls
+ * rather than watches, because a watcher is not shown the state, the seats or the history.
+ */
+import type { Inspection, RoomEvent } from "../../src/domain/request.ts"
+import { element, find, onClick, onSubmit, part, setText, setVisible } from "../dom.ts"
+import { showConnection, showFailure, showScreen } from "../dom.ts"
+import { type MachineInfo, needsSignIn, pathOf, read, Refusal, request } from "./api.ts"
+import { offerSeats, openCommandForm, setOptions } from "./command-form.ts"
+import { pagedList } from "./paged-list.ts"
+import { clearRoom, drawRoom, eventRow, timeOf } from "./room.ts"
+
+const POLL_MS = 1000
+
+const machineField = find("machine", HTMLSelectElement)
+const tokenField = find("token", HTMLInputElement)
+
+let machines: ReadonlyArray<MachineInfo> | undefined
+/** The fragment that the page is laid out for, and the last inspection that was drawn in it. */
+let shown: { readonly hash: string; inspection?: string } | undefined
+let poll: ReturnType<typeof setTimeout> | undefined
+let rounds = 0
+
+/** Names and ids are made of signs that a fragment holds as they are. */
+const opened = () => {
+  const [name, id] = location.hash.slice(1).split("/")
+  const machine = machines?.find((known) => known.name === name) ?? machines?.[0]
+  return { machine, id: (machine?.name === name && id) || undefined }
+}
+
+const roomRows = (listed: ReadonlyArray<{ id: string; createdAt: number }>) => {
+  if (listed.length === 0) return [element("li", { class: "muted" }, "None yet.")]
+  const { machine, id: openId } = opened()
+  return listed.map(({ id, createdAt }) => {
+    const link = {
+      href: `#${machine?.name}/${id}`,
+      ...(id === openId && { "aria-current": "true" })
+    }
+    const label = [element("code", {}, id), " ", element("small", {}, timeOf(createdAt))]
+    return element("li", {}, element("a", link, ...label))
+  })
+}
+
+const rooms = pagedList("rooms", roomRows, () => void refresh())
+const events = pagedList<RoomEvent>(
+  "events",
+  (items) => items.map(eventRow),
+  () => void refresh()
+)
+
+const layOut = (machine: MachineInfo, id: string | undefined): void => {
+  clearRoom()
+  events.clear()
+  machineField.value = machine.name
+  document.title = `${id ?? machine.name} · Inspector`
+  setText("title", id ?? machine.name)
+  setText("summary", id === undefined ? "Choose a room to see inside it." : machine.name)
+  setText("problem", "")
+  setVisible("history", machine.history)
+  setVisible("no-history", !machine.history)
+  if (id === undefined) return
+  openCommandForm(machine, pathOf("operator", "rooms", machine.name, id), () => void refresh())
+}
+
+const load = async (isCurrent: () => boolean): Promise<void> => {
+  if (machines === undefined) {
+    machines = await read<ReadonlyArray<MachineInfo>>("/operator/machines")
+    setVisible("sign-out", await needsSignIn())
+  }
+  const { machine, id } = opened()
+  if (machine === undefined || !isCurrent()) return
+  setOptions(
+    machineField,
+    machines.map(({ name }) => name)
+  )
+  if (shown?.hash !== location.hash) {
+    shown = { hash: location.hash }
+    layOut(machine, id)
+  }
+  showScreen("desk")
+  const route = pathOf("operator", "rooms", machine.name)
+  await rooms.refresh(route)
+  if (id === undefined) return
+  const room = await read<Inspection>(route + pathOf(id))
+  if (!isCurrent()) return
+  const inspection = JSON.stringify(room)
+  if (shown.inspection !== inspection) {
+    shown.inspection = inspection
+    setText("problem", "")
+    drawRoom(room)
+    offerSeats(room)
+  }
+  if (machine.history) await events.refresh(route + pathOf(id, "history"))
+}
+
+/** Secrets do not stay behind in the page of someone who is signed out. */
+const showSignIn = (): void => {
+  machines = shown = undefined
+  clearRoom()
+  rooms.clear()
+  events.clear()
+  showConnection("good", "")
+  setVisible("sign-out", false)
+  showScreen("sign-in")
+  tokenField.focus()
+}
+
+const refresh = async (): Promise<void> => {
+  const round = ++rounds
+  const isCurrent = () => round === rounds
+  clearTimeout(poll)
+  const failure = await load(isCurrent).catch((thrown: unknown) => thrown)
+  if (!isCurrent()) return
+  if (failure instanceof Refusal && [401, 403].includes(failure.status)) return showSignIn()
+  const isAnswer = failure instanceof Refusal && failure.status <= 500
+  if (isAnswer) {
+    if (shown) shown.inspection = undefined
+    clearRoom()
+    showFailure("problem", failure)
+  }
+  if (failure === undefined || isAnswer) {
+    showConnection("good", "Live")
+  } else {
+    // The server may come back with other machines.
+    machines = undefined
+    showConnection("waiting", "Reconnecting…")
+  }
+  if (!document.hidden) poll = setTimeout(refresh, POLL_MS)
+}
+
+/** Runs what a button asks for, and shows its failure in the element `id`. */
+const action = (id: string, run: () => Promise<unknown>) => async () => {
+  setText(id, "")
+  await run().then(refresh, (thrown: unknown) => showFailure(id, thrown))
+}
+
+const openRoom = (id: string): void => {
+  location.hash = `${machineField.value}/${id}`
+  part("title").focus()
+}
+
+const signIn = async (): Promise<void> => {
+  await request("POST", "/operator/session", JSON.stringify({ token: tokenField.value }))
+  tokenField.value = ""
+}
+
+const createRoom = async (): Promise<void> => {
+  const response = await request("POST", pathOf("rooms", machineField.value))
+  openRoom((await response.json()).id)
+}
+
+const takeSeat = () => request("POST", pathOf("rooms", machineField.value, opened().id!, "join"))
+
+const signOut = () => request("DELETE", "/operator/session")
+
+onSubmit("sign-in", action("refusal", signIn))
+onClick("sign-out", action("problem", signOut))
+onClick("new-room", action("problem", createRoom))
+onClick("take-seat", action("problem", takeSeat))
+onSubmit("open-form", () => openRoom(find("open", HTMLInputElement).value.trim()))
+machineField.onchange = () => void (location.hash = machineField.value)
+addEventListener("hashchange", refresh)
+document.addEventListener("visibilitychange", refresh)
+void refresh()
