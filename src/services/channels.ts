@@ -5,7 +5,8 @@ import type { Unavailable } from "../domain/errors.ts"
 /** The channel and the payload are byte strings: one character, 0 to 255, for each byte. */
 export interface Message {
   readonly channel: string
-  readonly payload: string
+  /** With `null` nothing is delivered, and the channel's subscribers are only counted. */
+  readonly payload: string | null
 }
 
 /** Hands a message to this server's subscribers, and returns how many got it. It never waits. */
