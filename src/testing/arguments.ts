@@ -1,0 +1,12 @@
+/** Checks what every entry point of the test kit is given. */
+import { isMachine, type Machine, rulesOf } from "../domain/machine.ts"
+import type { Rules } from "../domain/rules.ts"
+import { expectations } from "../options.ts"
+
+export const checkedRules = (machine: Machine, engine: unknown = "actor"): Rules => {
+  if (!isMachine(machine)) throw new TypeError("Give a machine that was made by Machine.define.")
+  if (!expectations.engine.holds(engine)) {
+    throw new TypeError(`The option "engine" must be ${expectations.engine.expected}.`)
+  }
+  return rulesOf(machine)
+}

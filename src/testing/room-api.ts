@@ -1,0 +1,58 @@
+/** The types of a room in a test. All of them are inferred from the type of a machine. */
+import type { Duration, Effect } from "effect"
+import type { Answer } from "../client/api.ts"
+import type { RoomkeeperError } from "../client/error.ts"
+import type { Machine } from "../domain/machine.ts"
+import type { EngineName } from "../services/engines/index.ts"
+
+export interface TestRoomOptions<M extends Machine = Machine> {
+  /** What the room is created with. */
+  readonly options?: Machine.Options<M> | undefined
+  /** The same seed gives the rules the same random values. 1 by default. */
+  readonly seed?: number | string | undefined
+  readonly engine?: EngineName | undefined
+}
+
+/** Whether calls give promises or effects. */
+export type Style = "promise" | "effect"
+
+type Later<S extends Style, A> = S extends "promise"
+  ? Promise<A>
+  : Effect.Effect<A, RoomkeeperError>
+
+interface Sender<M extends Machine, S extends Style> {
+  /** Gives the rule's reply or its rejection, as the client does. Anything else is a failure. */
+  readonly send: <Name extends Machine.CommandName<M>>(
+    name: Name,
+    ...input: undefined extends Machine.Input<M, Name>
+      ? [input?: Machine.Input<M, Name>]
+      : Record<never, never> extends Machine.Input<M, Name>
+        ? [input?: Machine.Input<M, Name>]
+        : [input: Machine.Input<M, Name>]
+  ) => Later<S, Answer<M, Name>>
+  readonly view: () => Later<S, Machine.View<M>>
+}
+
+/** The holder of a seat. */
+export interface TestPlayer<
+  M extends Machine = Machine,
+  S extends Style = "promise"
+> extends Sender<M, S> {
+  readonly seat: number
+  readonly leave: () => Later<S, void>
+}
+
+/** A room. Its own `send` is the operator's, and its own `view` is a spectator's. */
+export interface TestRoom<M extends Machine = Machine, S extends Style = "promise"> extends Sender<
+  M,
+  S
+> {
+  /** Takes the next free seat. `user` is what an `authenticate` hook would have given. */
+  readonly join: (user?: string) => Later<S, TestPlayer<M, S>>
+  /** The whole state, with all that no view shows. */
+  readonly state: () => Later<S, Machine.State<M>>
+  /** Moves the clock on, and fires each timer at its time. A number is milliseconds. */
+  readonly advance: (duration: Duration.Input) => Later<S, void>
+  /** Stops the server and starts another on what was saved. Players keep their seats. */
+  readonly restart: () => Later<S, void>
+}

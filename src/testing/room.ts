@@ -1,0 +1,160 @@
+/** A room in a unit test: the real engine and rooms, a store in memory, a seed and a test clock. */
+import { Cause, Context, Effect, Exit, Layer, Logger, ScopedRef } from "effect"
+import type { Duration, Scope } from "effect"
+import { TestClock } from "effect/testing"
+import { RoomkeeperError } from "../client/error.ts"
+import { codeOf, messageOf, type RoomError } from "../domain/errors.ts"
+import type { Machine } from "../domain/machine.ts"
+import type { Identity } from "../domain/request.ts"
+import { millisOf } from "../domain/rules.ts"
+import { engines } from "../services/engines/index.ts"
+import { LocalHost } from "../services/rooms/local-host.ts"
+import { Rooms } from "../services/rooms/rooms.ts"
+import { makeMemoryStore } from "../services/stores/memory.ts"
+import type { Store } from "../services/stores/store.ts"
+import { checkedRules } from "./arguments.ts"
+import { brokenInvariant } from "./invariants.ts"
+import type { TestPlayer, TestRoom, TestRoomOptions } from "./room-api.ts"
+import { layerTestServer, nextDue } from "./server.ts"
+import { Timeline } from "./timeline.ts"
+
+type Call<A> = Effect.Effect<A, RoomkeeperError>
+
+const MOST_TURNS = 100_000
+
+/** `TestClock.adjust` wakes only what sleeps already, and an alarm takes a few turns to be set. */
+const untilAsleep = Effect.replicateEffect(Effect.yieldNow, 16, { discard: true })
+
+const asClientError = (error: RoomError): RoomkeeperError =>
+  new RoomkeeperError({ ...error, code: codeOf(error), message: error.message })
+
+const checkedMillis = (duration: Duration.Input): number => {
+  const millis = millisOf(duration) ?? NaN
+  if (millis >= 0 && millis < Infinity) return millis
+  throw new TypeError(`advance needs a duration such as "10 seconds" or 500, got ${duration}`)
+}
+
+const open = Effect.fnUntraced(function* (
+  machine: Machine,
+  { options, seed = 1, engine = "actor" }: TestRoomOptions,
+  store: Store["Service"],
+  rest: Effect.Effect<void>
+): Effect.fn.Return<TestRoom<Machine, "effect">, RoomkeeperError, Scope.Scope> {
+  const rules = checkedRules(machine, engine)
+  const address = { machine: rules.name, id: "test" }
+  /** What a server would only log. In a test it fails the call that it happened in. */
+  const faults: Array<RoomkeeperError> = []
+  const logger = Logger.make(({ message, cause }) => {
+    if (!Cause.hasDies(cause)) return
+    const thrown = Cause.squash(cause)
+    const failure = { code: "RuleFailed", message: `${message} ${messageOf(thrown)}` }
+    faults.push(new RoomkeeperError(failure, thrown))
+  })
+
+  const start = Effect.gen(function* () {
+    const server = layerTestServer({ rules, seed, engine: engines[engine], store })
+    const services = yield* Layer.build(Layer.provide(server, Logger.layer([logger])))
+    yield* Context.get(services, LocalHost).follow((_, room) => {
+      const message = room && brokenInvariant(rules, room)
+      if (message) faults.push(new RoomkeeperError({ code: "InvariantBroken", message }))
+    })
+    return Context.get(services, Rooms)
+  })
+  const server = yield* ScopedRef.fromAcquire(start)
+
+  const call = <A>(ask: (rooms: Rooms["Service"]) => Effect.Effect<A, RoomError>): Call<A> =>
+    Effect.gen(function* () {
+      const exit = yield* Effect.exit(Effect.flatMap(ScopedRef.get(server), ask))
+      yield* rest
+      const [fault] = faults.splice(0)
+      return yield* fault ? Effect.fail(fault) : Exit.mapError(exit, asClientError)
+    })
+
+  const sender = (identity: Identity): Pick<TestRoom<Machine, "effect">, "send" | "view"> => ({
+    send: (name, input) =>
+      call((rooms) => {
+        // A rule must get what would have crossed the network, not the test's own object.
+        const sent = input === undefined ? input : JSON.parse(JSON.stringify(input))
+        return rooms.send(address, identity, { name, input: sent }, true).pipe(
+          Effect.map(({ reply, version }) => ({ ok: true, reply, version }) as const),
+          Effect.catchTag("Rejected", ({ code, details }) =>
+            Effect.succeed({ ok: false, code, details } as const)
+          )
+          // The machine's types are erased here; its rules are what make them true.
+        ) as Effect.Effect<never, RoomError>
+      }),
+    view: () => call((rooms) => Effect.map(rooms.read(address, identity, true), ({ view }) => view))
+  })
+
+  yield* call((rooms) => rooms.create(rules.name, { id: address.id, options }, { operator: true }))
+  return {
+    ...sender({ role: "operator" }),
+    join: (user) =>
+      call((rooms) =>
+        rooms.join(rules.name, address, { operator: true, user, patient: true })
+      ).pipe(
+        Effect.map(({ seat, player }) => ({
+          ...sender(player),
+          seat,
+          leave: () => call((rooms) => rooms.leave(address, player, { unlessActed: false }))
+        }))
+      ),
+    state: () =>
+      call((rooms) => Effect.map(rooms.inspect(address), ({ state }) => rules.state.decode(state))),
+    advance: (duration) => call(() => TestClock.adjust(checkedMillis(duration))),
+    restart: () =>
+      // The old server must have stopped before the new one reads the store.
+      call(() =>
+        Effect.andThen(ScopedRef.set(server, ScopedRef.get(server)), ScopedRef.set(server, start))
+      )
+  }
+})
+
+const withPromises = async (machine: Machine, options: TestRoomOptions): Promise<TestRoom> => {
+  const timeline = new Timeline(0, MOST_TURNS)
+  const store = makeMemoryStore()
+  const run = async <A>(effect: Effect.Effect<A, RoomkeeperError, Scope.Scope>): Promise<A> => {
+    const fiber = timeline.fork(effect)
+    // Calls that are made together, as in `Promise.all`, all begin before any of them ends.
+    await Promise.resolve()
+    timeline.settle()
+    return Effect.runSync(fiber.pollUnsafe()!)
+  }
+  const sender = (inner: Pick<TestPlayer<Machine, "effect">, "send" | "view">) =>
+    ({
+      send: (name, ...input) => run(inner.send(name, ...input)),
+      view: () => run(inner.view())
+    }) satisfies Partial<TestPlayer>
+
+  const room = await run(open(machine, options, store, Effect.void))
+  const rules = checkedRules(machine, options.engine)
+  return {
+    ...sender(room),
+    join: async (user) => {
+      const player = await run(room.join(user))
+      return { ...sender(player), seat: player.seat, leave: () => run(player.leave()) }
+    },
+    state: () => run(room.state()),
+    advance: async (duration) => {
+      timeline.pass(checkedMillis(duration), () => nextDue(store, rules))
+      // This reports a timer that failed on the way.
+      await run(room.advance(0))
+    },
+    restart: () => run(room.restart())
+  }
+}
+
+// The two casts give a room back the types of its machine, whose schemas check every value.
+
+/** Opens a room whose clock stands at 0 until `advance` moves it. There is nothing to close. */
+export const testRoom = <M extends Machine>(
+  machine: M,
+  options: TestRoomOptions<M> = {}
+): Promise<TestRoom<M>> => withPromises(machine, options) as never
+
+/** The same room for `it.effect`. It runs on the test's `TestClock`, until the scope closes. */
+export const testRoomEffect = <M extends Machine>(
+  machine: M,
+  options: TestRoomOptions<M> = {}
+): Effect.Effect<TestRoom<M, "effect">, RoomkeeperError, Scope.Scope> =>
+  Effect.suspend(() => open(machine, options, makeMemoryStore(), untilAsleep)) as never
