@@ -51,5 +51,10 @@ export default Machine.define({
     },
     "a line wins": ({ board, winner }) =>
       [0, 1].every((seat) => !hasLine(board, seat) || winner === seat)
+  },
+  // The simulator mostly picks free cells, so that its games get to their end.
+  generate: (random, { board }) => {
+    const free = [...board.keys()].filter((cell) => board[cell] === null)
+    return { command: "mark", input: { cell: random.pick([...free, random.int(0, 8)]) } }
   }
 })

@@ -1,3 +1,94 @@
-import { Command } from "effect/cli"
+/** `roomkeeper simulate`: runs machines under races and faults, and tells what broke. */
+import { availableParallelism } from "node:os"
+import { Console, Effect } from "effect"
+import { Argument, Command } from "effect/cli"
+import { builtInNames } from "../domain/machines/built-in.ts"
+import { type Expectation, expectations } from "../options.ts"
+import type { EngineName } from "../services/engines/index.ts"
+import { asNumber, setting } from "./flags.ts"
+import { CommandFailed } from "./report.ts"
+import { summaryOf } from "./simulate-summary.ts"
 
-export const simulate = Command.make("simulate")
+const RUNS = 1000
+const MOST_WORKERS = 64
+
+const between = (min: number, max: number): Expectation => ({
+  expected: `a whole number from ${min} to ${max}`,
+  holds: (value) => typeof value === "number" && value >= min && value <= max
+})
+
+const parameters = {
+  sources: Argument.String("machine").pipe(
+    Argument.withDescription(
+      `Machine files, or names of built-in ones (${builtInNames.join(", ")}); guess if none`
+    ),
+    Argument.variadic()
+  ),
+  seed: setting<number>(
+    "seed",
+    "The first run's seed; each further run takes the next number (1)",
+    between(0, 1e15),
+    asNumber
+  ),
+  runs: setting<number>("runs", `Runs for each machine (${RUNS})`, between(1, 1e9), asNumber),
+  engine: setting<EngineName>("engine", "actor or cas (actor)", expectations.engine),
+  workers: setting<number>(
+    "workers",
+    "Threads to run on (one for each core)",
+    between(1, MOST_WORKERS),
+    asNumber
+  )
+}
+
+/** On a terminal, one line that is rewritten and then wiped. Elsewhere, a line for each tenth. */
+const progressOf = (machine: string, runs: number) => {
+  const { stderr } = process
+  let tenths = 0
+  return {
+    show: (done: number): void => {
+      const line = `${machine}: ${done} of ${runs} runs`
+      const reached = Math.floor((10 * done) / runs)
+      if (stderr.isTTY) stderr.write(`\r${line}`)
+      else if (reached > tenths) stderr.write(`${line}\n`)
+      tenths = reached
+    },
+    wipe: Effect.sync(() => stderr.isTTY && stderr.write("\r\u001b[K"))
+  }
+}
+
+const run = Effect.fnUntraced(
+  function* ({
+    sources,
+    seed = 1,
+    runs = RUNS,
+    engine = "actor",
+    workers = Math.min(availableParallelism(), MOST_WORKERS)
+  }: Command.Command.Config.Infer<typeof parameters>) {
+    // Loaded only now, so that no other command pays for the simulator.
+    const [{ machinesOf }, { makePool }] = yield* Effect.promise(() =>
+      Promise.all([import("./simulate-job.ts"), import("./simulate-pool.ts")])
+    )
+    const subjects = yield* Effect.forEach(sources.length > 0 ? sources : ["guess"], (source) =>
+      Effect.map(machinesOf(source), (all) =>
+        all.map(({ name }, index) => ({ name, source, index }))
+      )
+    )
+    const pool = yield* makePool(workers, runs)
+    let hasFailed = false
+    for (const [at, { name, source, index }] of subjects.flat().entries()) {
+      const job = { source, index, engine, seed, runs }
+      const progress = progressOf(name, runs)
+      const simulation = yield* Effect.ensuring(pool(job, progress.show), progress.wipe)
+      yield* Console.log(`${at > 0 ? "\n" : ""}${summaryOf(name, job, simulation)}`)
+      hasFailed ||= simulation.failure !== undefined
+    }
+    if (hasFailed) return yield* new CommandFailed({ message: "" })
+  },
+  Effect.scoped,
+  // A signal ends other commands with 0, which here would read as a pass.
+  Effect.onInterrupt(() => Effect.fail(new CommandFailed({ message: "Stopped before the end." })))
+)
+
+export const simulate = Command.make("simulate", parameters, run).pipe(
+  Command.withDescription("Look for bugs in machines, under races, retries, crashes and failures")
+)

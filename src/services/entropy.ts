@@ -22,7 +22,7 @@ const cryptographic = (): Entropy["Service"] => {
 }
 
 /** Each change has its own stream, so its draws do not depend on other rooms or on restarts. */
-const seeded = (seed: number | string): Entropy["Service"] => {
+export const seededEntropy = (seed: number | string): Entropy["Service"] => {
   let codes = 0
   return {
     forRoom:
@@ -44,6 +44,6 @@ export class Entropy extends Context.Service<
 >()("roomkeeper/Entropy") {
   static readonly layer: Layer.Layer<Entropy> = Layer.effect(
     Entropy,
-    Effect.map(Settings, ({ seed }) => (seed === undefined ? cryptographic() : seeded(seed)))
+    Effect.map(Settings, ({ seed }) => (seed === undefined ? cryptographic() : seededEntropy(seed)))
   )
 }

@@ -117,8 +117,7 @@ const withPromises = async (machine: Machine, options: TestRoomOptions): Promise
     const fiber = timeline.fork(effect)
     // Calls that are made together, as in `Promise.all`, all begin before any of them ends.
     await Promise.resolve()
-    timeline.settle()
-    return Effect.runSync(fiber.pollUnsafe()!)
+    return timeline.join(fiber)
   }
   const sender = (inner: Pick<TestPlayer<Machine, "effect">, "send" | "view">) =>
     ({

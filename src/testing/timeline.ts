@@ -71,11 +71,14 @@ export class Timeline {
     if (this.ready.length > 0) throw new Restless()
   }
 
-  /** Runs an effect that needs no time to pass, and gives its result. */
-  finish<A, E>(effect: Effect.Effect<A, E, Scope.Scope>): A {
-    const fiber = this.fork(effect)
+  /** Gives the result of a fiber that needs no time to pass, or throws its failure. */
+  join<A, E>(fiber: Fiber.Fiber<A, E>): A {
     this.settle()
-    return Effect.runSync(fiber.pollUnsafe() ?? Effect.die("An effect waits for ever."))
+    return Effect.runSync(fiber.pollUnsafe() ?? Effect.die(new Error("A call is never answered.")))
+  }
+
+  finish<A, E>(effect: Effect.Effect<A, E, Scope.Scope>): A {
+    return this.join(this.fork(effect))
   }
 
   /**

@@ -1,0 +1,119 @@
+/** A store that stalls and fails when it is told to. It outlives the servers that use it. */
+import { Effect, Latch } from "effect"
+import { messageOf, OutcomeUnknown, StoreFailed } from "../../domain/errors.ts"
+import type { Address } from "../../domain/request.ts"
+import type { Room } from "../../domain/room.ts"
+import type { Rules } from "../../domain/rules.ts"
+import { restoreRoom } from "../../domain/saved.ts"
+import { makeMemoryStore } from "../../services/stores/memory.ts"
+import type { RoomWrite, Store } from "../../services/stores/store.ts"
+import { nextDue } from "../server.ts"
+import type { Mishap, Problem } from "./script.ts"
+
+export interface DiskEvents {
+  /** A fault has struck. One that was set up but met nothing is not told. */
+  readonly onFault: (name: string) => void
+  readonly onProblem: (problem: Problem) => void
+}
+
+export class Disk {
+  /** The room after each commit, as a server would load it. */
+  readonly saved: Array<Room | undefined> = []
+  nextCommit: Mishap | undefined
+  nextReadFails = false
+
+  private readonly memory = makeMemoryStore()
+  private readonly rules: Rules
+  private readonly address: Address
+  private readonly events: DiskEvents
+  private stalled: { readonly written: boolean; readonly latch: Latch.Latch } | undefined
+
+  constructor(rules: Rules, address: Address, events: DiskEvents) {
+    this.rules = rules
+    this.address = address
+    this.events = events
+  }
+
+  get room(): Room | undefined {
+    return this.saved.at(-1)
+  }
+
+  get dueAt(): number {
+    return nextDue(this.memory, this.rules)
+  }
+
+  get isStalled(): boolean {
+    return this.stalled !== undefined
+  }
+
+  /** Holds commits up, before or after they are written. */
+  stall(written: boolean): void {
+    this.stalled ??= { written, latch: Latch.makeUnsafe() }
+  }
+
+  release(): void {
+    const { stalled } = this
+    this.stalled = undefined
+    stalled?.latch.openUnsafe()
+  }
+
+  /** The store for a new server. A commit that the one before it left stalled never goes on. */
+  connect(): Store["Service"] {
+    const { memory } = this
+    this.stalled = undefined
+    return {
+      ...memory,
+      commit: (writes) => this.commit(writes),
+      room: (address) => this.read(memory.room(address)),
+      entries: (address) => this.read(memory.entries(address)),
+      alarms: (machines, after, limit) => this.read(memory.alarms(machines, after, limit))
+    }
+  }
+
+  private read<A>(reading: Effect.Effect<A, StoreFailed>): Effect.Effect<A, StoreFailed> {
+    return Effect.flatMap(Effect.yieldNow, () => {
+      if (!this.nextReadFails) return Effect.tap(reading, Effect.yieldNow)
+      this.nextReadFails = false
+      this.events.onFault("failed reads")
+      return Effect.fail(new StoreFailed({ message: "The read failed." }))
+    })
+  }
+
+  private pause(written: boolean): Effect.Effect<void> {
+    return Effect.flatMap(Effect.yieldNow, () => {
+      if (this.stalled?.written !== written) return Effect.void
+      this.events.onFault("stalled commits")
+      return this.stalled.latch.await
+    })
+  }
+
+  private commit(writes: ReadonlyArray<RoomWrite>): ReturnType<Store["Service"]["commit"]> {
+    const write = Effect.suspend((): ReturnType<Store["Service"]["commit"]> => {
+      const mishap = this.nextCommit
+      this.nextCommit = undefined
+      if (mishap !== undefined) this.events.onFault("failed commits")
+      if (mishap === "refused") return Effect.fail(new StoreFailed({ message: "It is full." }))
+      const stale = mishap === "lost" ? [] : this.write(writes)
+      return mishap === undefined
+        ? Effect.as(this.pause(true), stale)
+        : Effect.fail(new OutcomeUnknown({ message: "The store did not answer." }))
+    })
+    return Effect.andThen(this.pause(false), write)
+  }
+
+  private write(writes: ReadonlyArray<RoomWrite>): ReadonlyArray<RoomWrite> {
+    const { memory, address } = this
+    const [stale, stored, page] = Effect.runSync(
+      Effect.all([memory.commit(writes), memory.room(address), memory.entries(address)])
+    )
+    try {
+      const restoring = stored && restoreRoom(this.rules, stored.body)
+      restoring?.add(page.entries)
+      this.saved.push(restoring?.finish())
+    } catch (cause) {
+      const message = `The saved room cannot be read back. ${messageOf(cause)}`
+      this.events.onProblem({ kind: "unreadable", message })
+    }
+    return stale
+  }
+}

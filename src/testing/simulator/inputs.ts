@@ -1,0 +1,67 @@
+/** Draws commands and options for a machine: from its `generate`, or else from its schemas. */
+import { Arbitrary, Effect, Result } from "effect"
+import type { Codec } from "../../domain/codec.ts"
+import { messageOf } from "../../domain/errors.ts"
+import { freeze, type Json } from "../../domain/json.ts"
+import type { Random } from "../../domain/random.ts"
+import type { Rules } from "../../domain/rules.ts"
+
+/** Nothing can be drawn for the machine. The message says what it needs. */
+export class CannotGenerate extends Error {
+  override readonly name = "CannotGenerate"
+}
+
+/** Mostly small, so that commands meet on the same numbers and keys. */
+const SIZES = [1, 2, 3, 3, 5, 10, 10, 40]
+
+const arbitraries = new WeakMap<Codec, Arbitrary.Arbitrary<unknown>>()
+
+/** A value as it would come out of the network. */
+const asSent = (value: unknown): Json | undefined =>
+  value === undefined ? undefined : freeze(JSON.parse(JSON.stringify(value)))
+
+const draw = (codec: Codec, random: Random): Json | undefined => {
+  if (!arbitraries.has(codec)) arbitraries.set(codec, Arbitrary.schema(codec.schema))
+  const options = { count: 1, size: random.pick(SIZES), seed: random.int(0, 2 ** 31) }
+  const sampling = Arbitrary.sampleEffect(arbitraries.get(codec)!, {
+    ...options,
+    maxDiscards: 1000
+  })
+  const sampled = Effect.runSync(Effect.result(sampling))
+  if (Result.isFailure(sampled)) throw new Error("Too few values pass its checks.")
+  return asSent(codec.encode(sampled.success[0]))
+}
+
+const orExplain = <A>(problem: string, make: () => A): A => {
+  try {
+    return make()
+  } catch (cause) {
+    throw new CannotGenerate(`${problem} ${messageOf(cause)}`)
+  }
+}
+
+/** Most rooms get the default options, if the machine has any, as a quick match gives them. */
+export const drawOptions = ({ options }: Rules, random: Random): Json => {
+  const hasDefaults = Result.isSuccess(Result.try(() => options.decode({})))
+  const drawn = () => draw(options, random) ?? {}
+  if (!hasDefaults) return orExplain("No options can be drawn from their schema.", drawn)
+  return random.int(0, 3) > 0 ? {} : Result.getOrElse(Result.try(drawn), () => ({}))
+}
+
+export const drawCommand = (
+  rules: Rules,
+  random: Random,
+  view: () => Json
+): { readonly command: string; readonly input: Json | undefined } => {
+  const { generate } = rules.definition
+  if (generate !== undefined) {
+    return orExplain('The machine\'s "generate" failed.', () => {
+      const { command, input } = generate(random, view())
+      if (!rules.commands.has(command)) throw new Error(`There is no command "${command}".`)
+      return { command, input: asSent(input) }
+    })
+  }
+  const [command, { input }] = random.pick([...rules.commands])
+  const problem = `Give the machine "generate": no input can be drawn for "${command}".`
+  return { command, input: input && orExplain(problem, () => draw(input, random)) }
+}

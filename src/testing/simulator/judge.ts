@@ -1,0 +1,59 @@
+/** Decides what was wrong with a run, if anything. A fault of the rules explains all others. */
+import { Misfit } from "../../domain/codec.ts"
+import type { Request } from "../../domain/request.ts"
+import { checkLinearizable, type Verdict } from "../linearizability.ts"
+import { audit } from "./audit.ts"
+import { type Asked, beginning, type History, modelOf, type Subject } from "./model.ts"
+import type { Problem } from "./script.ts"
+import { brief, cut } from "./story.ts"
+
+const BUDGET = 20_000
+
+const nameOf = (request: Request): string => {
+  if (request.kind !== "Send") return `A ${request.kind.toLowerCase()} request`
+  const { name, input, retry } = request.command
+  return `The ${name}${input === undefined ? "" : ` ${brief(input)}`} of ${retry?.key}`
+}
+
+const explain = (
+  subject: Subject,
+  { order, stuck }: Extract<Verdict<Asked, string>, { verdict: "illegal" }>
+): Problem => {
+  const { step } = modelOf(subject)
+  const reached = order.reduce((state, { input }) => step(state, input, undefined).state, beginning)
+  const { input, output = "" } = stuck[0]!
+  const expected = step(reached, input, undefined).output
+  if (input.request === undefined) {
+    const message =
+      "After one more restart, the saved room is not what the answers add up to.\n" +
+      `  saved:    ${output}\n  expected: ${expected}`
+    return { kind: "wrong room", message }
+  }
+  const message =
+    "No order of the requests, one at a time, gives these answers.\n" +
+    `${nameOf(input.request)} was answered wrongly.\n` +
+    `  answered: ${cut(output)}\n  expected: ${cut(expected)}`
+  return { kind: "not linearizable", message }
+}
+
+/** `noticed` is what was seen while the run went on. */
+export const judge = (
+  subject: Subject,
+  history: History,
+  noticed: Problem | undefined
+): { readonly problem: Problem | undefined; readonly isUndecided: boolean } => {
+  const result = searchOrder(subject, history)
+  const ofRules = audit(subject, result?.verdict === "ok" ? result.order : history)
+  const ofServer = noticed ?? (result?.verdict === "illegal" ? explain(subject, result) : undefined)
+  return { problem: ofRules ?? ofServer, isUndecided: (result?.verdict ?? "unknown") === "unknown" }
+}
+
+const searchOrder = (subject: Subject, history: History): Verdict<Asked, string> | undefined => {
+  try {
+    return checkLinearizable(modelOf(subject), history, { budget: BUDGET })
+  } catch (error) {
+    // A rule that changes state in place can leave a room that no longer fits its schema.
+    if (error instanceof Misfit) return undefined
+    throw error
+  }
+}

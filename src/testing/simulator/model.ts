@@ -1,0 +1,107 @@
+/**
+ * What a room must look like from outside: the pure step, one request at a time, with nothing ever
+ * lost. It remembers answers by itself, so that it does not trust the receipts that it checks.
+ */
+import { Record, Result } from "effect"
+import { codeOf, type RoomError } from "../../domain/errors.ts"
+import { canonicalJson } from "../../domain/json.ts"
+import type { Random } from "../../domain/random.ts"
+import type { Request } from "../../domain/request.ts"
+import type { Room } from "../../domain/room.ts"
+import type { Rules } from "../../domain/rules.ts"
+import { step } from "../../domain/step.ts"
+import type { Transition } from "../../domain/transition.ts"
+import type { Model, Operation } from "../linearizability.ts"
+
+/** A request and the time at which it was made. With no request, a look at what is saved. */
+export interface Asked {
+  readonly request: Request | undefined
+  readonly now: number
+}
+
+/** Answers are compared as JSON text. */
+export type History = ReadonlyArray<Operation<Asked, string>>
+
+export interface Ideal {
+  readonly room: Room | undefined
+  readonly now: number
+  /** The first answer under each retry key. */
+  readonly answers: Readonly<Record<string, string>>
+}
+
+export interface Subject {
+  readonly rules: Rules
+  readonly id: string
+  readonly random: (version: number) => Random
+}
+
+export const beginning: Ideal = { room: undefined, now: -Infinity, answers: {} }
+
+export const answerText = (answer: Result.Result<unknown, RoomError>): string => {
+  if (Result.isSuccess(answer)) return canonicalJson(answer.success)
+  const { failure } = answer
+  const details = failure._tag === "Rejected" ? (failure.details ?? undefined) : undefined
+  return canonicalJson({ code: codeOf(failure), details })
+}
+
+/** All of a room that can make a difference later, but for its receipts. */
+export const roomText = (rules: Rules, room: Room | undefined): string =>
+  canonicalJson(
+    room === undefined
+      ? null
+      : {
+          version: room.version,
+          changedAt: room.changedAt,
+          state: rules.state.encode(room.state),
+          entries: Record.map(room.entries, (tree, name) =>
+            tree.toArray().map(([key, value]) => [key, rules.entries[name]!.encode(value)])
+          ),
+          timers: room.timers,
+          seats: room.seats.flatMap((seat) => seat ?? [])
+        }
+  )
+
+/** Applies one request. */
+export const apply = (
+  { rules, id, random }: Subject,
+  ideal: Ideal,
+  request: Request,
+  now: number
+): { readonly state: Ideal; readonly output: string; readonly transition: Transition } => {
+  const run = (asked: Request) => step(rules, ideal.room, asked, { id, now, random })
+  const key = request.kind === "Send" ? request.command.retry?.key : undefined
+  const first = key === undefined ? undefined : ideal.answers[key]
+  if (request.kind === "Send") {
+    // A retry changes nothing, but it is answered only if its room and its seat are still there.
+    request =
+      first === undefined
+        ? { ...request, command: { ...request.command, retry: undefined } }
+        : { kind: "Read", identity: request.identity }
+  }
+  const { transition, answer } = run(request)
+  const isVerdict = Result.isSuccess(answer) || answer.failure._tag === "Rejected"
+  const output = first !== undefined && isVerdict ? first : answerText(answer)
+
+  let answers = transition.removed ? {} : ideal.answers
+  if (key !== undefined && first === undefined && isVerdict) answers = { ...answers, [key]: output }
+  const isSame = transition.room === ideal.room && answers === ideal.answers && now === ideal.now
+  return { state: isSame ? ideal : { room: transition.room, now, answers }, output, transition }
+}
+
+export const modelOf = (subject: Subject): Model<Ideal, Asked, string> => {
+  const texts = new Map<Room | undefined, string>()
+  const textOf = (room: Room | undefined): string => {
+    if (!texts.has(room)) texts.set(room, roomText(subject.rules, room))
+    return texts.get(room)!
+  }
+  return {
+    initial: beginning,
+    step: (state, { request, now }) => {
+      if (now < state.now) return { state, output: "nothing, since time does not run backwards" }
+      if (request === undefined) return { state, output: textOf(state.room) }
+      return apply(subject, state, request, now)
+    },
+    fingerprint: ({ room, now, answers }) =>
+      `${now} ${textOf(room)} ${Object.entries(answers).sort().join()}`
+  }
+}

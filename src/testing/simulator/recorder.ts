@@ -1,0 +1,102 @@
+/** Writes down every request that reaches the rooms, the alarms' too, with how it ended. */
+import { Cause, Effect, Exit, Result } from "effect"
+import { isRetryable, messageOf, type RoomError } from "../../domain/errors.ts"
+import type { Request } from "../../domain/request.ts"
+import type { Host } from "../../services/rooms/host.ts"
+import type { Operation } from "../linearizability.ts"
+import { answerText, type Asked, type History } from "./model.ts"
+import type { Problem } from "./script.ts"
+
+interface Begun {
+  readonly input: Asked
+  readonly start: number
+}
+
+export class Recorder {
+  private readonly operations: Array<Operation<Asked, string>> = []
+  private readonly waiting = new Set<Begun>()
+  /** Requests whose callers are gone. Each may yet be applied, until the server is at rest. */
+  private abandoned: Array<Begun> = []
+  private moment = 0
+  private readonly now: () => number
+  private readonly onProblem: (problem: Problem) => void
+
+  constructor(now: () => number, onProblem: (problem: Problem) => void) {
+    this.now = now
+    this.onProblem = onProblem
+  }
+
+  /** In the order that the requests were made. */
+  get history(): History {
+    return this.operations.toSorted((a, b) => a.start - b.start)
+  }
+
+  around(host: Host["Service"]): Host["Service"] {
+    return {
+      ask: (address, request, patient) =>
+        this.record(request as Request, host.ask(address, request, patient), true),
+      // To watch is to read, which fires the timers that are due. The views are checked elsewhere.
+      watch: (address, identity, watcher) =>
+        this.record({ kind: "Tick" }, host.watch(address, identity, watcher), false)
+    }
+  }
+
+  serverRests(): void {
+    for (const begun of this.abandoned) {
+      this.operations.push({ ...begun, end: this.moment++, unknown: true })
+    }
+    this.abandoned = []
+  }
+
+  serverEnds(): void {
+    this.abandoned.push(...this.waiting)
+    this.waiting.clear()
+    this.serverRests()
+  }
+
+  /** Notes what the store holds. It must be where the answers so far have led. */
+  saw(saved: string): void {
+    this.operations.push({ ...this.begin(undefined), end: this.moment++, output: saved })
+  }
+
+  private begin(request: Request | undefined): Begun {
+    return { input: { request, now: this.now() }, start: this.moment++ }
+  }
+
+  private record<A, R>(
+    request: Request,
+    asking: Effect.Effect<A, RoomError, R>,
+    isAnswer: boolean
+  ): Effect.Effect<A, RoomError, R> {
+    return Effect.suspend(() => {
+      const begun = this.begin(request)
+      this.waiting.add(begun)
+      return Effect.onExit(asking, (exit) => Effect.sync(() => this.end(begun, exit, isAnswer)))
+    })
+  }
+
+  private end(begun: Begun, exit: Exit.Exit<unknown, RoomError>, isAnswer: boolean): void {
+    this.waiting.delete(begun)
+    const answer = answerOf(exit)
+    const error = answer && Result.isFailure(answer) ? answer.failure : undefined
+    if (Exit.isFailure(exit) && Cause.hasDies(exit.cause)) {
+      const message = `A request ended in a defect: ${messageOf(Cause.squash(exit.cause))}`
+      this.onProblem({ kind: "defect", message })
+    }
+    if (answer === undefined || !isAnswer || error?._tag === "OutcomeUnknown") {
+      this.abandoned.push(begun)
+    } else if (error === undefined || !isRetryable(error)) {
+      this.operations.push({ ...begun, end: this.moment++, output: answerText(answer) })
+    }
+    // Any other outage promises that nothing changed, so the history must make sense without it.
+  }
+}
+
+/** How a call ended, unless it was cut off. */
+export const answerOf = <A>(
+  exit: Exit.Exit<A, RoomError>
+): Result.Result<A, RoomError> | undefined => {
+  if (Exit.isSuccess(exit)) return Result.succeed(exit.value)
+  const error = exit.cause.reasons.find(Cause.isFailReason)?.error
+  return error && Result.fail(error)
+}

@@ -1,0 +1,133 @@
+/** One simulated run: takes the steps, lets everything recover, and judges what happened. */
+import { seededRandom } from "../../domain/random.ts"
+import { seededEntropy } from "../../services/entropy.ts"
+import { Restless } from "../timeline.ts"
+import { withAmbient } from "./ambient.ts"
+import { Client } from "./client.ts"
+import { CannotGenerate } from "./inputs.ts"
+import { judge } from "./judge.ts"
+import { roomText } from "./model.ts"
+import { MOST_CLIENTS, plan } from "./plan.ts"
+import { count, type Mishap, type Problem, type Step } from "./script.ts"
+import { spanOf } from "./story.ts"
+import { GRACE_MS, type System, World } from "./world.ts"
+
+export interface Run extends Pick<World, "commands" | "faults" | "story"> {
+  readonly steps: ReadonlyArray<Step>
+  readonly problem: Problem | undefined
+  /** Whether the search for an order of the requests gave up. */
+  readonly isUndecided: boolean
+}
+
+const mishaps: Readonly<Record<Mishap, string>> = {
+  refused: "The next commit will fail",
+  lost: "The next commit will time out, unsaved",
+  unconfirmed: "The next commit will time out, though saved"
+}
+
+const replaceServer = (world: World, clients: ReadonlyArray<Client>): void => {
+  for (const client of clients) client.disconnect()
+  world.crash()
+}
+
+const take = (world: World, clients: ReadonlyArray<Client>, step: Step): void => {
+  const { disk, story, faults } = world
+  switch (step.do) {
+    case "stall":
+      if (disk.isStalled) return
+      story.tell(`Commits stall ${step.written ? "after" : "before"} they are written`)
+      return disk.stall(step.written)
+    case "release":
+      if (disk.isStalled) story.tell("Commits go on")
+      return disk.release()
+    case "fail commit":
+      story.tell(mishaps[step.mishap])
+      disk.nextCommit = step.mishap
+      return
+    case "fail read":
+      story.tell("The store's next read will fail")
+      disk.nextReadFails = true
+      return
+    case "wait":
+      count(faults, "time jumps")
+      story.tell(`The clock moves on by ${spanOf(world.wait(step.millis))}`)
+      return
+    case "crash":
+      count(faults, "crashes")
+      story.tell("The server crashes and restarts")
+      return replaceServer(world, clients)
+    case "restart":
+      count(faults, "restarts")
+      story.tell("The server is stopped and restarts")
+      world.stop()
+      return replaceServer(world, clients)
+    default:
+      return clients[step.client]!.act(step)
+  }
+}
+
+const checkTimers = (world: World, when: string): void => {
+  for (const [name, dueAt] of Object.entries(world.disk.room?.timers ?? {})) {
+    if (dueAt > world.now) continue
+    const message = `${when}, the timer "${name}" was due and did not fire.`
+    world.report({ kind: "lost timer", message })
+  }
+}
+
+/** Once faults cease, all that is owed must come, and a crash must lose none of it. */
+const recover = (world: World, clients: ReadonlyArray<Client>): void => {
+  const { disk, rules } = world
+  world.run()
+  disk.nextCommit = undefined
+  disk.nextReadFails = false
+  disk.release()
+  world.wait(GRACE_MS)
+  checkTimers(world, "With the store working")
+  for (const [index, { calls, isConnected, shown }] of clients.entries()) {
+    if (calls.size > 0) {
+      world.report({ kind: "no answer", message: `Client ${index + 1} is never answered.` })
+    }
+    if (isConnected && shown !== disk.room?.version) {
+      const message = `Client ${index + 1} watches, but is never shown the latest version.`
+      world.report({ kind: "stale view", message })
+    }
+  }
+
+  replaceServer(world, clients)
+  const [firstDue] = Object.values(disk.room?.timers ?? {}).sort((a, b) => a - b)
+  if (firstDue !== undefined) world.wait(firstDue - world.now)
+  checkTimers(world, "After one more restart")
+  world.recorder.saw(roomText(rules, disk.room))
+}
+
+/** Runs `script`, or with none, the steps that the seed leads to. */
+export const runOnce = (system: System, seed: number, script?: ReadonlyArray<Step>): Run =>
+  withAmbient(1, () => {
+    const world = new World(system, seed)
+    const clients = Array.from({ length: MOST_CLIENTS }, (_, index) => new Client(world, index))
+    const steps: Array<Step> = []
+    try {
+      for (const step of script ?? plan(world, clients, seededRandom(`plan/${seed}`))) {
+        steps.push(step)
+        world.reseed(step.schedule)
+        take(world, clients, step)
+        world.run(step.turns)
+        if (world.problem !== undefined) break
+      }
+      if (world.problem === undefined) recover(world, clients)
+    } catch (error) {
+      if (!(error instanceof Restless || error instanceof CannotGenerate)) throw error
+      world.report({ kind: error.name, message: error.message })
+    }
+    world.recorder.serverEnds()
+
+    const { rules, address, commands, faults, story } = world
+    const subject = { rules, id: address.id, random: seededEntropy(seed).forRoom(address) }
+    return {
+      steps,
+      commands,
+      faults,
+      story,
+      ...judge(subject, world.recorder.history, world.problem)
+    }
+  })

@@ -1,0 +1,86 @@
+/** Makes a failing run as short and as plain as it can be while it fails in the same way. */
+import { freeze, type Json } from "../../domain/json.ts"
+import type { Run } from "./run.ts"
+import type { Step } from "./script.ts"
+
+const MOST_TRIES = 1500
+
+function* plainerValues(value: Json): Generator<Json> {
+  if (typeof value === "number") {
+    const size = Math.abs(value)
+    const smaller = [0, 1, Math.trunc(size / 2), Math.ceil(size) - 1]
+    for (const next of new Set(smaller)) {
+      if (next >= 0 && next < size) yield Math.sign(value) * next || 0
+    }
+  } else if (typeof value === "string") {
+    if (value !== "" && value !== "a") yield* ["", "a"]
+    if (value.length > 1) yield value.slice(0, value.length >> 1)
+  } else if (Array.isArray(value)) {
+    for (const at of value.keys()) yield value.toSpliced(at, 1)
+    for (const [at, item] of value.entries()) {
+      for (const plainer of plainerValues(item)) yield value.with(at, plainer)
+    }
+  } else if (typeof value === "object" && value !== null) {
+    for (const [key, item] of Object.entries(value)) {
+      yield Object.fromEntries(Object.entries(value).filter(([other]) => other !== key))
+      for (const plainer of plainerValues(item)) yield { ...value, [key]: plainer }
+    }
+  }
+}
+
+function* plainerSteps(step: Step): Generator<Step> {
+  if (step.turns !== undefined) yield { ...step, turns: undefined }
+  if (step.do === "send" && step.input !== undefined) {
+    for (const input of plainerValues(step.input)) yield { ...step, input: freeze(input) }
+  } else if (step.do === "create") {
+    for (const options of plainerValues(step.options)) yield { ...step, options: freeze(options) }
+  } else if (step.do === "wait" && step.millis > 1) {
+    yield { ...step, millis: Math.trunc(step.millis / 2) }
+  }
+  if ("client" in step && step.client > 0) yield { ...step, client: 0 }
+}
+
+export const shrink = (failed: Run, replay: (steps: ReadonlyArray<Step>) => Run): Run => {
+  let best = failed
+  let tries = 0
+  const improves = (steps: ReadonlyArray<Step>): boolean => {
+    if (tries++ >= MOST_TRIES) return false
+    const run = replay(steps)
+    if (run.problem?.kind !== failed.problem?.kind) return false
+    best = run
+    return true
+  }
+
+  const calm = () => {
+    if (best.steps.every(({ turns }) => turns === undefined)) return
+    improves(best.steps.map((step) => ({ ...step, turns: undefined })))
+  }
+  const leaveOut = () => {
+    for (
+      let size = Math.ceil(best.steps.length / 2);
+      size > 0;
+      size = size > 4 ? size >> 1 : size - 1
+    ) {
+      for (let at = best.steps.length - size; at >= 0; at -= size > 2 ? size : 1) {
+        if (at < best.steps.length) improves(best.steps.toSpliced(at, size))
+      }
+    }
+  }
+  const simplify = () => {
+    for (let at = 0; at < best.steps.length; at++) {
+      for (const step of plainerSteps(best.steps[at]!)) {
+        if (!improves(best.steps.with(at, step))) continue
+        at--
+        break
+      }
+    }
+  }
+
+  for (let before; best !== before;) {
+    before = best
+    calm()
+    leaveOut()
+    simplify()
+  }
+  return best
+}

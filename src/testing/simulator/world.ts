@@ -1,0 +1,141 @@
+/** The world of one run: a server on a faulty store, its clients, and a clock. It takes steps. */
+import { Context, Effect, Exit, type Fiber, Layer, References, Scope } from "effect"
+import { seededRandom } from "../../domain/random.ts"
+import type { Address } from "../../domain/request.ts"
+import type { Rules } from "../../domain/rules.ts"
+import type { Engine } from "../../services/engines/engine.ts"
+import type { Host } from "../../services/rooms/host.ts"
+import { Rooms } from "../../services/rooms/rooms.ts"
+import type { Store } from "../../services/stores/store.ts"
+import { layerTestServer } from "../server.ts"
+import { Timeline } from "../timeline.ts"
+import { Disk } from "./disk.ts"
+import { Recorder } from "./recorder.ts"
+import { count, type Counts, type Problem } from "./script.ts"
+import { Story } from "./story.ts"
+
+/** What is simulated. The simulator's own tests put wrong parts here, to see them caught. */
+export interface System {
+  readonly rules: Rules
+  readonly engine: Layer.Layer<Engine>
+  readonly store?: (store: Store["Service"]) => Store["Service"]
+  readonly host?: (host: Host["Service"]) => Host["Service"]
+}
+
+interface Server {
+  readonly timeline: Timeline
+  readonly scope: Scope.Closeable
+  readonly rooms: Rooms["Service"]
+}
+
+const START = Date.UTC(2030, 0, 1)
+const MOST_TURNS = 10_000
+/** A wait ends early after so many alarms, which bounds the cost of a timer that repeats. */
+const MOST_STOPS = 50
+/** Longer than a stopping server waits for its store, and than any pause before a retry. */
+export const GRACE_MS = 3000
+
+export class World {
+  readonly rules: Rules
+  readonly address: Address
+  readonly disk: Disk
+  readonly recorder: Recorder
+  readonly story: Story = new Story()
+  readonly commands: { readonly accepted: Counts; readonly rejected: Counts } = {
+    accepted: {},
+    rejected: {}
+  }
+  readonly faults: Counts = {}
+  /** The first one that was found. */
+  problem: Problem | undefined
+
+  private readonly system: System
+  private readonly seed: number
+  private server: Server
+
+  constructor(system: System, seed: number) {
+    const onProblem = (problem: Problem) => this.report(problem)
+    this.system = system
+    this.seed = seed
+    this.rules = system.rules
+    this.address = { machine: system.rules.name, id: "simulated" }
+    this.recorder = new Recorder(() => this.now, onProblem)
+    this.disk = new Disk(this.rules, this.address, {
+      onFault: (name) => count(this.faults, name),
+      onProblem
+    })
+    this.server = this.boot(START)
+  }
+
+  get now(): number {
+    return this.server.timeline.now
+  }
+
+  get rooms(): Rooms["Service"] {
+    return this.server.rooms
+  }
+
+  report(problem: Problem): void {
+    this.problem ??= problem
+  }
+
+  fork<A, E>(effect: Effect.Effect<A, E>): Fiber.Fiber<A, E> {
+    return this.server.timeline.fork(effect)
+  }
+
+  reseed(schedule: number): void {
+    this.server.timeline.random = seededRandom(`${schedule}`)
+  }
+
+  /** Lets the server work: for some turns, or until it rests. */
+  run(turns?: number): void {
+    this.server.timeline.run(turns ?? 0)
+    this.story.isRacing = turns !== undefined
+    if (turns !== undefined) return
+    this.server.timeline.settle()
+    this.recorder.serverRests()
+  }
+
+  /** Returns how much time has passed. */
+  wait(millis: number): number {
+    const from = this.now
+    this.run()
+    this.server.timeline.pass(millis, () => this.disk.dueAt, MOST_STOPS)
+    return this.now - from
+  }
+
+  /** Stops the server as a signal does. `crash` must follow, to start the next. */
+  stop(): void {
+    const stopping = this.fork(Scope.close(this.server.scope, Exit.void))
+    this.run()
+    if (stopping.pollUnsafe() === undefined) this.wait(GRACE_MS)
+    if (stopping.pollUnsafe() === undefined) {
+      this.report({ kind: "stuck", message: "The server does not stop." })
+    }
+  }
+
+  /** Drops the server wherever it is, with no finalizer run, and starts another. */
+  crash(): void {
+    this.recorder.serverEnds()
+    this.server = this.boot(this.now)
+  }
+
+  private boot(now: number): Server {
+    const { rules, engine, store = (same) => same, host = (same) => same } = this.system
+    const timeline = new Timeline(now, MOST_TURNS)
+    const scope = Scope.makeUnsafe()
+    const layer = layerTestServer({
+      rules,
+      engine,
+      seed: this.seed,
+      store: store(this.disk.connect()),
+      host: (local) => this.recorder.around(host(local))
+    })
+    // The alarms may ask for the time as soon as they start.
+    this.server = { ...this.server, timeline }
+    const services = timeline.finish(
+      Effect.provideService(Layer.buildWithScope(layer, scope), References.MinimumLogLevel, "None")
+    )
+    return { timeline, scope, rooms: Context.get(services, Rooms) }
+  }
+}
