@@ -1,6 +1,16 @@
 import { fileURLToPath } from "node:url"
 import { defineConfig } from "vitest/config"
 
+// Vitest's report of a failed test needs this, and Node 20 lacks it.
+Map.groupBy ??= (items, keyOf) => {
+  const groups = new Map()
+  for (const [index, item] of [...items].entries()) {
+    const key = keyOf(item, index)
+    groups.set(key, [...(groups.get(key) ?? []), item])
+  }
+  return groups
+}
+
 const source = (path: string): string => fileURLToPath(new URL(`src/${path}`, import.meta.url))
 
 /** A file named `*.<suite>.test.ts` needs more than Node, or more time, and has its own script. */

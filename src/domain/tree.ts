@@ -1,7 +1,8 @@
 /** The sorted map behind entries and receipts. A clone is O(1) and shares what stays unchanged. */
 import sortedBtree from "sorted-btree"
 
-const BTree = sortedBtree.default
+// Node gives a CommonJS module's exports as its default, where bundlers and vitest unwrap them.
+const BTree: typeof sortedBtree.default = sortedBtree.default ?? sortedBtree
 
 export type Tree<K, V> = InstanceType<typeof BTree<K, V>>
 

@@ -14,7 +14,7 @@ import type { Address, Request, RoomEvent } from "../../domain/request.ts"
 import type { Room } from "../../domain/room.ts"
 import type { Rules } from "../../domain/rules.ts"
 import { step } from "../../domain/step.ts"
-import type { Fault } from "../../domain/transition.ts"
+import { type Fault, ruleFailed } from "../../domain/transition.ts"
 import type { Apply, Engine } from "../engines/engine.ts"
 import { ABSENT, type Store } from "../stores/store.ts"
 import { Admission } from "./admission.ts"
@@ -42,6 +42,7 @@ export interface Surroundings {
 }
 
 type Answer = Effect.Effect<unknown, RoomError>
+type Stepped = readonly [Answer, Room | undefined]
 
 export class LiveRoom {
   readonly address: Address
@@ -89,18 +90,28 @@ export class LiveRoom {
     return Effect.flatMap(
       Effect.withSpan(stepped, "step", { attributes }),
       Effect.withSpan("commit", { attributes })
-    )
+    ).pipe(Effect.withSpan("room", { attributes }))
+  }
+
+  /** A defect of ours must fail one request, and not the engine that all the others wait on. */
+  private guardedStep(held: Room | undefined, request: Request): Stepped {
+    try {
+      return this.step(held, request)
+    } catch (cause) {
+      this.shared.onFault(this.address, { rule: "step", cause })
+      return [Effect.fail(ruleFailed(this.shared.rules, "step")), held]
+    }
   }
 
   /** The function that the engine runs. It gives the answer as an effect that waits for the disk. */
-  private step(held: Room | undefined, request: Request): readonly [Answer, Room | undefined] {
+  private step(held: Room | undefined, request: Request): Stepped {
     if (!this.isLoaded) return [Effect.suspend(() => this.run(request)), held]
     const { rules, store, now, onFault } = this.shared
     const room = this.rewind ? this.saved.room : held
-    this.rewind = false
 
     const environment = { id: this.address.id, now: now(), random: this.random }
     const { transition, answer } = step(rules, room, request, environment)
+    this.rewind = false
     for (const fault of transition.faults) onFault(this.address, fault)
     // Where other servers write too, even a read must ask the store if this room is still current.
     if (transition.room !== room || store.shared) {
@@ -174,7 +185,7 @@ export class LiveRoom {
     const load = Effect.gen({ self: this }, function* () {
       this.saved = yield* loadRoom(store, rules, this.address)
       this.apply ??= yield* engine
-        .start(this.saved.room, (held, request: Request) => this.step(held, request))
+        .start(this.saved.room, (held, request: Request) => this.guardedStep(held, request))
         .pipe(Scope.provide(this.scope))
       this.isLoaded = this.rewind = true
       this.audience.show(this.saved.room)

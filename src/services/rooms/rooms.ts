@@ -1,5 +1,5 @@
 /** The rooms service: all that a transport calls. It checks names, rights and rates, then asks. */
-import { Array as Arrays, Context, Effect, Layer, Result, type Scope } from "effect"
+import { Context, Effect, Layer, Result, type Scope } from "effect"
 import { InvalidInput, OperatorOnly, type RoomError } from "../../domain/errors.ts"
 import { limits } from "../../domain/limits.ts"
 import type {
@@ -181,16 +181,19 @@ const make = Effect.gen(function* () {
       const askFor = (part: ReadonlyArray<Command>) => {
         const asked = host.ask(address, { kind: "SendAll", identity, commands: part }, true)
         const limited = isLimited ? perSeat(identity.tokenHash, part.length, true, asked) : asked
-        return Effect.catch(inRoom(address, identity, limited), (error) =>
-          Effect.succeed(part.map(() => Result.fail(error)))
-        )
+        return inRoom(address, identity, limited)
       }
       const most = Math.min(limits.waitingPerRoom, isLimited ? rateLimit : Infinity)
-      return commands.length <= most
-        ? askFor(commands)
-        : Effect.map(Effect.forEach(Arrays.chunksOf(commands, most), askFor), (parts) =>
-            parts.flat()
-          )
+      // Once a part fails as a whole, the rest is not sent: it would overtake that part's retry.
+      const sendRest = (rest: ReadonlyArray<Command>): Effect.Effect<Answers["SendAll"]> =>
+        Effect.matchEffect(askFor(rest.length <= most ? rest : rest.slice(0, most)), {
+          onFailure: (error) => Effect.succeed(rest.map(() => Result.fail(error))),
+          onSuccess: (results) =>
+            rest.length <= most
+              ? Effect.succeed(results)
+              : Effect.map(sendRest(rest.slice(most)), (later) => results.concat(later))
+        })
+      return sendRest(commands)
     },
 
     read: (address, identity, patient = false) =>
