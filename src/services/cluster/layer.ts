@@ -1,13 +1,72 @@
+/**
+ * The rooms of one node of a cluster. `effect/cluster` decides which node owns a room and carries
+ * requests there. The room then runs as on a single server, on the same engine and gate.
+ */
 import { Effect, Layer } from "effect"
-import { StartupError } from "../../domain/errors.ts"
+import { Sharding } from "effect/cluster"
+import type { StartupError } from "../../domain/errors.ts"
+import type { Address } from "../../domain/request.ts"
 import type { Channels } from "../channels.ts"
 import type { Engine } from "../engines/engine.ts"
+import { WakesRoom } from "../rooms/alarms.ts"
+import { layerRooms } from "../rooms/layer.ts"
 import type { LocalHost } from "../rooms/local-host.ts"
 import type { Machines } from "../rooms/machines.ts"
 import type { Rooms } from "../rooms/rooms.ts"
+import type { Database } from "../stores/postgres/connection.ts"
+import { makePostgresStore, openPostgres } from "../stores/postgres/store.ts"
+import { Store } from "../stores/store.ts"
+import { layerClusterHost } from "./host.ts"
+import { Leases } from "./leases.ts"
+import { layerClusterMatchmaker } from "./matchmaker.ts"
+import { layerNode, parseNode } from "./node.ts"
+import { layerRoomEntity, shardOf } from "./room-entity.ts"
 
-export const layerCluster = (_options: {
+/** Leaves out of each commit, as if another node had been first, the rooms whose lease is over. */
+const layerFencedStore = (database: Database) =>
+  Layer.effect(
+    Store,
+    Effect.gen(function* () {
+      const store = yield* makePostgresStore(database)
+      const sharding = yield* Sharding.Sharding
+      const { holds } = yield* Leases
+      return Store.of({
+        ...store,
+        commit: (writes) =>
+          Effect.suspend(() => {
+            const lost = new Set(writes.filter(({ address }) => !holds(shardOf(sharding, address))))
+            const ours = writes.filter((write) => !lost.has(write))
+            return Effect.map(store.commit(ours), (stale) => [...lost, ...stale])
+          })
+      })
+    })
+  )
+
+const layerWakes = Layer.effect(
+  WakesRoom,
+  Effect.map(
+    Sharding.Sharding,
+    (sharding) => (address: Address) => sharding.hasShardId(shardOf(sharding, address))
+  )
+)
+
+const placement = layerClusterMatchmaker.pipe(
+  Layer.provideMerge(layerClusterHost),
+  Layer.provide(layerRoomEntity),
+  Layer.merge(layerWakes)
+)
+
+export const layerCluster = (options: {
   readonly node: string
   readonly storeUrl: string
 }): Layer.Layer<Rooms | LocalHost | Channels, StartupError, Machines | Engine> =>
-  Layer.effectContext(Effect.fail(new StartupError({ message: "Clusters are not supported yet." })))
+  Layer.unwrap(
+    Effect.gen(function* () {
+      const node = yield* parseNode(options.node)
+      const database = yield* openPostgres(options.storeUrl, "cluster")
+      return layerRooms(placement).pipe(
+        Layer.provide(layerFencedStore(database)),
+        Layer.provideMerge(layerNode(node, database))
+      )
+    })
+  )

@@ -18,10 +18,12 @@ const POLL_SHARED_MS = 1000
 /** A sleep does not count the time that a machine is suspended, so the clock is read again. */
 const LONGEST_SLEEP_MS = 60_000
 
+type Wakes = (address: Address) => boolean
+
 /** Which rooms this server wakes. In a cluster, each node wakes its own. */
-export const WakesRoom: Context.Reference<(address: Address) => boolean> = Context.Reference(
+export const WakesRoom: Context.Reference<Wakes> = Context.Reference<Wakes>(
   "roomkeeper/WakesRoom",
-  { defaultValue: () => (_: Address) => true as boolean }
+  { defaultValue: () => () => true }
 )
 
 const run = Effect.gen(function* () {

@@ -1,9 +1,27 @@
-import { Effect, Layer } from "effect"
-import { StartupError } from "../../../domain/errors.ts"
+/** The PostgreSQL store. */
+import { Effect, Layer, type Scope } from "effect"
+import type { StartupError } from "../../../domain/errors.ts"
+import { makeSqlStore } from "../sql/store.ts"
 import { Store } from "../store.ts"
+import { claim, type Tenancy } from "./claim.ts"
+import { type Database, parseDatabase } from "./connection.ts"
+import { makeDriver } from "./driver.ts"
+import { prepareTables } from "./schema.ts"
 
-export const layerPostgres = (_url: string): Layer.Layer<Store, StartupError> =>
-  Layer.effect(
-    Store,
-    Effect.fail(new StartupError({ message: "PostgreSQL is not supported yet." }))
+/** Locks, checks and upgrades the database. Its tables are created if they are missing. */
+export const openPostgres = (
+  url: string,
+  tenancy: Tenancy
+): Effect.Effect<Database, StartupError, Scope.Scope> =>
+  parseDatabase(url).pipe(
+    Effect.tap((database) => claim(database, tenancy)),
+    Effect.flatMap(prepareTables)
   )
+
+export const makePostgresStore = (
+  database: Database
+): Effect.Effect<Store["Service"], StartupError, Scope.Scope> =>
+  Effect.map(makeDriver(database), makeSqlStore)
+
+export const layerPostgres = (url: string): Layer.Layer<Store, StartupError> =>
+  Layer.effect(Store, Effect.flatMap(openPostgres(url, "alone"), makePostgresStore))

@@ -1,0 +1,156 @@
+/**
+ * This node's watchers. Those of one room and identity share a feed: one stream of views from the
+ * room's owner, which is opened again wherever the room moves, so that the watchers never notice.
+ */
+import { Deferred, Effect, Exit, type Fiber, FiberSet, Queue, type Scope } from "effect"
+import { isRetryable, type RoomError } from "../../domain/errors.ts"
+import type { Address, Identity, Snapshot } from "../../domain/request.ts"
+import type { Host, Watcher } from "../rooms/host.ts"
+import { Line } from "../rooms/line.ts"
+import { stopping } from "../rooms/local-host.ts"
+import { explain, noOwner } from "./courier.ts"
+import { lostContact } from "./links.ts"
+import type { RoomClient } from "./room-entity.ts"
+import { timings } from "./timings.ts"
+import { entityIdOf } from "./wire.ts"
+
+/** How long an answer waits for its view to reach this node's watchers. */
+const CATCH_UP_WITHIN = "2 seconds"
+
+class Feed {
+  readonly watchers = new Set<Watcher>()
+  /** Completed when the first view has come, or the feed has ended. */
+  readonly begun = Deferred.makeUnsafe<void, RoomError>()
+  /** Those who wait for a version to be shown. */
+  readonly line = new Line()
+  latest: Snapshot | undefined
+  /** How many callers use the feed, shown or not yet. */
+  users = 0
+  endedWith: RoomError | undefined
+  fiber: Fiber.Fiber<unknown, unknown> | undefined
+  private latestText: string | undefined
+
+  hasShown(version: number): boolean {
+    return this.endedWith !== undefined || (this.latest?.version ?? -1) >= version
+  }
+
+  show(text: string): void {
+    // A new owner begins with the current view, which the watchers may have already.
+    if (text === "" || text === this.latestText) return
+    const snapshot: Snapshot = JSON.parse(text)
+    this.latestText = text
+    this.latest = snapshot
+    for (const watcher of this.watchers) watcher.onView(snapshot)
+  }
+
+  end(reason: RoomError): void {
+    this.endedWith = reason
+    for (const watcher of this.watchers) watcher.onEnd(reason)
+    this.watchers.clear()
+    Deferred.doneUnsafe(this.begun, Exit.fail(reason))
+    this.line.advance()
+  }
+}
+
+export interface Feeds {
+  readonly watch: Host["Service"]["watch"]
+  /** Waits until this node's watchers of a room have seen a version, as they would on one server. */
+  readonly catchUp: (address: Address, version: number) => Effect.Effect<void>
+}
+
+export const makeFeeds = Effect.fnUntraced(function* (
+  client: RoomClient,
+  read: (address: Address, identity: Identity) => Effect.Effect<Snapshot, RoomError>
+): Effect.fn.Return<Feeds, never, Scope.Scope> {
+  const rooms = new Map<string, Map<string, Feed>>()
+  const fork = yield* FiberSet.makeRuntime()
+  let isStopping = false
+  yield* Effect.addFinalizer(() =>
+    Effect.sync(() => {
+      isStopping = true
+      for (const feeds of rooms.values()) for (const feed of feeds.values()) feed.end(stopping())
+    })
+  )
+
+  const follow = (id: string, payload: { identity: string; evenIfMissing: boolean }, feed: Feed) =>
+    Effect.gen(function* () {
+      const views = yield* client(id).Watch(payload, { asQueue: true })
+      while (true) {
+        for (const text of yield* Queue.takeAll(views)) feed.show(text)
+        Deferred.doneUnsafe(feed.begun, Exit.void)
+        feed.line.advance()
+      }
+    }).pipe(
+      Effect.catchTag("Done", () => Effect.void),
+      Effect.catchCause(explain),
+      Effect.scoped,
+      Effect.catchIf(isRetryable, () => Effect.void),
+      Effect.andThen(Effect.sleep(timings.pollMs / 2)),
+      Effect.forever,
+      Effect.catch((reason) => Effect.sync(() => feed.end(reason))),
+      Effect.catchDefect((defect) =>
+        Effect.map(Effect.logError("A watch failed.", defect), () => feed.end(lostContact()))
+      )
+    )
+
+  const open = (id: string, identity: Identity, evenIfMissing: boolean) => {
+    const payload = { identity: JSON.stringify(identity), evenIfMissing }
+    const key = `${evenIfMissing}${payload.identity}`
+    return Effect.acquireRelease(
+      Effect.sync(() => {
+        const feeds = rooms.get(id) ?? new Map<string, Feed>()
+        let feed = feeds.get(key)
+        if (feed === undefined || feed.endedWith !== undefined) {
+          rooms.set(id, feeds.set(key, (feed = new Feed())))
+          feed.fiber = fork(follow(id, payload, feed))
+        }
+        feed.users++
+        return feed
+      }),
+      (feed) =>
+        Effect.sync(() => {
+          if (--feed.users > 0) return
+          feed.fiber?.interruptUnsafe()
+          feed.end(stopping())
+          const feeds = rooms.get(id)
+          if (feeds?.get(key) === feed) feeds.delete(key)
+          if (feeds?.size === 0) rooms.delete(id)
+        })
+    )
+  }
+
+  const catchUp: Feeds["catchUp"] = (address, version) => {
+    const feeds = rooms.get(entityIdOf(address))?.values() ?? []
+    const behind = [...feeds].filter((feed) => !feed.hasShown(version))
+    if (behind.length === 0) return Effect.void
+    return Effect.forEach(behind, (feed) => feed.line.until(() => feed.hasShown(version))).pipe(
+      Effect.timeoutOption(CATCH_UP_WITHIN),
+      Effect.asVoid
+    )
+  }
+
+  const watch: Feeds["watch"] = Effect.fnUntraced(function* (address, identity, watcher) {
+    const evenIfMissing = watcher.evenIfMissing === true
+    // A feed that is open may lag, so the newcomer's first view must be no older than this one.
+    const current = yield* Effect.catchIf(
+      read(address, identity),
+      (error) => error._tag === "RoomNotFound" && evenIfMissing,
+      () => Effect.undefined
+    )
+    if (isStopping) return yield* stopping()
+    const feed = yield* open(entityIdOf(address), identity, evenIfMissing)
+    yield* Deferred.await(feed.begun).pipe(
+      Effect.andThen(feed.line.until(() => feed.hasShown(current?.version ?? -1))),
+      Effect.timeoutOrElse({ duration: timings.patienceMs, orElse: () => Effect.fail(noOwner()) })
+    )
+    const attend = Effect.suspend(() => {
+      if (feed.endedWith !== undefined) return Effect.fail(feed.endedWith)
+      feed.watchers.add(watcher)
+      if (feed.latest !== undefined && current !== undefined) watcher.onView(feed.latest)
+      return Effect.void
+    })
+    yield* Effect.acquireRelease(attend, () => Effect.sync(() => feed.watchers.delete(watcher)))
+  })
+
+  return { watch, catchUp }
+})

@@ -1,0 +1,49 @@
+/**
+ * Requests and answers between nodes, as JSON text. The nodes trust each other, and the step checks
+ * a command's input, so nothing is checked twice. JSON escapes what UTF-8 cannot carry.
+ */
+import { Result, Schema } from "effect"
+import { RoomError } from "../../domain/errors.ts"
+import type { Address, Answers, Kind, Request } from "../../domain/request.ts"
+
+export type Outcome<A = unknown> = Result.Result<A, RoomError>
+
+/** A machine's name holds no slash. */
+export const entityIdOf = ({ machine, id }: Address): string => `${machine}/${id}`
+
+export const addressOf = (entityId: string): Address => {
+  const slash = entityId.indexOf("/")
+  return { machine: entityId.slice(0, slash), id: entityId.slice(slash + 1) }
+}
+
+export const packRequest = (request: Request, patient: boolean): string =>
+  JSON.stringify([request, patient])
+
+export const unpackRequest = (text: string): readonly [request: Request, patient: boolean] =>
+  JSON.parse(text)
+
+type Packed<A> = { readonly value: A } | { readonly error: unknown }
+
+const encodeError = Schema.encodeSync(RoomError)
+const decodeError = Schema.decodeUnknownSync(RoomError)
+
+const pack = <A>(outcome: Outcome<A>): Packed<A> =>
+  Result.isSuccess(outcome) ? { value: outcome.success } : { error: encodeError(outcome.failure) }
+
+const unpack = <A>(packed: Packed<A>): Outcome<A> =>
+  "error" in packed ? Result.fail(decodeError(packed.error)) : Result.succeed(packed.value)
+
+export const packOutcome = (kind: Kind, outcome: Outcome): string =>
+  JSON.stringify(
+    pack(
+      // The kind of a request tells the type of its answer.
+      kind === "SendAll"
+        ? Result.map(outcome as Outcome<Answers["SendAll"]>, (all) => all.map(pack))
+        : outcome
+    )
+  )
+
+export const unpackOutcome = (kind: Kind, text: string): Outcome =>
+  kind === "SendAll"
+    ? Result.map(unpack<Array<Packed<unknown>>>(JSON.parse(text)), (all) => all.map(unpack))
+    : unpack(JSON.parse(text))

@@ -1,0 +1,68 @@
+/** Checks that a database is a store that we can use, and creates or upgrades its tables. */
+import * as PgConnection from "@effect/sql-pg/PgConnection"
+import { Effect, Scope } from "effect"
+import type { SqlError } from "effect/sql/SqlError"
+import type { StartupError } from "../../../domain/errors.ts"
+import { FORMAT, upgradeFrom } from "../sql/format.ts"
+import { LOCKS } from "./claim.ts"
+import { cannotOpen, type Database, detailOf, unusable, withSettings } from "./connection.ts"
+
+/** A table or a column is missing, or a table that we would create is there. */
+const MISFITS = ["42P01", "42703", "42P07"]
+
+/** Runs `change` while no other node changes tables, so that many may start at once. */
+export const changingTables = <A, E, R>(
+  database: Database,
+  change: (connection: PgConnection.PgConnection) => Effect.Effect<A, E | SqlError, R>
+): Effect.Effect<A, E | SqlError, R> =>
+  Effect.scopedWith((scope) =>
+    PgConnection.make(database.config).pipe(
+      Scope.provide(scope),
+      Effect.tap((connection) => connection.query(`SELECT pg_advisory_lock(${LOCKS}, 2)::text`)),
+      Effect.flatMap(change)
+    )
+  )
+
+/** Keys sort by their bytes, as in SQLite, whatever the database's language. */
+const inByteOrder = (sql: string): string => sql.replaceAll(/\bTEXT\b/g, 'TEXT COLLATE "C"')
+
+/** Gives the database with the settings that make its commits durable. */
+export const prepareTables = (database: Database): Effect.Effect<Database, StartupError> => {
+  const foreign = unusable(
+    database,
+    "its roomkeeper_ tables are not a Roomkeeper store",
+    "Pass another database with --store"
+  )
+  return changingTables(
+    database,
+    Effect.fnUntraced(function* (connection) {
+      const scalar = (sql: string) =>
+        Effect.map(connection.queryValues(`SELECT ${sql}`), (rows) => rows[0]?.[0])
+
+      const encoding = yield* scalar("current_setting('server_encoding')")
+      if (encoding !== "UTF8") {
+        const fix = "Create a database with createdb --encoding UTF8 --template template0"
+        return yield* unusable(database, `its encoding is ${encoding}`, fix)
+      }
+      const isNew = yield* scalar("to_regclass('roomkeeper_store') IS NULL")
+      const format = isNew ? 0 : Number(yield* scalar("format FROM roomkeeper_store"))
+      if (!isNew && !(format >= 1)) return yield* foreign
+      if (format > FORMAT) {
+        const cause = `it has format ${format}, and this release reads up to ${FORMAT}`
+        return yield* unusable(database, cause, "Upgrade Roomkeeper")
+      }
+      yield* connection.batch([
+        ...upgradeFrom(format).map((sql) => ({ sql: inByteOrder(sql) })),
+        // This fails on a replica, and for a user who may not write.
+        { sql: "UPDATE roomkeeper_store SET probes = probes + 1" }
+      ])
+      // Every other value waits for the disk, and may also wait for replicas.
+      if ((yield* scalar("current_setting('synchronous_commit')")) !== "off") return database
+      return { ...database, config: withSettings(database.config, { synchronous_commit: "on" }) }
+    })
+  ).pipe(
+    Effect.catchTag("SqlError", (error) =>
+      Effect.fail(MISFITS.includes(detailOf(error).code) ? foreign : cannotOpen(database, error))
+    )
+  )
+}

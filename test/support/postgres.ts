@@ -1,0 +1,95 @@
+/** A private PostgreSQL on a free loopback port, for the tests of one file. */
+import { type ChildProcess, execFileSync, spawn } from "node:child_process"
+import { once } from "node:events"
+import { chownSync, existsSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs"
+import { tmpdir } from "node:os"
+import { join } from "node:path"
+import * as PgConnection from "@effect/sql-pg/PgConnection"
+import { Effect, Redacted } from "effect"
+import { afterAll, beforeAll } from "vitest"
+import { freePort } from "./process.ts"
+
+export const PASSWORD = "s3cret/pass word"
+
+const DEBIAN = "/usr/lib/postgresql"
+
+/** The newest of Debian's installations, or else whatever is on the PATH. */
+const program = (name: string) =>
+  (existsSync(DEBIAN) ? readdirSync(DEBIAN) : [])
+    .sort((a, b) => Number(b) - Number(a))
+    .map((version) => join(DEBIAN, version, "bin", name))
+    .find((path) => existsSync(path)) ?? name
+
+/** PostgreSQL refuses to run as root. */
+const account = () => {
+  if (process.getuid?.() !== 0) return undefined
+  const id = (flag: string) => Number(execFileSync("id", [flag, "nobody"], { encoding: "utf8" }))
+  return { uid: id("-u"), gid: id("-g") }
+}
+
+/** Runs statements in one session, and gives the rows of the last. */
+export const runSql = (url: string, ...statements: string[]) =>
+  PgConnection.make({ url: Redacted.make(url) }).pipe(
+    Effect.flatMap((connection) =>
+      Effect.forEach(statements, (sql) => connection.queryValues(sql))
+    ),
+    Effect.map((results) => results.at(-1)!),
+    Effect.scoped,
+    Effect.runPromise
+  )
+
+export const usePostgres = () => {
+  const user = account()
+  let folder: string
+  let port: number
+  let server: ChildProcess
+  let databases = 0
+  const urlOf = (database: string) =>
+    `postgres://keeper:${encodeURIComponent(PASSWORD)}@127.0.0.1:${port}/${database}`
+
+  const start = () =>
+    new Promise<void>((resolve, reject) => {
+      const settings = ["listen_addresses=127.0.0.1", "unix_socket_directories=", "lc_messages=C"]
+      const args = ["-D", "data", "-p", String(port), ...settings.flatMap((one) => ["-c", one])]
+      server = spawn(program("postgres"), args, { cwd: folder, ...user })
+      let log = ""
+      server.stderr!.setEncoding("utf8").on("data", (text) => {
+        log = (log + text).slice(-10_000)
+        if (log.includes("ready to accept connections")) resolve()
+      })
+      server.on("error", reject).on("exit", () => reject(new Error(`PostgreSQL ended: ${log}`)))
+    })
+
+  /** SIGINT is a fast shutdown, and SIGQUIT is a crash that needs recovery. */
+  const stop = async (signal: "SIGINT" | "SIGQUIT" = "SIGINT") => {
+    if (server?.kill(signal)) await once(server, "exit")
+  }
+
+  beforeAll(async () => {
+    folder = mkdtempSync(join(tmpdir(), "roomkeeper-postgres-"))
+    writeFileSync(join(folder, "password"), PASSWORD)
+    for (const path of user ? [folder, join(folder, "password")] : []) {
+      chownSync(path, user!.uid, user!.gid)
+    }
+    const flags = "-D data -U keeper -A scram-sha-256 --pwfile password -E UTF8 --no-locale -N"
+    execFileSync(program("initdb"), flags.split(" "), { cwd: folder, ...user, stdio: "pipe" })
+    port = await freePort()
+    await start()
+  })
+  afterAll(async () => {
+    await stop()
+    rmSync(folder, { recursive: true, force: true })
+  })
+
+  return {
+    start,
+    stop,
+    urlOf,
+    /** Gives the URL of a new, empty database. */
+    newDatabase: async (options = "") => {
+      const name = `test${++databases}`
+      await runSql(urlOf("postgres"), `CREATE DATABASE ${name} ${options}`)
+      return urlOf(name)
+    }
+  }
+}
