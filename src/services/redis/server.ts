@@ -1,16 +1,48 @@
+/** The Redis transport: keys, pub/sub and rooms for any Redis client. All of it is the operator's. */
 import { Effect, type Scope } from "effect"
 import type { StartupError } from "../../domain/errors.ts"
-import type { Access } from "../access.ts"
-import type { Channels } from "../channels.ts"
+import { Access } from "../access.ts"
+import { Channels } from "../channels.ts"
 import type { Lifecycle } from "../lifecycle.ts"
-import type { Machines } from "../rooms/machines.ts"
-import type { Rooms } from "../rooms/rooms.ts"
+import { Machines } from "../rooms/machines.ts"
+import { Rooms } from "../rooms/rooms.ts"
+import { Settings } from "../settings.ts"
 import type { Bound } from "../sockets/address.ts"
+import { listen } from "../sockets/listener.ts"
+import { makeDatabase } from "./database.ts"
+import { Hub } from "./hub.ts"
+import { Peer, type Shared } from "./peer.ts"
+import { Session } from "./session.ts"
 
-export const listenRedis = (
+export const listenRedis = Effect.fnUntraced(function* (
   port: number
-): Effect.Effect<
+): Effect.fn.Return<
   Bound,
   StartupError,
   Rooms | Channels | Machines | Access | Lifecycle | Scope.Scope
-> => Effect.succeed({ host: "127.0.0.1", port })
+> {
+  const shared: Shared = {
+    access: yield* Access,
+    channels: yield* Channels,
+    machines: yield* Machines,
+    rooms: yield* Rooms,
+    database: yield* makeDatabase,
+    hub: new Hub(),
+    hasToken: (yield* Settings).token !== undefined,
+    peers: new Set()
+  }
+  yield* shared.channels.receive((message) => shared.hub.deliver(message))
+  let lastId = 0
+  return yield* listen({
+    transport: "redis",
+    port,
+    flag: "--redis-port",
+    refusal: "-ERR max number of clients reached\r\n",
+    serve: (connection) => {
+      const peer = new Peer(++lastId, shared, connection)
+      shared.peers.add(peer)
+      const forget = Effect.sync(() => shared.peers.delete(peer))
+      return Effect.ensuring(new Session(peer).run(), forget)
+    }
+  })
+})

@@ -67,17 +67,19 @@ export class Connection {
 
   /**
    * Hands over each batch of input until the peer ends or `stop` is called. Nothing more is read
-   * while a batch is handled or its answer is unsent, and a batch in hand is never cut short.
+   * while a batch is handled, nor until `ready`, which by default waits for the answer to be sent.
+   * A batch in hand is never cut short.
    */
-  read(handle: (chunks: ReadonlyArray<Uint8Array>) => Effect.Effect<void>): Effect.Effect<Ending> {
+  read(
+    handle: (chunks: ReadonlyArray<Uint8Array>) => Effect.Effect<void>,
+    ready: () => Effect.Effect<void> = () => this.flushed
+  ): Effect.Effect<Ending> {
     const turn = Effect.flatMap(this.pull, (chunks) => {
       if (this.isStopping) return Effect.never
       this.isHandling = true
       return Effect.flatMap(handle(chunks), () => {
         this.isHandling = false
-        return this.stopping === undefined
-          ? this.flushed
-          : Deferred.succeed(this.ended, this.stopping)
+        return this.stopping === undefined ? ready() : Deferred.succeed(this.ended, this.stopping)
       })
     })
     const reading = Effect.catch(Effect.forever(turn, { disableYield: true }), ({ reason }) =>

@@ -1,0 +1,147 @@
+/** One Redis client's conversation: decode what has arrived, ask once for each run, write once. */
+import { Effect } from "effect"
+import { keyword, type Words } from "../../domain/machines/keyspace/arguments.ts"
+import { Refusal, type Reply } from "../../domain/machines/keyspace/reply.ts"
+import { perform } from "./command.ts"
+import { notSignedIn } from "./commands/connection.ts"
+import { aborted } from "./commands/keys.ts"
+import type { Peer } from "./peer.ts"
+import { ProtocolError } from "./resp/input.ts"
+import { HttpRequest, RequestDecoder } from "./resp/requests.ts"
+import { lookUp, type Row } from "./table.ts"
+import { Transaction } from "./transaction.ts"
+
+const LONGEST_RUN = 1024
+const QUEUED: Reply = { status: "QUEUED" }
+const STOPPING = "The server is stopping."
+
+interface Request {
+  readonly words: Words
+  readonly command: Row | Refusal
+}
+
+export class Session {
+  private readonly peer: Peer
+  private readonly decoder = new RequestDecoder()
+  /** Requests that are decoded but not answered. */
+  private ahead: Array<Request> = []
+  private broken: ProtocolError | undefined
+
+  constructor(peer: Peer) {
+    this.peer = peer
+  }
+
+  run(): Effect.Effect<void> {
+    const { peer, decoder } = this
+    const { connection, outbox } = peer
+    const handle = (chunks: ReadonlyArray<Uint8Array>) => {
+      for (const chunk of chunks) decoder.push(chunk)
+      return this.answerAll()
+    }
+    return Effect.gen({ self: this }, function* () {
+      const ending = yield* connection
+        .read(handle, () => peer.mayContinue())
+        .pipe(Effect.ensuring(peer.subscriptions.clear))
+      if (this.broken instanceof HttpRequest) {
+        yield* Effect.logDebug("Dropped an HTTP request that came to the Redis port.")
+      } else if (this.broken !== undefined) {
+        outbox.send(new Refusal(`Protocol error: ${this.broken.message}`).reply)
+      } else if (ending === "draining") {
+        if (outbox.version === 3) outbox.send({ kind: "push", items: ["shutdown", STOPPING] })
+        else outbox.send(new Refusal(STOPPING, "Unavailable").reply)
+      }
+      yield* outbox.sentDownTo(0)
+    })
+  }
+
+  private answerAll(): Effect.Effect<void> {
+    const { peer } = this
+    while (!peer.connection.isStopping) {
+      const request = this.peek(0)
+      if (request === undefined) break
+      const verdict = this.admit(request)
+      if ("run" in verdict) {
+        const answered = perform(verdict, peer, this.runFrom(verdict))
+        return Effect.flatMap(answered, (replies) => this.sendAll(replies[Symbol.iterator]()))
+      }
+      this.ahead.shift()
+      peer.outbox.send(verdict.reply)
+      if (peer.isBehind) return Effect.flatMap(peer.mayContinue(), () => this.answerAll())
+    }
+    if (this.broken !== undefined) peer.connection.stop()
+    peer.outbox.flush()
+    return Effect.void
+  }
+
+  private sendAll(replies: Iterator<Reply | undefined>): Effect.Effect<void> {
+    const { peer } = this
+    let answered = 0
+    let next: IteratorResult<Reply | undefined> | undefined
+    while (!(next = replies.next()).done) {
+      answered++
+      if (next.value !== undefined) peer.outbox.send(next.value)
+      if (peer.isBehind) break
+    }
+    this.ahead = this.ahead.slice(answered)
+    return next.done
+      ? this.answerAll()
+      : Effect.flatMap(peer.mayContinue(), () => this.sendAll(replies))
+  }
+
+  /** Decodes no further than it must, because `AUTH` changes the limits for what follows it. */
+  private peek(index: number): Request | undefined {
+    if (index === this.ahead.length && this.broken === undefined) {
+      try {
+        const words = this.decoder.next(this.peer.isOperator)
+        if (words !== undefined) this.ahead.push({ words, command: lookUp(words) })
+      } catch (thrown) {
+        if (!(thrown instanceof ProtocolError)) throw thrown
+        this.broken = thrown
+      }
+    }
+    return this.ahead[index]
+  }
+
+  /** The first request, and those after it that can be asked together with it. */
+  private runFrom({ run, isBatched }: Row): Array<Words> {
+    const requests = [this.ahead[0]!.words]
+    while (isBatched && requests.length < LONGEST_RUN) {
+      const next = this.peek(requests.length)
+      if (next === undefined || next.command instanceof Refusal || next.command.run !== run) break
+      requests.push(next.words)
+    }
+    return requests
+  }
+
+  /** The command to run now, or else the reply: it was refused, or queued for `EXEC`. */
+  private admit({ words, command }: Request): Row | { readonly reply: Reply } {
+    const { peer } = this
+    if (command instanceof Refusal) return this.refuse(words, command)
+    const { flags, name } = command
+    if (!peer.isOperator && !flags.includes("no_auth")) return this.refuse(words, notSignedIn(peer))
+    if (peer.isOnlySubscriber && !flags.includes("subscribed")) {
+      const allowed = "(P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET"
+      const problem = `Can't execute '${name}': only ${allowed} are allowed in this context`
+      return this.refuse(words, new Refusal(problem))
+    }
+    const { transaction } = peer
+    if (transaction.queued === undefined || flags.includes("no_queue")) return command
+    if (flags.includes("no_multi")) {
+      return this.refuse(words, new Refusal("Command not allowed inside a transaction"))
+    }
+    const refusal = transaction.reserve(words)
+    if (refusal !== undefined) return this.refuse(words, refusal)
+    transaction.queued.push({ command, words })
+    return { reply: QUEUED }
+  }
+
+  private refuse(words: Words, refusal: Refusal): Refusal {
+    const { peer } = this
+    if (keyword(words[0]) === "exec") {
+      peer.transaction = new Transaction()
+      return aborted(`: ${refusal.reply.error.replace(/^ERR /, "")}`)
+    }
+    if (peer.transaction.queued !== undefined) peer.transaction.isSpoiled = true
+    return refusal
+  }
+}
