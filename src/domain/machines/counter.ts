@@ -3,7 +3,11 @@ import { Schema } from "effect"
 import type { CanReject } from "../definition.ts"
 import { Machine } from "../machine.ts"
 
-const By = Schema.Struct({ by: Schema.optionalKey(Schema.Int) })
+export const By = Schema.Struct({ by: Schema.optionalKey(Schema.Int) })
+
+export const Swap = Schema.Struct({ value: Schema.Int })
+
+export const CompareAndSet = Schema.Struct({ expected: Schema.Int, value: Schema.Int })
 
 const become = (count: number) => ({ state: { count }, reply: { count } })
 
@@ -20,14 +24,12 @@ export const counter = Machine.define({
     increment: command(By, ({ count }, { by = 1 }, context) => add(count, by, context)),
     decrement: command(By, ({ count }, { by = 1 }, context) => add(count, -by, context)),
     reset: command(() => become(0)),
-    swap: command(Schema.Struct({ value: Schema.Int }), ({ count }, { value }) => ({
+    swap: command(Swap, ({ count }, { value }) => ({
       state: { count: value },
       reply: { count: value, previous: count }
     })),
-    compareAndSet: command(
-      Schema.Struct({ expected: Schema.Int, value: Schema.Int }),
-      ({ count }, { expected, value }, { reject }) =>
-        count === expected ? become(value) : reject("Mismatch", { count })
+    compareAndSet: command(CompareAndSet, ({ count }, { expected, value }, { reject }) =>
+      count === expected ? become(value) : reject("Mismatch", { count })
     )
   }),
   view: ({ count }) => ({ count }),

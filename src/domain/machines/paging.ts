@@ -2,6 +2,8 @@
 import { Schema } from "effect"
 import type { ReadonlyEntries } from "../entries.ts"
 
+export const DEFAULT_PAGE = 1000
+
 export const LARGEST_PAGE = 10_000
 
 /** A page ends early once its text is this long, however many items were asked for. */
@@ -21,7 +23,7 @@ export const numberedKey = (number: number): string => String(number).padStart(1
 /** New items only ever go last, so paging gives each item once while others are added. */
 export const pageOf = <Item>(
   entries: ReadonlyEntries<Item>,
-  { after = 0, limit = 1000 }: typeof PageRequest.Type,
+  { after = 0, limit = DEFAULT_PAGE }: typeof PageRequest.Type,
   lengthOf: (item: Item) => number
 ): { readonly items: ReadonlyArray<Item>; readonly next: number | null } => {
   const items: Array<Item> = []

@@ -1,19 +1,120 @@
-import { Effect, type Scope } from "effect"
-import type { StartupError } from "../../domain/errors.ts"
+/** The HTTP listener, on `NodeHttpServer`: it gathers the routes, and stops gracefully. */
+import { createServer } from "node:http"
+import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
+import { ByteSize, Effect, Exit, Fiber, Layer, Predicate, Scope } from "effect"
+import { HttpIncomingMessage, HttpMiddleware, HttpServerResponse } from "effect/http"
+import { StartupError } from "../../domain/errors.ts"
+import { limits } from "../../domain/limits.ts"
 import type { Access } from "../access.ts"
-import type { Lifecycle } from "../lifecycle.ts"
-import type { LocalHost } from "../rooms/local-host.ts"
+import { Lifecycle } from "../lifecycle.ts"
+import { LocalHost, stopping, Traced } from "../rooms/local-host.ts"
 import type { Machines } from "../rooms/machines.ts"
 import type { Rooms } from "../rooms/rooms.ts"
-import type { Bound } from "../sockets/address.ts"
+import { Settings } from "../settings.ts"
+import { type Bound, cannotListen } from "../sockets/address.ts"
+import { makeApp } from "./app.ts"
+import { Callers } from "./callers.ts"
+import { trackConnections } from "./connections.ts"
+import { type HttpExtensions, makeOwnRoutes } from "./extensions.ts"
+import { makeDocsRoutes } from "./openapi.ts"
+import { makeOperatorRoutes } from "./operator-routes.ts"
+import { makePages } from "./pages.ts"
+import { makeRoomRoutes } from "./room-routes.ts"
+import { makeRouter, route } from "./route.ts"
+import { makeServiceRoutes } from "./service-routes.ts"
+import { Streams } from "./streams.ts"
+import { beginHandshake, makeWebSocketRoute } from "./websocket/upgrade.ts"
 
-export interface HttpExtensions {}
+export type { HttpExtensions }
+
+const DRAIN_WITHIN = "4 seconds"
+
+/** Longer than the minute for which proxies keep an idle connection, so they hang up first. */
+const KEEP_ALIVE_MS = 65_000
+
+const makeHealthRoute = Effect.gen(function* () {
+  const { health } = yield* LocalHost
+  const { draining } = yield* Lifecycle
+  const healthy = Effect.as(health, HttpServerResponse.jsonUnsafe({ status: "ok" }))
+  return route("GET", "/health", () => (draining.isOpen() ? Effect.fail(stopping()) : healthy))
+})
+
+const makeServer = Effect.fnUntraced(function* (extensions: HttpExtensions) {
+  if (extensions.middleware !== undefined && !Predicate.isFunction(extensions.middleware)) {
+    return yield* new StartupError({ message: 'The option "middleware" must be a function.' })
+  }
+  const pages = yield* makePages
+  const routes = [
+    yield* makeHealthRoute,
+    yield* makeWebSocketRoute,
+    ...(yield* makeRoomRoutes),
+    ...(yield* makeServiceRoutes),
+    ...(yield* makeOperatorRoutes),
+    ...(yield* makeDocsRoutes),
+    ...pages.routes,
+    ...(yield* makeOwnRoutes(extensions))
+  ]
+  const router = makeRouter(routes, pages.otherwise)
+  const app = yield* makeApp(router, extensions)
+  const traced = yield* Traced
+  const options = { scope: yield* Scope.fork(yield* Effect.scope, "parallel") }
+  const [onRequest, onOtherUpgrade] = yield* Effect.all([
+    NodeHttpServer.makeHandler(app, options),
+    NodeHttpServer.makeUpgradeHandler(Effect.die("No route takes this upgrade"), app, options)
+  ]).pipe(
+    Effect.provideService(HttpIncomingMessage.MaxBodySize, ByteSize.bytes(limits.messageBytes)),
+    Effect.provideService(HttpMiddleware.TracerDisabledWhen, () => !traced),
+    Effect.provideService(HttpMiddleware.SpanNameGenerator, (request) =>
+      `${request.method} ${router.patternOf(request) ?? ""}`.trim()
+    )
+  )
+  return createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, onRequest).on(
+    "upgrade",
+    (request, socket, head) =>
+      request.headers.upgrade?.toLowerCase() === "websocket" && request.method === "GET"
+        ? onRequest(request, beginHandshake(request, head))
+        : // Some clients offer HTTP/2 with every request, and take an ordinary answer.
+          onOtherUpgrade(request, socket, head)
+  )
+})
+
+const listen = Effect.fnUntraced(function* (port: number, extensions: HttpExtensions) {
+  const { host } = yield* Settings
+  const lifecycle = yield* Lifecycle
+  const streams = yield* Streams
+  const server = yield* makeServer(extensions)
+  const connections = trackConnections(server, lifecycle)
+  const accepting = yield* Scope.fork(yield* Effect.scope)
+  const { address } = yield* NodeHttpServer.make(() => server, { host, port, backlog: 4096 }).pipe(
+    Scope.provide(accepting),
+    Effect.mapError(({ cause }) => cannotListen({ host, port }, "--http-port", cause))
+  )
+
+  yield* Effect.addFinalizer(
+    Effect.fnUntraced(function* () {
+      lifecycle.draining.openUnsafe()
+      // Closing this scope stops accepting at once, and ends when the last connection has.
+      const closing = Scope.close(accepting, Exit.void)
+      const closed = yield* Effect.forkDetach(closing, { startImmediately: true })
+      streams.endAll()
+      connections.closeUnused()
+      yield* Effect.timeoutOption(Fiber.await(closed), DRAIN_WITHIN)
+      connections.closeAll()
+    })
+  )
+  return { host, port: "port" in address ? address.port : port }
+})
+
+const services = Layer.mergeAll(Callers.layer, Streams.layer, NodeHttpServer.layerHttpServices)
 
 export const listenHttp = (
   port: number,
-  _extensions: HttpExtensions
+  extensions: HttpExtensions
 ): Effect.Effect<
   Bound,
   StartupError,
   Rooms | LocalHost | Machines | Access | Lifecycle | Scope.Scope
-> => Effect.succeed({ host: "127.0.0.1", port })
+> =>
+  Effect.flatMap(Layer.build(Layer.fresh(services)), (context) =>
+    Effect.provideContext(listen(port, extensions), context)
+  )

@@ -1,0 +1,76 @@
+/** The frames of the WebSocket protocol and the shape of errors, as docs/wire.md describes them. */
+import { type JsonPatch, Schema } from "effect"
+import { codeOf, isRetryable, type RoomError } from "./errors.ts"
+import type { Json } from "./json.ts"
+import { limits } from "./limits.ts"
+
+const id = Schema.Finite
+
+const text = Schema.optionalKey(Schema.String)
+
+const frame = <const Type extends string, Fields extends Schema.Struct.Fields>(
+  type: Type,
+  fields: Fields
+) => Schema.Struct({ type: Schema.Literal(type), ...fields })
+
+const RetryKey = Schema.String.check(
+  Schema.isMinLength(1),
+  Schema.isMaxLength(limits.retryKeyLength)
+)
+
+/** What a client may send, by `type`. */
+export const clientFrames = {
+  join: frame("join", { id, machine: Schema.String, room: text, key: text, auth: text }),
+  resume: frame("resume", { id, token: text, machine: text }),
+  watch: frame("watch", { id, machine: Schema.String, room: Schema.String, operator: text }),
+  command: frame("command", {
+    id,
+    name: Schema.String,
+    input: Schema.optionalKey(Schema.Json),
+    retry: Schema.optionalKey(Schema.Struct({ key: RetryKey, sequence: Schema.Int })),
+    ifVersion: Schema.optionalKey(Schema.Int)
+  }),
+  leave: frame("leave", { id }),
+  ping: frame("ping", {})
+}
+
+export type ClientFrame = (typeof clientFrames)[keyof typeof clientFrames]["Type"]
+
+/** An error as a client sees it. */
+export interface Failure {
+  readonly code: string
+  readonly message: string
+  /** Whether the same request, with the same retry key, may succeed later. */
+  readonly retryable: boolean
+  /** Set when a rule said no. `code` and `details` are then the rule's own. */
+  readonly rejected?: true
+  readonly details?: Json
+  readonly field?: string
+}
+
+export type ViewFrame = { readonly version: number; readonly over: boolean } & (
+  | { readonly type: "view"; readonly view: Json }
+  | { readonly type: "patch"; readonly patch: JsonPatch.JsonPatch }
+)
+
+export type ServerFrame =
+  | ViewFrame
+  | {
+      readonly type: "joined"
+      readonly id: number
+      readonly room: string
+      readonly seat: number | null
+      readonly token: string | null
+    }
+  | { readonly type: "reply"; readonly id: number; readonly version: number; readonly reply: Json }
+  | ({ readonly type: "error"; readonly id: number | null } & Failure)
+  | ({ readonly type: "end" } & Failure)
+  | { readonly type: "pong" }
+
+export const failureOf = (error: RoomError): Failure => ({
+  code: codeOf(error),
+  message: error.message,
+  retryable: isRetryable(error),
+  ...(error._tag === "Rejected" && { rejected: true, details: error.details }),
+  ...(error._tag === "InvalidInput" && { field: error.field })
+})

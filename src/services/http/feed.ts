@@ -1,0 +1,59 @@
+/** Turns one watcher's views into frames: the whole view first, then patches where smaller. */
+import { JsonPatch } from "effect"
+import type { Snapshot } from "../../domain/request.ts"
+
+/** Where a feed's frames go. */
+export interface Outlet {
+  /** Whether more than the limit is unsent. The owner calls `catchUp` once that has gone out. */
+  readonly isBackedUp: boolean
+  send(text: string): void
+}
+
+/** A patch that changes anything is at least this long. */
+const SHORTEST_PATCH = '[{"op":"remove","path":"/a"}]'.length
+
+const encode = (before: Snapshot | undefined, { version, over, view }: Snapshot): string => {
+  const whole = JSON.stringify(view)
+  if (before !== undefined && whole.length > SHORTEST_PATCH) {
+    const patch = JSON.stringify(JsonPatch.get(before.view, view))
+    if (patch.length < whole.length) {
+      return `{"type":"patch","version":${version},"over":${over},"patch":${patch}}`
+    }
+  }
+  return `{"type":"view","version":${version},"over":${over},"view":${whole}}`
+}
+
+/** Spectators get the same snapshots one after another, so the last frame usually fits the next. */
+let last: { before: Snapshot | undefined; after: Snapshot; text: string } | undefined
+
+export class Feed {
+  private readonly outlet: Outlet
+  private sent: Snapshot | undefined
+  private held: Snapshot | undefined
+
+  constructor(outlet: Outlet) {
+    this.outlet = outlet
+  }
+
+  get version(): number {
+    return this.sent?.version ?? 0
+  }
+
+  /** A watcher that cannot keep up skips to the newest view. */
+  show(snapshot: Snapshot): void {
+    this.held = snapshot
+    if (!this.outlet.isBackedUp) this.catchUp()
+  }
+
+  /** Sends the view that was held back, if there is one. */
+  catchUp(): void {
+    const { sent: before, held: after } = this
+    if (after === undefined) return
+    if (last?.after !== after || last.before !== before) {
+      last = { before, after, text: encode(before, after) }
+    }
+    this.sent = after
+    this.held = undefined
+    this.outlet.send(last.text)
+  }
+}

@@ -1,0 +1,111 @@
+/** The endpoints of the built-in services. Each service is one room of its machine. */
+import { Schema } from "effect"
+import { HttpApiEndpoint, HttpApiGroup, HttpApiSchema } from "effect/http-api"
+import { type Machine, rulesOf } from "../../domain/machine.ts"
+import { By, CompareAndSet, counter, Swap } from "../../domain/machines/counter.ts"
+import { NewTask, Task, TaskPatch, tasks } from "../../domain/machines/tasks.ts"
+import { NewUser, User, users } from "../../domain/machines/users.ts"
+import type { Address } from "../../domain/request.ts"
+import type { Machines } from "../rooms/machines.ts"
+import { about, commandHeaders, pageQuery, problems, retryHeader } from "./api-parts.ts"
+
+const operators = (summary: string, optionalBody = false) =>
+  about(summary, { needs: ["operator"], optionalBody })
+
+const Count = Schema.Struct({ count: Schema.Int })
+
+const change = { headers: commandHeaders, success: Count, error: problems(400, 401, 409, 412, 422) }
+
+export const counterApi = HttpApiGroup.make("counter").add(
+  HttpApiEndpoint.get("get", "/count", { success: Count, error: problems(401) }).annotateMerge(
+    operators("Read the count")
+  ),
+  HttpApiEndpoint.post("increment", "/increment", { ...change, payload: By }).annotateMerge(
+    operators("Add to the count", true)
+  ),
+  HttpApiEndpoint.post("decrement", "/decrement", { ...change, payload: By }).annotateMerge(
+    operators("Take from the count", true)
+  ),
+  HttpApiEndpoint.post("reset", "/reset", change).annotateMerge(operators("Set the count to 0")),
+  HttpApiEndpoint.post("swap", "/swap", {
+    ...change,
+    payload: Swap,
+    success: Schema.Struct({ ...Count.fields, previous: Schema.Int })
+  }).annotateMerge(operators("Set the count, and get the one before")),
+  HttpApiEndpoint.post("compareAndSet", "/compare-and-set", {
+    ...change,
+    payload: CompareAndSet
+  }).annotateMerge(operators("Set the count if it is as expected"))
+)
+
+const creation = { headers: retryHeader, error: problems(400, 401, 422) }
+const listing = { query: pageQuery, error: problems(400, 401) }
+const lookUp = { params: { id: Schema.String }, error: problems(401, 404) }
+const edit = { ...lookUp, headers: commandHeaders, error: problems(400, 401, 404, 412, 422) }
+
+export const usersApi = HttpApiGroup.make("users").add(
+  HttpApiEndpoint.post("create", "/users", {
+    ...creation,
+    payload: NewUser,
+    success: User.pipe(HttpApiSchema.status(201))
+  }).annotateMerge(operators("Add a user")),
+  HttpApiEndpoint.get("list", "/users", { ...listing, success: Schema.Array(User) }).annotateMerge(
+    operators("List the users by id")
+  ),
+  HttpApiEndpoint.get("get", "/users/:id", { ...lookUp, success: User }).annotateMerge(
+    operators("Read a user")
+  )
+)
+
+export const tasksApi = HttpApiGroup.make("tasks").add(
+  HttpApiEndpoint.post("create", "/tasks", {
+    ...creation,
+    payload: NewTask,
+    success: Task.pipe(HttpApiSchema.status(201))
+  }).annotateMerge(operators("Add a task")),
+  HttpApiEndpoint.get("list", "/tasks", { ...listing, success: Schema.Array(Task) }).annotateMerge(
+    operators("List the tasks in creation order")
+  ),
+  HttpApiEndpoint.get("get", "/tasks/:id", { ...lookUp, success: Task }).annotateMerge(
+    operators("Read a task")
+  ),
+  HttpApiEndpoint.patch("update", "/tasks/:id", {
+    ...edit,
+    payload: TaskPatch,
+    success: Task
+  }).annotateMerge(operators("Change a task")),
+  HttpApiEndpoint.delete("delete", "/tasks/:id", edit).annotateMerge(operators("Delete a task"))
+)
+
+export const Echo = Schema.Struct({ message: Schema.String, data: Schema.optionalKey(Schema.Json) })
+
+export const echoApi = HttpApiGroup.make("echo").add(
+  HttpApiEndpoint.post("echo", "/echo", {
+    payload: Echo,
+    success: Echo,
+    error: problems(400, 401)
+  }).annotateMerge(operators("Get the same JSON back"))
+)
+
+export const SERVICE_ROOM = "default"
+
+/** A user's own machine may have the name of a built-in one, and gets none of its routes. */
+export const isServed = (machines: Machines["Service"], machine: Machine): boolean =>
+  machines.get(machine.name) === rulesOf(machine)
+
+const services = [
+  { machine: counter, api: counterApi },
+  { machine: users, api: usersApi },
+  { machine: tasks, api: tasksApi }
+]
+
+export const serviceGroups = (
+  machines: Machines["Service"]
+): ReadonlyArray<HttpApiGroup.Constraint> => [
+  ...services.flatMap(({ machine, api }) => (isServed(machines, machine) ? [api] : [])),
+  echoApi
+]
+
+export const isServiceRoom = (machines: Machines["Service"], address: Address): boolean =>
+  address.id === SERVICE_ROOM &&
+  services.some(({ machine }) => machine.name === address.machine && isServed(machines, machine))

@@ -1,0 +1,225 @@
+/**
+ * One client's conversation over a WebSocket. Frames are handled in order, and all the commands
+ * that came together are asked as one request. An idle session has no fiber.
+ */
+import type { Socket } from "node:net"
+import type { WebSocket } from "@effect/platform-node/NodeWS"
+import { Effect, Result } from "effect"
+import {
+  InvalidInput,
+  isRetryable,
+  OutcomeUnknown,
+  type RoomError,
+  SeatRequired
+} from "../../../domain/errors.ts"
+import type { Address, Answers, Command, Identity } from "../../../domain/request.ts"
+import { type ClientFrame, failureOf, type ServerFrame } from "../../../domain/wire.ts"
+import { Feed } from "../feed.ts"
+import type { OpenStream, Streams } from "../streams.ts"
+import type { Watch } from "../watch.ts"
+import type { Rooms } from "../../rooms/rooms.ts"
+import type { Enter, EntryFrame, Peer } from "./entrance.ts"
+import type { Incoming } from "./frames.ts"
+import { Link, type LinkListener } from "./link.ts"
+
+/** What all sessions share. */
+export interface Switchboard {
+  readonly rooms: Pick<Rooms["Service"], "sendAll" | "leave">
+  readonly streams: Streams["Service"]
+  readonly enter: Enter
+  readonly watch: Watch
+  /** The most commands that the rooms service takes as one request, to succeed or fail as one. */
+  readonly batchSize: number
+  readonly run: (effect: Effect.Effect<void>) => void
+}
+
+interface Presence {
+  readonly address: Address
+  readonly identity: Identity
+  readonly feed: Feed
+  readonly stopWatching: Effect.Effect<void>
+}
+
+type CommandFrame = Extract<ClientFrame, { type: "command" }>
+
+const NORMAL = 1000
+const GOING_AWAY = 1001
+
+const commandOf = ({ name, input, retry, ifVersion }: CommandFrame): Command => ({
+  name,
+  input,
+  retry: retry && { key: retry.key, mark: retry.sequence },
+  ifVersion
+})
+
+const commandsFrom = (frames: ReadonlyArray<Incoming>, start: number, most: number) => {
+  const commands: Array<CommandFrame> = []
+  for (let frame = frames[start]; frame?.type === "command" && commands.length < most;) {
+    frame = frames[start + commands.push(frame)]
+  }
+  return commands
+}
+
+const notInRoom = () => new SeatRequired({ message: "Join, resume or watch a room first." })
+
+export class Session implements LinkListener, OpenStream {
+  private readonly shared: Switchboard
+  private readonly peer: Peer
+  private readonly link: Link
+  private presence: Presence | undefined
+  private isWorking = false
+  /** Why the session ends, once what is in flight has been answered. */
+  private ending: RoomError | undefined
+
+  constructor(shared: Switchboard, peer: Peer, webSocket: WebSocket, socket: Socket) {
+    this.shared = shared
+    this.peer = peer
+    this.link = new Link(webSocket, socket, this)
+    shared.streams.add(this)
+  }
+
+  onInput(): void {
+    if (this.isWorking) return
+    this.isWorking = true
+    // The other frames of this packet come first.
+    queueMicrotask(() => this.shared.run(Effect.catchDefect(work(this), (bug) => this.crash(bug))))
+  }
+
+  onDrain(): void {
+    this.presence?.feed.catchUp()
+  }
+
+  onClose(): void {
+    this.shared.streams.delete(this)
+    if (!this.isWorking) this.rest()
+  }
+
+  beat(): void {
+    this.link.beat()
+  }
+
+  end(reason: RoomError): void {
+    this.ending ??= reason
+    if (!this.isWorking) this.rest()
+  }
+
+  /** Handles frames until there are none left. */
+  *work(): Effect.fn.Return<void> {
+    const { link, shared } = this
+    while (link.hasInput && this.ending === undefined) {
+      const frames = link.take()
+      for (let next = 0; next < frames.length && this.ending === undefined;) {
+        if (link.isBackedUp) yield* link.drained
+        const frame = frames[next]!
+        if (frame.type !== "command") {
+          next++
+          yield* this.handle(frame)
+          continue
+        }
+        const commands = commandsFrom(frames, next, shared.batchSize)
+        next += commands.length
+        const results = yield* this.ask(commands)
+        for (let index = 0; index < commands.length; index++) {
+          if (link.isBackedUp) yield* link.drained
+          this.answer(commands[index]!.id, results[index]!)
+        }
+      }
+    }
+    this.rest()
+  }
+
+  private ask(frames: ReadonlyArray<CommandFrame>): Effect.Effect<Answers["SendAll"]> {
+    const { presence } = this
+    return presence === undefined
+      ? Effect.succeed(frames.map(() => Result.fail(notInRoom())))
+      : this.shared.rooms.sendAll(presence.address, presence.identity, frames.map(commandOf))
+  }
+
+  private answer(id: number, result: Answers["SendAll"][number]): void {
+    if (Result.isFailure(result)) return this.refuse(id, result.failure)
+    const { version, reply } = result.success
+    this.send({ type: "reply", id, version, reply })
+  }
+
+  /** After an outage no later frame may be applied, or it would overtake the client's retry. */
+  private refuse(id: number | null, error: RoomError): void {
+    this.send({ type: "error", id, ...failureOf(error) })
+    if (isRetryable(error)) this.end(error)
+  }
+
+  private handle(frame: Exclude<Incoming, CommandFrame>): Effect.Effect<void> {
+    if (frame.type === "ping") return Effect.sync(() => this.send({ type: "pong" }))
+    const handled: Effect.Effect<void, RoomError> =
+      frame.type === "invalid"
+        ? Effect.fail(frame.error)
+        : frame.type === "leave"
+          ? this.leave(frame.id)
+          : this.enter(frame)
+    return Effect.catch(handled, (error) => Effect.sync(() => this.refuse(frame.id, error)))
+  }
+
+  private enter(frame: EntryFrame): Effect.Effect<void, RoomError> {
+    // Nobody would learn of this seat, and a client that has come back may be holding it.
+    if (!this.link.isOpen) return Effect.void
+    if (this.presence !== undefined) {
+      const message = "A connection is in one room at a time. Leave first, or open another."
+      return Effect.fail(new InvalidInput({ message, field: "type" }))
+    }
+    return Effect.gen({ self: this }, function* () {
+      const { address, identity, seat, token } = yield* this.shared.enter(frame, this.peer)
+      const feed = new Feed(this.link)
+      let greeting: ServerFrame | undefined
+      greeting = { type: "joined", id: frame.id, room: address.id, seat, token }
+      const stopWatching = yield* this.shared.watch(address, identity, {
+        onView: (snapshot) => {
+          if (greeting !== undefined) this.send(greeting)
+          greeting = undefined
+          feed.show(snapshot)
+        },
+        onEnd: (reason) => this.end(reason)
+      })
+      this.presence = { address, identity, feed, stopWatching }
+    })
+  }
+
+  private leave(id: number): Effect.Effect<void, RoomError> {
+    if (this.presence === undefined) return Effect.fail(notInRoom())
+    const { address, identity, feed, stopWatching } = this.presence
+    return Effect.gen({ self: this }, function* () {
+      if (identity.role === "player") {
+        yield* this.shared.rooms.leave(address, identity, { unlessActed: false })
+      }
+      yield* stopWatching
+      // The room has ended our watching because the seat is gone, which is what was asked for.
+      if (this.ending?._tag === "InvalidToken") this.ending = undefined
+      this.send({ type: "reply", id, version: feed.version, reply: null })
+      this.presence = undefined
+    })
+  }
+
+  /** No frame overtakes the view that came before it. */
+  private send(frame: ServerFrame): void {
+    this.presence?.feed.catchUp()
+    this.link.send(JSON.stringify(frame))
+  }
+
+  private crash(bug: unknown): Effect.Effect<void> {
+    this.ending = new OutcomeUnknown({ message: "The server failed. Its log says why." })
+    this.rest()
+    return Effect.logError("A WebSocket session failed.", bug)
+  }
+
+  /** Nothing is in flight, so a session that is over can let go of everything. */
+  private rest(): void {
+    this.isWorking = false
+    if (this.ending !== undefined && this.link.isOpen) {
+      this.send({ type: "end", ...failureOf(this.ending) })
+      this.link.close(isRetryable(this.ending) ? GOING_AWAY : NORMAL)
+    }
+    if (this.link.isOpen || this.presence === undefined) return
+    this.shared.run(this.presence.stopWatching)
+    this.presence = undefined
+  }
+}
+
+const work = Effect.fnUntraced((session: Session) => session.work())

@@ -1,0 +1,78 @@
+/** `GET /ws`. The handshake is an ordinary request, so every check and middleware applies to it. */
+import { type IncomingMessage, ServerResponse } from "node:http"
+import type { Socket } from "node:net"
+import { WebSocketServer } from "@effect/platform-node/NodeWS"
+import { Effect } from "effect"
+import { HttpServerResponse } from "effect/http"
+import { limits } from "../../../domain/limits.ts"
+import { Traced } from "../../rooms/local-host.ts"
+import type { Machines } from "../../rooms/machines.ts"
+import { Rooms } from "../../rooms/rooms.ts"
+import { Settings } from "../../settings.ts"
+import { type Callers, visitorOf } from "../callers.ts"
+import { problem } from "../problems.ts"
+import { type Route, route } from "../route.ts"
+import { Streams } from "../streams.ts"
+import { makeWatch } from "../watch.ts"
+import { makeEntrance } from "./entrance.ts"
+import { Session, type Switchboard } from "./session.ts"
+
+const LARGEST_BATCH = 1024
+
+const handshakes = new WeakMap<object, { request: IncomingMessage; refusal: ServerResponse }>()
+
+const ignoreError = () => {}
+
+/** Node gives a handshake no response object, so this makes the one that a refusal goes out on. */
+export const beginHandshake = (request: IncomingMessage, head: Buffer): ServerResponse => {
+  const { socket } = request
+  socket.on("error", ignoreError).unshift(head)
+  const refusal = new ServerResponse(request)
+  refusal.shouldKeepAlive = false
+  refusal.assignSocket(socket)
+  refusal.once("finish", () => socket.destroySoon())
+  handshakes.set(request, { request, refusal })
+  return refusal
+}
+
+export const makeWebSocketRoute: Effect.Effect<Route, never, Rooms | Machines | Callers | Streams> =
+  Effect.gen(function* () {
+    const rooms = yield* Rooms
+    const { rateLimit } = yield* Settings
+    const tracedSendAll: typeof rooms.sendAll = (address, identity, commands) =>
+      Effect.withSpan(rooms.sendAll(address, identity, commands), "WebSocket commands", {
+        kind: "server",
+        root: true,
+        attributes: { ...address, commands: commands.length }
+      })
+    const shared: Switchboard = {
+      rooms: (yield* Traced) ? { ...rooms, sendAll: tracedSendAll } : rooms,
+      streams: yield* Streams,
+      enter: yield* makeEntrance,
+      watch: yield* makeWatch,
+      batchSize: Math.min(LARGEST_BATCH, rateLimit || Infinity),
+      run: Effect.runForkWith(yield* Effect.context<never>())
+    }
+    const server = new WebSocketServer({
+      noServer: true,
+      clientTracking: false,
+      autoPong: false,
+      maxPayload: limits.messageBytes
+    })
+
+    return route("GET", "/ws", ({ request }) => {
+      const handshake = handshakes.get(request.source)
+      if (handshake === undefined) {
+        return Effect.fail(problem(426, "UpgradeRequired", "Connect to /ws with a WebSocket."))
+      }
+      const { address, headers, credential } = visitorOf(request, "")
+      const socket: Socket = handshake.request.socket
+      // A response that has ended without a socket is never written.
+      handshake.refusal.detachSocket(socket)
+      handshake.refusal.end()
+      server.handleUpgrade(handshake.request, socket, Buffer.alloc(0), (webSocket) => {
+        void new Session(shared, { address, headers, credential }, webSocket, socket)
+      })
+      return Effect.succeed(HttpServerResponse.empty())
+    })
+  })
