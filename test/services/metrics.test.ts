@@ -1,0 +1,60 @@
+import { describe, expect, it } from "vitest"
+import { startServer } from "../support/server.ts"
+import { joinTerminal } from "../support/terminal.ts"
+
+const serve = async () => {
+  const server = await startServer({ maxGuess: 1e12 })
+  const request = async (path: string, body?: unknown) => {
+    const init = body === undefined ? {} : { method: "POST", body: JSON.stringify(body) }
+    return (await fetch(`http://127.0.0.1:${server.httpPort}${path}`, init)).text()
+  }
+  /** Each series, labels and all, with its value. */
+  const scrape = async (): Promise<Record<string, number>> => {
+    const samples = (await request("/metrics")).matchAll(/^([^#\s].*) (\S+)$/gm)
+    return Object.fromEntries([...samples].map(([, series, value]) => [series, Number(value)]))
+  }
+  return { ...server, request, scrape }
+}
+
+describe("metrics", () => {
+  it("counts commands by machine and outcome, and commits, rooms and connections", async () => {
+    const { port, request, scrape } = await serve()
+    await (await joinTerminal(port)).ask("1")
+    await request("/increment", { by: Number.MAX_SAFE_INTEGER - 1 })
+    await request("/increment", {})
+    await request("/increment", {})
+
+    const samples = await scrape()
+    expect(samples).toMatchObject({
+      'roomkeeper_commands_total{machine="guess",outcome="accepted"}': 1,
+      'roomkeeper_commands_total{machine="counter",outcome="accepted"}': 2,
+      'roomkeeper_commands_total{machine="counter",outcome="Rejected"}': 1,
+      'roomkeeper_command_duration_seconds_count{machine="counter"}': 3,
+      'roomkeeper_rooms{machine="guess"}': 1,
+      'roomkeeper_queue_depth{machine="guess"}': 0,
+      'roomkeeper_connections{transport="tcp"}': 1,
+      // The room, the seat, the guess and two increments.
+      roomkeeper_commit_duration_seconds_count: 5,
+      roomkeeper_commit_batch_size_sum: 5
+    })
+  })
+
+  it("gains no series from the names that clients make up", async () => {
+    const { request, scrape } = await serve()
+    const makeUp = async (name: string) => {
+      await request("/rooms/counter", { id: name })
+      await request(`/rooms/counter/${name}/commands/increment`, {})
+      await request(`/rooms/counter/${name}/commands/${name}`, {})
+      await request(`/rooms/${name}/${name}/commands/${name}`, {})
+      await request(`/${name}`)
+      return Object.keys(await scrape())
+    }
+    await makeUp("first")
+    const series = await makeUp("second")
+
+    expect(series).toContain(
+      'roomkeeper_commands_total{machine="counter",outcome="UnknownCommand"}'
+    )
+    expect(await makeUp("third")).toEqual(series)
+  })
+})
