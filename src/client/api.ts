@@ -60,11 +60,11 @@ export interface SendOptions {
   readonly ifVersion?: number | undefined
 }
 
-type SendArguments<Input> = undefined extends Input
-  ? [input?: Input, options?: SendOptions]
+export type SendArguments<Input, Options = SendOptions> = undefined extends Input
+  ? [input?: Input, options?: Options]
   : Record<never, never> extends Input
-    ? [input?: Input, options?: SendOptions]
-    : [input: Input, options?: SendOptions]
+    ? [input?: Input, options?: Options]
+    : [input: Input, options?: Options]
 
 /** A rule's verdict: its reply, or its rejection. */
 export type Answer<M extends Machine, Name extends Machine.CommandName<M>> =

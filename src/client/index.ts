@@ -52,7 +52,7 @@ const makeClient = (options: ClientOptions): Client => {
       })
     },
     resume: async (token) => {
-      if (token === undefined) {
+      if (!token) {
         if (cookie) return enterByCookie()
         throw invalidInput("Give the seat's token, or set the cookie option.", "token")
       }

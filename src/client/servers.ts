@@ -7,8 +7,6 @@ const FIRST_WAIT_MS = 100
 const LONGEST_WAIT_MS = 3000
 const LONGEST_TIMER_MS = 2 ** 31 - 1
 
-const outageStatuses = [408, 429, 502, 503, 504]
-
 const baseOf = (url: string): string => {
   try {
     const { protocol, host, pathname } = new URL(url)
@@ -24,6 +22,17 @@ const baseOf = (url: string): string => {
 const duration = (field: string, value: number): number => {
   if (value > 0 && value <= LONGEST_TIMER_MS) return value
   throw invalidInput(`${field} must be from 1 to ${LONGEST_TIMER_MS}, not ${value}.`, field)
+}
+
+const headersWith = (bearer: string | undefined): Headers => {
+  const headers = new Headers({ "content-type": "application/json" })
+  try {
+    if (bearer) headers.set("authorization", `Bearer ${bearer}`)
+  } catch {
+    // What was thrown quotes the secret, so it is not passed on.
+    throw invalidInput("A credential must be one line of Latin-1 text.", "auth")
+  }
+  return headers
 }
 
 const sleep = (delayMs: number, signal: AbortSignal): Promise<void> =>
@@ -63,27 +72,20 @@ export class Servers {
     return sleep(Math.random() * Math.min(LONGEST_WAIT_MS, FIRST_WAIT_MS * 2 ** rounds), signal)
   }
 
-  /** One attempt at one server: a POST if there is a body. */
-  async fetch<Body>(url: string, path: string, signal: AbortSignal, body?: string): Promise<Body> {
-    const { auth, operator, cookie } = this.options
-    const bearer = operator ?? auth
+  /** One attempt at one server. */
+  async fetch<Body>(
+    url: string,
+    path: string,
+    signal: AbortSignal,
+    init?: RequestInit
+  ): Promise<Body> {
     const attempt = new AbortController()
     const abort = () => attempt.abort()
     const timer = setTimeout(abort, Math.min(3 * this.heartbeatMs, this.timeoutMs))
     signal.addEventListener("abort", abort)
     try {
-      const response = await fetch(url + path, {
-        signal: attempt.signal,
-        credentials: cookie ? "include" : "same-origin",
-        ...(body !== undefined && {
-          method: "POST",
-          headers: {
-            "content-type": "application/json",
-            ...(bearer && { authorization: `Bearer ${bearer}` })
-          },
-          body
-        })
-      })
+      const credentials = this.options.cookie ? "include" : "same-origin"
+      const response = await fetch(url + path, { ...init, credentials, signal: attempt.signal })
       const text = await response.text()
       if (response.ok) return JSON.parse(text)
       // A proxy answers with pages of its own while the server behind it is down.
@@ -91,8 +93,11 @@ export class Servers {
         throw unavailable(`${url} answered with status ${response.status}.`)
       }
       const problem = JSON.parse(text)
-      const retryable = outageStatuses.includes(response.status)
-      throw new RoomkeeperError({ retryable, ...problem, message: problem.detail })
+      throw new RoomkeeperError({
+        retryable: response.status >= 500,
+        ...problem,
+        message: problem.detail
+      })
     } finally {
       clearTimeout(timer)
       signal.removeEventListener("abort", abort)
@@ -101,13 +106,14 @@ export class Servers {
 
   /** Posts until a server answers or refuses, or the time is up. */
   async post<Body>(path: string, body: object): Promise<Body> {
-    const text = encode(body)
+    const { auth, operator } = this.options
+    const init = { method: "POST", headers: headersWith(auth ?? operator), body: encode(body) }
     const signal = AbortSignal.timeout(Math.ceil(this.timeoutMs))
     let last: RoomkeeperError | undefined
     for (let failures = 0; !signal.aborted; failures++) {
       const url = this.current
       try {
-        return await this.fetch(url, path, signal, text)
+        return await this.fetch(url, path, signal, init)
       } catch (thrown) {
         last = failureAt(url, thrown)
         if (!last.retryable) throw last

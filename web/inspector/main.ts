@@ -94,7 +94,9 @@ const load = async (isCurrent: () => boolean): Promise<void> => {
 }
 
 /** Secrets do not stay behind in the page of someone who is signed out. */
-const showSignIn = (): void => {
+const showSignIn = ({ status, message }: Refusal): void => {
+  // With 403 no token would help, and the message says why.
+  if (status === 403) setText("refusal", message)
   machines = shown = undefined
   clearRoom()
   rooms.clear()
@@ -111,7 +113,7 @@ const refresh = async (): Promise<void> => {
   clearTimeout(poll)
   const failure = await load(isCurrent).catch((thrown: unknown) => thrown)
   if (!isCurrent()) return
-  if (failure instanceof Refusal && [401, 403].includes(failure.status)) return showSignIn()
+  if (failure instanceof Refusal && [401, 403].includes(failure.status)) return showSignIn(failure)
   const isAnswer = failure instanceof Refusal && failure.status <= 500
   if (isAnswer) {
     if (shown) shown.inspection = undefined

@@ -1,0 +1,42 @@
+import { JsonPatch } from "effect"
+import { expect, it } from "vitest"
+import { applyPatch } from "../../src/client/patch.ts"
+import { freeze, type Json } from "../../src/domain/json.ts"
+import { type Random, seededRandom } from "../../src/domain/random.ts"
+
+const KEYS = ["a", "", "0", "-", "a/b", "~1", "~01", "__proto__", "constructor", "length"]
+
+const drawJson = (random: Random, depth: number): Json => {
+  const kind = random.int(0, depth === 0 ? 0 : 4)
+  if (kind === 0) return random.pick([null, 0, 1, "", "x", true])
+  const items = Array.from({ length: random.int(0, 4) }, () => drawJson(random, depth - 1))
+  return kind === 1 ? items : Object.fromEntries(items.map((item) => [random.pick(KEYS), item]))
+}
+
+it("turns any view into any other with their difference, and changes neither", () => {
+  const random = seededRandom("patches")
+  for (let round = 0; round < 3000; round++) {
+    const [before, after] = [freeze(drawJson(random, 3)), freeze(drawJson(random, 3))]
+    const patched = applyPatch(before, JsonPatch.get(before, after)) as Json
+    expect(JsonPatch.get(patched, after)).toEqual([])
+  }
+})
+
+it("inserts into an array and removes from it at any place", () => {
+  const patch = [
+    { op: "add", path: "/1", value: "x" },
+    { op: "remove", path: "/0" },
+    { op: "add", path: "/-", value: "y" }
+  ]
+  expect(applyPatch(["a", "b"], patch)).toEqual(["x", "b", "y"])
+})
+
+it("keeps the identity of the parts that did not change", () => {
+  const before = { kept: { a: 1 }, list: [{ b: 1 }, { b: 2 }] }
+  const after = applyPatch(before, [
+    { op: "replace", path: "/list/1/b", value: 3 }
+  ]) as typeof before
+  expect(after.list[1]).toEqual({ b: 3 })
+  expect(after.kept).toBe(before.kept)
+  expect(after.list[0]).toBe(before.list[0])
+})
