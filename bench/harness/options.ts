@@ -1,9 +1,7 @@
 /** The command line of `npm run bench`. */
 import { parseArgs } from "node:util"
 import { type ScenarioName, scenarioNames, scenarios } from "../scenarios/index.ts"
-import type { Engine, Plan } from "./scenario.ts"
-
-const ENGINES: ReadonlyArray<Engine> = ["actor", "cas"]
+import type { Plan } from "./scenario.ts"
 
 const inGroup = (group: string) => scenarioNames.filter((name) => scenarios[name].group === group)
 
@@ -14,7 +12,7 @@ export const usage = `npm run bench -- [scenarios or groups] [flags]
 
   --rounds N     turns that each side takes after its warm-up (5)
   --seconds S    the length of a turn (1.5)
-  --engine NAME  actor or cas (both)
+  --engine NAME  actor or cas (both; for growth, actor)
   --no-build     use dist/ as it is
   --profile      profile one more turn of Roomkeeper, into bench/out/
   --write        put the figures into docs/performance.md and draw its chart`
@@ -26,6 +24,11 @@ const refuse = (problem: string): never => {
 const choose = (word: string): ReadonlyArray<ScenarioName> => {
   const names = scenarioNames.filter((name) => name === word || scenarios[name].group === word)
   return names.length > 0 ? names : refuse(`There is no scenario ${JSON.stringify(word)}.`)
+}
+
+const chooseEngines = (name: string | undefined): Plan["engines"] => {
+  if (name === undefined) return ["actor", "cas"]
+  return name === "actor" || name === "cas" ? [name] : refuse("--engine must be actor or cas.")
 }
 
 export interface Options {
@@ -53,15 +56,13 @@ export const readOptions = (args: Array<string>): Options => {
   })
   const rounds = Number(values.rounds)
   const seconds = Number(values.seconds)
-  const engines = ENGINES.filter((engine) => engine === (values.engine ?? engine))
   if (!Number.isInteger(rounds) || rounds < 1 || rounds > 100) {
     refuse("--rounds must be a whole number from 1 to 100.")
   }
   if (!(seconds >= 0.1 && seconds <= 60)) refuse("--seconds must be a number from 0.1 to 60.")
-  if (engines.length === 0) refuse("--engine must be actor or cas.")
   return {
     names: positionals.length === 0 ? scenarioNames : [...new Set(positionals.flatMap(choose))],
-    plan: { rounds, seconds, engines, profile: values.profile },
+    plan: { rounds, seconds, engines: chooseEngines(values.engine), profile: values.profile },
     build: values.build,
     write: values.write,
     help: values.help

@@ -79,7 +79,6 @@ export async function* againstPeer(plan: Plan, contest: Contest): AsyncGenerator
 
 export interface Growth {
   readonly work: string
-  readonly engine: Engine
   /** By the name of their size, the smallest first. */
   readonly sides: ReadonlyMap<string, Side>
   readonly figure?: Figure
@@ -89,8 +88,9 @@ export interface Growth {
 /** Roomkeeper against itself at a smaller size. Turns are shorter, as there are many of them. */
 export async function* againstSmallest(
   plan: Plan,
-  { work, engine, sides, figure = cpuEach, goal = { better: "lower", must: 2 } }: Growth
+  { work, sides, figure = cpuEach, goal = { better: "lower", must: 2 } }: Growth
 ): AsyncGenerator<Finding> {
+  const [engine] = plan.engines
   const shorter = { ...plan, seconds: plan.seconds / 2 }
   const taken = [...(await takeTurns(shorter, `${work} ${engine}`, sides))]
   const [against, baseline] = taken[0]!

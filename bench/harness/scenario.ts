@@ -6,7 +6,8 @@ export interface Plan {
   readonly rounds: number
   /** The length of one turn. */
   readonly seconds: number
-  readonly engines: ReadonlyArray<Engine>
+  /** A growth check runs on the first. */
+  readonly engines: readonly [Engine, ...Array<Engine>]
   readonly profile: boolean
 }
 

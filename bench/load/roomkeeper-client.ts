@@ -61,13 +61,11 @@ export const joinRoomkeeper = (nodes: ReadonlyArray<HttpServer>, retryKeys = fal
   }
 }
 
-/** Watches a room as a spectator, and returns what stops that. */
 export const watchRoomkeeper = async (
   server: HttpServer,
   room: string,
   onPiece: OnPiece
-): Promise<() => void> => {
-  const { ask, close } = await connect(server, onPiece)
+): Promise<void> => {
+  const { ask } = await connect(server, onPiece)
   await ask({ type: "watch", machine: "board", room })
-  return close
 }

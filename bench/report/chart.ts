@@ -3,7 +3,7 @@ import { formatNumber } from "./numbers.ts"
 import type { Standing } from "./standing.ts"
 
 const WIDTH = 860
-const PLOT = { left: 250, right: 800, top: 84 }
+const PLOT = { left: 230, right: 730, top: 84 }
 const ROW_HEIGHT = 42
 const BAR_HEIGHT = 13
 const TICKS = [0.1, 0.2, 0.5, 1, 2, 5, 10]
@@ -50,17 +50,11 @@ const bar = ({ engine, lead, spread, must, isCost }: Standing, y: number): Array
   const reach = spread.map(xOf)
   const [from, to] = [Math.min(...reach), Math.max(...reach)]
   const label = isCost ? `${formatNumber(1 / lead)}× the cost` : `${formatNumber(lead)}×`
-  // The label goes on the empty side of the level line, clear of the bar and of its marks.
-  const marks = [level, from, to, ...(must === undefined ? [] : [xOf(must)])]
-  const labelled =
-    lead >= 1
-      ? text(Math.min(...marks) - 9, middle + 4, label, "small", "end")
-      : text(Math.max(...marks) + 9, middle + 4, label, "small")
   return [
     box(Math.min(level, end), y, Math.max(2, Math.abs(end - level)), BAR_HEIGHT, engine),
     line(from, middle, to, middle, "ink"),
     ...(must === undefined ? [] : [diamond(xOf(must), middle)]),
-    labelled
+    text(PLOT.right + 16, middle + 4, label, "small")
   ]
 }
 

@@ -15,9 +15,8 @@ const ROOMS = 50
 /** Long enough for a new node to take its share of the rooms, so that none moves during a turn. */
 const SETTLE_MS = 4000
 
-/** What a cluster adds lies outside the engines, so one stands for both. */
 export async function* cluster(plan: Plan): AsyncGenerator<Finding> {
-  const engine = plan.engines[0]!
+  const [engine] = plan.engines
   const newDatabase = await startPostgres()
   const startNodes = async (size: number) => {
     const store = newDatabase(`nodes${size}`)
@@ -40,5 +39,5 @@ export async function* cluster(plan: Plan): AsyncGenerator<Finding> {
     const turn = (seconds: number) => play(nodes, tables, seconds)
     sides.set(nodes.length === 1 ? "1 node" : `${nodes.length} nodes`, { turn, profile: nodes[0] })
   }
-  yield* againstSmallest(plan, { work: "A move", engine, sides, goal: { better: "lower" } })
+  yield* againstSmallest(plan, { work: "A move", sides, goal: { better: "lower" } })
 }

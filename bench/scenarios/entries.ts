@@ -26,6 +26,6 @@ export const entries: Scenario = atSizes({
     }
     const turn = (seconds: number) =>
       metered([server], () => repeatFor(seconds, Array(CALLERS).fill(update)))
-    return { turns: { "A task updated": turn } }
+    return { "A task updated": turn }
   }
 })

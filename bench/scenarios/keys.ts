@@ -40,6 +40,6 @@ export const keys: Scenario = atSizes({
         return { ...scans, operations: scans.operations * size }
       })
     const set = redisTurns(server, { command: "SET", pipeline: 1, keys: size })
-    return { turns: { "A SET": set, "A key scanned": scan } }
+    return { "A SET": set, "A key scanned": scan }
   }
 })

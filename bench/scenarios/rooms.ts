@@ -1,6 +1,6 @@
 /** The cost of a move with ten times the rooms, and with 10,000 connections that all play. */
 import type { Scenario } from "../harness/scenario.ts"
-import { leaveTables, play, seatTables } from "../load/game.ts"
+import { play, seatTables } from "../load/game.ts"
 import { joinRoomkeeper } from "../load/roomkeeper-client.ts"
 import { formatNumber } from "../report/numbers.ts"
 import { BOARD } from "../servers/start.ts"
@@ -12,9 +12,6 @@ export const rooms: Scenario = atSizes({
   args: [BOARD],
   prepare: async (server, size) => {
     const tables = await seatTables(joinRoomkeeper([server]), size, 4)
-    return {
-      turns: { "A move": (seconds) => play([server], tables, seconds) },
-      disconnect: () => leaveTables(tables)
-    }
+    return { "A move": (seconds) => play([server], tables, seconds) }
   }
 })

@@ -58,26 +58,24 @@ const takeRound = async (server: HttpServer, readRoom: Call, seconds: number) =>
 export async function* slowDisk({ rounds, seconds, engines }: Plan): AsyncGenerator<Finding> {
   const env = { LD_PRELOAD: compileShim() }
   await storeRooms(STORE, (rounds + 1) * CALLS_PER_ROUND)
-  for (const engine of engines) {
-    const server = await startRoomkeeper({ engine, probed: false, store: STORE, env })
-    let next = 0
-    // Each read is of another room, which must come from the disk.
-    const round = () => takeRound(server, () => readStoredRoom(server, next++), seconds)
-    await round()
-    const taken = []
-    while (taken.length < rounds) taken.push(await round())
-    await server.stop()
-    for (const what of ["/health", "an untouched room"] as const) {
-      yield {
-        kind: "comparison",
-        work: `Slow disk, p99 of ${what}`,
-        engine,
-        against: "one sync",
-        unit: " ms",
-        ours: taken.map((latencies) => latencies[what].p99Ms),
-        theirs: taken.map(() => SYNC_MS),
-        goal: { better: "lower", must: 0.5 }
-      }
+  const [engine] = engines
+  const server = await startRoomkeeper({ engine, probed: false, store: STORE, env })
+  let next = 0
+  // Each read is of another room, which must come from the disk.
+  const round = () => takeRound(server, () => readStoredRoom(server, next++), seconds)
+  await round()
+  const taken = []
+  while (taken.length < rounds) taken.push(await round())
+  for (const what of ["/health", "an untouched room"] as const) {
+    yield {
+      kind: "comparison",
+      work: `Slow disk, p99 of ${what}`,
+      engine,
+      against: "one sync",
+      unit: " ms",
+      ours: taken.map((latencies) => latencies[what].p99Ms),
+      theirs: taken.map(() => SYNC_MS),
+      goal: { better: "lower", must: 0.5 }
     }
   }
 }

@@ -24,13 +24,12 @@ const startOnce = async (engine: Engine, size: number): Promise<Sample> => {
   return { operations: 1, seconds: ms / 1000, p50Ms: ms, p99Ms: NaN, ...cost }
 }
 
-/** No engine runs until a room is loaded, so one stands for both. */
 export async function* startup(plan: Plan): AsyncGenerator<Finding> {
-  const engine = plan.engines[0]!
+  const [engine] = plan.engines
   const sides = new Map<string, Side>()
   for (const size of SIZES) {
     await storeRooms(`${size}.db`, size)
     sides.set(`${formatNumber(size)} stored rooms`, { turn: () => startOnce(engine, size) })
   }
-  yield* againstSmallest(plan, { work: "Start-up", engine, sides, figure: untilReady })
+  yield* againstSmallest(plan, { work: "Start-up", sides, figure: untilReady })
 }

@@ -2,7 +2,7 @@
 import { metered } from "../harness/meter.ts"
 import type { Scenario } from "../harness/scenario.ts"
 import { makeMany, repeatFor } from "../load/callers.ts"
-import { leaveTables, Observer, seatTables, untilShown } from "../load/game.ts"
+import { Observer, seatTables, untilShown } from "../load/game.ts"
 import { joinRoomkeeper, watchRoomkeeper } from "../load/roomkeeper-client.ts"
 import { formatNumber } from "../report/numbers.ts"
 import { BOARD } from "../servers/start.ts"
@@ -16,7 +16,7 @@ export const watchers: Scenario = atSizes({
     const tables = await seatTables(joinRoomkeeper([server]), 1, 1)
     const player = tables[0]![0]!
     const observers = Array.from({ length: size }, () => new Observer())
-    const stops = await makeMany(size, (index) =>
+    await makeMany(size, (index) =>
       watchRoomkeeper(server, player.seat.room, observers[index]!.onPiece)
     )
     const showMove = async () => {
@@ -28,10 +28,6 @@ export const watchers: Scenario = atSizes({
         const moves = await repeatFor(seconds, [showMove])
         return { ...moves, operations: moves.operations * size }
       })
-    const disconnect = () => {
-      for (const stop of stops) stop()
-      leaveTables(tables)
-    }
-    return { turns: { "A view sent": turn }, disconnect }
+    return { "A view sent": turn }
   }
 })
