@@ -4,10 +4,11 @@ import { Machine } from "../../machine.ts"
 import { fitsArity, keyword, quoted, type Words } from "./arguments.ts"
 import { type KeyCommand, LARGEST_REPLY_BYTES } from "./command.ts"
 import { expiryCommands } from "./expiry.ts"
+import { randomCommands, randomKey } from "./generate.ts"
 import { Keys } from "./keys.ts"
 import { nameCommands } from "./names.ts"
 import { isList, Refusal, type Reply, replyTo, wrongArity } from "./reply.ts"
-import { collections, State } from "./stored.ts"
+import { collections, deadlineKey, HASH_LENGTH, State, weightOf } from "./stored.ts"
 import { stringCommands } from "./strings.ts"
 
 export const keyCommands: ReadonlyMap<string, KeyCommand> = new Map(
@@ -101,11 +102,30 @@ export const keyspace = Machine.define({
     expiring: entries.deadlines.size,
     bytes
   }),
+  generate: (random) => {
+    const commands = randomCommands(random)
+    const maxBytes = random.pick([400, 10_000, 10_000])
+    const key = randomKey(random)
+    return random.pick([
+      { command: "run", input: { pipelines: [commands, randomCommands(random)], maxBytes } },
+      { command: "exec", input: { commands, watched: [], maxBytes } },
+      { command: "exec", input: { commands, watched: [[key, random.int(1, 9)]], maxBytes } },
+      { command: "watch", input: { keys: [key] } }
+    ])
+  },
   invariants: {
-    "each deadline has a key": (_, { entries }) => entries.deadlines.size <= entries.keys.size,
+    "the deadlines are those of the keys": (_, { entries }) => {
+      const listed = [...entries.keys.range()].flatMap(([slot, { deadline }]) =>
+        deadline === null ? [] : entries.deadlines.has(deadlineKey(deadline, slot))
+      )
+      return listed.length === entries.deadlines.size && !listed.includes(false)
+    },
     "a sweep is due while keys expire": ({ sweepAt }, { entries }) =>
       entries.deadlines.size === 0 || sweepAt !== null,
-    "no keys take no memory": ({ bytes }, { entries }) =>
-      (bytes === 0) === (entries.keys.size === 0)
+    "the keys weigh what the state says": ({ bytes }, { entries }) =>
+      [...entries.keys.range()].reduce(
+        (rest, [slot, { value }]) => rest - weightOf(slot.slice(HASH_LENGTH), value),
+        bytes
+      ) === 0
   }
 })
