@@ -86,7 +86,9 @@ const run = Effect.fnUntraced(
   },
   Effect.scoped,
   // A signal ends other commands with 0, which here would read as a pass.
-  Effect.onInterrupt(() => Effect.fail(new CommandFailed({ message: "Stopped before the end." })))
+  Effect.onInterrupt(() =>
+    Effect.map(Console.error("Stopped before the end."), () => process.exit(1))
+  )
 )
 
 export const simulate = Command.make("simulate", parameters, run).pipe(

@@ -1,8 +1,8 @@
 /** The types of a room in a test. All of them are inferred from the type of a machine. */
-import type { Duration, Effect } from "effect"
-import type { Answer } from "../client/api.ts"
-import type { RoomkeeperError } from "../client/error.ts"
+import type { Duration } from "effect"
+import type { Answer, SendArguments } from "../client/api.ts"
 import type { Machine } from "../domain/machine.ts"
+import type { Later, Style } from "../embed/calls.ts"
 import type { EngineName } from "../services/engines/index.ts"
 
 export interface TestRoomOptions<M extends Machine = Machine> {
@@ -13,22 +13,11 @@ export interface TestRoomOptions<M extends Machine = Machine> {
   readonly engine?: EngineName | undefined
 }
 
-/** Whether calls give promises or effects. */
-export type Style = "promise" | "effect"
-
-type Later<S extends Style, A> = S extends "promise"
-  ? Promise<A>
-  : Effect.Effect<A, RoomkeeperError>
-
 interface Sender<M extends Machine, S extends Style> {
   /** Gives the rule's reply or its rejection, as the client does. Anything else is a failure. */
   readonly send: <Name extends Machine.CommandName<M>>(
     name: Name,
-    ...input: undefined extends Machine.Input<M, Name>
-      ? [input?: Machine.Input<M, Name>]
-      : Record<never, never> extends Machine.Input<M, Name>
-        ? [input?: Machine.Input<M, Name>]
-        : [input: Machine.Input<M, Name>]
+    ...input: SendArguments<Machine.Input<M, Name>, never>
   ) => Later<S, Answer<M, Name>>
   readonly view: () => Later<S, Machine.View<M>>
 }

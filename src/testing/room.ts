@@ -3,10 +3,11 @@ import { Cause, Context, Effect, Exit, Layer, Logger, ScopedRef } from "effect"
 import type { Duration, Scope } from "effect"
 import { TestClock } from "effect/testing"
 import { RoomkeeperError } from "../client/error.ts"
-import { codeOf, messageOf, type RoomError } from "../domain/errors.ts"
+import { messageOf, type RoomError } from "../domain/errors.ts"
 import type { Machine } from "../domain/machine.ts"
 import type { Identity } from "../domain/request.ts"
 import { millisOf } from "../domain/rules.ts"
+import { asAnswer, asClientError, asInput } from "../embed/calls.ts"
 import { engines } from "../services/engines/index.ts"
 import { LocalHost } from "../services/rooms/local-host.ts"
 import { Rooms } from "../services/rooms/rooms.ts"
@@ -24,9 +25,6 @@ const MOST_TURNS = 100_000
 
 /** `TestClock.adjust` wakes only what sleeps already, and an alarm takes a few turns to be set. */
 const untilAsleep = Effect.replicateEffect(Effect.yieldNow, 16, { discard: true })
-
-const asClientError = (error: RoomError): RoomkeeperError =>
-  new RoomkeeperError({ ...error, code: codeOf(error), message: error.message })
 
 const checkedMillis = (duration: Duration.Input): number => {
   const millis = millisOf(duration) ?? NaN
@@ -72,17 +70,12 @@ const open = Effect.fnUntraced(function* (
 
   const sender = (identity: Identity): Pick<TestRoom<Machine, "effect">, "send" | "view"> => ({
     send: (name, input) =>
-      call((rooms) => {
-        // A rule must get what would have crossed the network, not the test's own object.
-        const sent = input === undefined ? input : JSON.parse(JSON.stringify(input))
-        return rooms.send(address, identity, { name, input: sent }, true).pipe(
-          Effect.map(({ reply, version }) => ({ ok: true, reply, version }) as const),
-          Effect.catchTag("Rejected", ({ code, details }) =>
-            Effect.succeed({ ok: false, code, details } as const)
-          )
-          // The machine's types are erased here; its rules are what make them true.
-        ) as Effect.Effect<never, RoomError>
-      }),
+      call((rooms) =>
+        asInput(input).pipe(
+          Effect.flatMap((sent) => rooms.send(address, identity, { name, input: sent }, true)),
+          asAnswer
+        )
+      ),
     view: () => call((rooms) => Effect.map(rooms.read(address, identity, true), ({ view }) => view))
   })
 
@@ -121,7 +114,7 @@ const withPromises = async (machine: Machine, options: TestRoomOptions): Promise
   }
   const sender = (inner: Pick<TestPlayer<Machine, "effect">, "send" | "view">) =>
     ({
-      send: (name, ...input) => run(inner.send(name, ...input)),
+      send: (name, input) => run(inner.send(name, input)),
       view: () => run(inner.view())
     }) satisfies Partial<TestPlayer>
 

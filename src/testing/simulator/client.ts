@@ -24,14 +24,16 @@ export class Client {
   shown: number | undefined
 
   private readonly world: World
-  private readonly name: string
   private joined: Joined | undefined
   private watching: Fiber.Fiber<unknown, unknown> | undefined
   private last: { readonly attempt: Attempt; readonly line: Line; readonly at: number } | undefined
 
-  constructor(world: World, number: number) {
+  constructor(world: World) {
     this.world = world
-    this.name = `Client ${number + 1}`
+  }
+
+  get name(): string {
+    return this.world.story.nameOf(this)
   }
 
   get seat(): number | undefined {

@@ -1,5 +1,5 @@
 /** Draws commands and options for a machine: from its `generate`, or else from its schemas. */
-import { Arbitrary, Effect, Result } from "effect"
+import { Arbitrary, Array as Arrays, Effect, Result } from "effect"
 import type { Codec } from "../../domain/codec.ts"
 import { messageOf } from "../../domain/errors.ts"
 import { freeze, type Json } from "../../domain/json.ts"
@@ -12,24 +12,44 @@ export class CannotGenerate extends Error {
 }
 
 /** Mostly small, so that commands meet on the same numbers and keys. */
-const SIZES = [1, 2, 3, 3, 5, 10, 10, 40]
+const SIZES = [2, 3, 3, 5, 10, 10, 40]
 
-const arbitraries = new WeakMap<Codec, Arbitrary.Arbitrary<unknown>>()
+/** Nested lists grow with a power of the size, so a schema gets only the sizes that stay short. */
+const LONGEST_TYPICAL_INPUT = 1000
+
+type Draw = (random: Random) => Json
+
+const draws = new WeakMap<Codec, Draw>()
 
 /** A value as it would come out of the network. */
 const asSent = (value: unknown): Json | undefined =>
   value === undefined ? undefined : freeze(JSON.parse(JSON.stringify(value)))
 
-const draw = (codec: Codec, random: Random): Json | undefined => {
-  if (!arbitraries.has(codec)) arbitraries.set(codec, Arbitrary.schema(codec.schema))
-  const options = { count: 1, size: random.pick(SIZES), seed: random.int(0, 2 ** 31) }
-  const sampling = Arbitrary.sampleEffect(arbitraries.get(codec)!, {
-    ...options,
-    maxDiscards: 1000
-  })
-  const sampled = Effect.runSync(Effect.result(sampling))
-  if (Result.isFailure(sampled)) throw new Error("Too few values pass its checks.")
-  return asSent(codec.encode(sampled.success[0]))
+const makeDraw = (codec: Codec): Draw => {
+  const arbitrary = Arbitrary.schema(codec.schema)
+  const sample = (size: number, seed: number): Json | undefined => {
+    const sampling = Arbitrary.sampleEffect(arbitrary, { count: 1, size, seed, maxDiscards: 1000 })
+    const sampled = Effect.runSync(Effect.result(sampling))
+    return Result.isSuccess(sampled) ? asSent(codec.encode(sampled.success[0])) : undefined
+  }
+  const isShort = (size: number) =>
+    [1, 2, 3, 4].every(
+      (seed) => JSON.stringify([sample(size, seed)]).length < LONGEST_TYPICAL_INPUT
+    )
+  const sizes = [1, ...Arrays.takeWhile(SIZES, isShort)]
+  return (random) => {
+    const seed = random.int(0, 2 ** 31)
+    // The checks of some schemas pass no small value.
+    let value = sample(random.pick(sizes), seed)
+    if (value === undefined) value = sample(sizes.at(-1)!, seed)
+    if (value === undefined) throw new Error("Too few values pass its checks.")
+    return value
+  }
+}
+
+const draw = (codec: Codec, random: Random): Json => {
+  if (!draws.has(codec)) draws.set(codec, makeDraw(codec))
+  return draws.get(codec)!(random)
 }
 
 const orExplain = <A>(problem: string, make: () => A): A => {
@@ -43,7 +63,7 @@ const orExplain = <A>(problem: string, make: () => A): A => {
 /** Most rooms get the default options, if the machine has any, as a quick match gives them. */
 export const drawOptions = ({ options }: Rules, random: Random): Json => {
   const hasDefaults = Result.isSuccess(Result.try(() => options.decode({})))
-  const drawn = () => draw(options, random) ?? {}
+  const drawn = () => draw(options, random)
   if (!hasDefaults) return orExplain("No options can be drawn from their schema.", drawn)
   return random.int(0, 3) > 0 ? {} : Result.getOrElse(Result.try(drawn), () => ({}))
 }

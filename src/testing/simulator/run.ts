@@ -83,12 +83,12 @@ const recover = (world: World, clients: ReadonlyArray<Client>): void => {
   disk.release()
   world.wait(GRACE_MS)
   checkTimers(world, "With the store working")
-  for (const [index, { calls, isConnected, shown }] of clients.entries()) {
+  for (const { name, calls, isConnected, shown } of clients) {
     if (calls.size > 0) {
-      world.report({ kind: "no answer", message: `Client ${index + 1} is never answered.` })
+      world.report({ kind: "no answer", message: `${name} is never answered.` })
     }
     if (isConnected && shown !== disk.room?.version) {
-      const message = `Client ${index + 1} watches, but is never shown the latest version.`
+      const message = `${name} watches, but is never shown the latest version.`
       world.report({ kind: "stale view", message })
     }
   }
@@ -104,7 +104,7 @@ const recover = (world: World, clients: ReadonlyArray<Client>): void => {
 export const runOnce = (system: System, seed: number, script?: ReadonlyArray<Step>): Run =>
   withAmbient(1, () => {
     const world = new World(system, seed)
-    const clients = Array.from({ length: MOST_CLIENTS }, (_, index) => new Client(world, index))
+    const clients = Array.from({ length: MOST_CLIENTS }, () => new Client(world))
     const steps: Array<Step> = []
     try {
       for (const step of script ?? plan(world, clients, seededRandom(`plan/${seed}`))) {

@@ -37,7 +37,6 @@ function* plainerSteps(step: Step): Generator<Step> {
   } else if (step.do === "wait" && step.millis > 1) {
     yield { ...step, millis: Math.trunc(step.millis / 2) }
   }
-  if ("client" in step && step.client > 0) yield { ...step, client: 0 }
 }
 
 export const shrink = (failed: Run, replay: (steps: ReadonlyArray<Step>) => Run): Run => {
@@ -54,6 +53,14 @@ export const shrink = (failed: Run, replay: (steps: ReadonlyArray<Step>) => Run)
   const calm = () => {
     if (best.steps.every(({ turns }) => turns === undefined)) return
     improves(best.steps.map((step) => ({ ...step, turns: undefined })))
+  }
+  const mergeClients = () => {
+    const clients = new Set(best.steps.flatMap((step) => ("client" in step ? step.client : [])))
+    const [first, ...others] = clients
+    for (const other of others) {
+      const isOthers = (step: Step) => "client" in step && step.client === other
+      improves(best.steps.map((step) => (isOthers(step) ? { ...step, client: first! } : step)))
+    }
   }
   const leaveOut = () => {
     for (
@@ -80,6 +87,7 @@ export const shrink = (failed: Run, replay: (steps: ReadonlyArray<Step>) => Run)
     before = best
     calm()
     leaveOut()
+    mergeClients()
     simplify()
   }
   return best

@@ -22,9 +22,16 @@ export class Story {
   /** Whether the server is still at work on an earlier step. */
   isRacing = false
   private readonly lines: Array<Line> = []
+  private readonly names = new Map<object, string>()
 
   get length(): number {
     return this.lines.length
+  }
+
+  /** Clients are numbered as they enter the story. */
+  nameOf(client: object): string {
+    if (!this.names.has(client)) this.names.set(client, `Client ${this.names.size + 1}`)
+    return this.names.get(client)!
   }
 
   tell(words: string): Line {

@@ -1,0 +1,37 @@
+import { join } from "node:path"
+import { expect, test } from "vitest"
+import { codeBlocks, filesOf, scratchProject } from "../support/docs.ts"
+import { projectRoot, runCli } from "../support/process.ts"
+
+const DOC = "docs/testing.md"
+
+const blockWith = (text: string) => codeBlocks(DOC).find(({ code }) => code.includes(text))!.code
+
+test("the code of the testing manual compiles, and its tests pass", async () => {
+  const files = filesOf(DOC)
+  const { folder, typeErrors } = scratchProject({
+    ...files,
+    "generated.ts": files["purse.ts"]!.replace("  view:", `${blockWith("generate:")}, view:`),
+    "vitest.config.mjs": [
+      'import project from "../../vitest.config.ts"',
+      "export default { resolve: project.resolve, test: { testTimeout: 60_000 } }"
+    ].join("\n")
+  })
+  expect(await typeErrors()).toBe("")
+  const vitest = [process.execPath, join(projectRoot, "node_modules/vitest/vitest.mjs")]
+  const { code, stdout } = await runCli(["run"], {
+    cwd: folder,
+    command: vitest,
+    env: { NO_COLOR: "1" }
+  })
+  expect(stdout).toMatch(/Tests +4 passed \(4\)/)
+  expect(code).toBe(0)
+})
+
+test("the simulator prints what the manual shows", async () => {
+  const { folder } = scratchProject(filesOf(DOC))
+  const args = blockWith("npx roomkeeper simulate").trim().split(" ").slice(2)
+  const { code, stdout } = await runCli(args, { cwd: folder })
+  expect(stdout).toContain(blockWith("FAILED"))
+  expect(code).toBe(1)
+})
