@@ -1,4 +1,5 @@
 /** Works out who is asking, from a bearer token, a cookie, or where the request came from. */
+import { isUtf8 } from "node:buffer"
 import { Context, Effect, Layer, Option, Result } from "effect"
 import type { OperatorOnly, RoomError } from "../../domain/errors.ts"
 import type { Address, Identity } from "../../domain/request.ts"
@@ -16,8 +17,13 @@ export const OPERATOR: Identity = { role: "operator" }
 
 export const SPECTATOR: Identity = { role: "spectator" }
 
-export const bearerOf = ({ authorization }: Headers): string | undefined =>
-  authorization === undefined ? undefined : /^Bearer +(.+)$/i.exec(authorization)?.[1]
+/** Node reads a header as Latin-1, which is what browsers send. Other clients send UTF-8. */
+const bearerOf = ({ authorization }: Headers): string | undefined => {
+  const token = authorization === undefined ? undefined : /^Bearer +(.+)$/i.exec(authorization)?.[1]
+  if (token === undefined || !/[\x80-\xff]/.test(token)) return token
+  const bytes = Buffer.from(token, "latin1")
+  return isUtf8(bytes) ? bytes.toString() : token
+}
 
 export const visitorOf = (request: Request, machine: string): Visitor => ({
   transport: "http",

@@ -1,5 +1,5 @@
 /** The request timeout. One sweep serves all requests, since a timer for each would slow them. */
-import { Effect, type Fiber, type Scope } from "effect"
+import { Effect, type Fiber, Latch, type Scope } from "effect"
 
 export const TIMEOUT_SECONDS = 30
 
@@ -11,18 +11,23 @@ export interface Deadlines {
 
 export const makeDeadlines: Effect.Effect<Deadlines, never, Scope.Scope> = Effect.gen(function* () {
   const startedAt = new Map<Fiber.Fiber<unknown, unknown>, number>()
+  const hasRequests = Latch.makeUnsafe()
   let seconds = 0
   const sweep = Effect.sync(() => {
     seconds++
+    if (startedAt.size === 0) hasRequests.closeUnsafe()
     for (const [fiber, start] of startedAt) {
       // The map is in the order of arrival.
       if (seconds - start <= TIMEOUT_SECONDS) break
       fiber.interruptUnsafe()
     }
   })
-  yield* Effect.forkScoped(Effect.forever(Effect.delay(sweep, "1 second")))
+  yield* Effect.forkScoped(Effect.forever(hasRequests.whenOpen(Effect.delay(sweep, "1 second"))))
   return {
-    set: (fiber) => void startedAt.set(fiber, seconds),
+    set: (fiber) => {
+      startedAt.set(fiber, seconds)
+      hasRequests.openUnsafe()
+    },
     clear: (fiber) => void startedAt.delete(fiber)
   }
 })
