@@ -1,13 +1,16 @@
 /** A Redis client for tests, which shows each reply as it came. Strings are byte strings. */
 import { once } from "node:events"
 import { connect } from "node:net"
-import { onTestFinished } from "vitest"
+import { expect, onTestFinished } from "vitest"
 import type { Reply } from "../../src/domain/machines/keyspace/reply.ts"
 import { encode } from "../../src/services/redis/resp/encode.ts"
 import { ReplyDecoder } from "../../src/services/redis/resp/replies.ts"
 
 export const OK = { status: "OK" }
 export const QUEUED = { status: "QUEUED" }
+
+/** Equals an error reply whose text matches. */
+export const error = (pattern: RegExp) => ({ error: expect.stringMatching(pattern) })
 
 export type Word = string | number
 

@@ -2,7 +2,7 @@
 import { Effect } from "effect"
 import type { Words } from "../../../domain/machines/keyspace/arguments.ts"
 import { Glob } from "../../../domain/machines/keyspace/glob.ts"
-import { Refusal, type Reply, wrongArity } from "../../../domain/machines/keyspace/reply.ts"
+import { Refusal, type Reply } from "../../../domain/machines/keyspace/reply.ts"
 import {
   batched,
   type Command,
@@ -65,7 +65,10 @@ const unsubscribe = (kind: Kind, word: string): Command =>
   })
 
 const listChannels = ({ shared }: Peer, words: Words): Reply => {
-  if (words.length > 3) throw wrongArity("pubsub|channels")
+  if (words.length > 3) {
+    const problem = `unknown subcommand or wrong number of arguments for '${words[1]}'`
+    throw new Refusal(`${problem}. Try PUBSUB HELP.`)
+  }
   const glob = new Glob(words[2] ?? "*")
   return [...shared.hub.channels.keys()].filter((channel) => glob.matches(channel))
 }
