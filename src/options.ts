@@ -1,17 +1,20 @@
 /** What each of the server's options may be. Flags and embedding programs get the same checks. */
 import { isIP } from "node:net"
+import { isAbsolute, relative, sep } from "node:path"
 import { Effect, Predicate } from "effect"
 import { StartupError } from "./domain/errors.ts"
 import { isMachine } from "./domain/machine.ts"
 import { builtInNames, isBuiltInName } from "./domain/machines/built-in.ts"
 import { MAX_GUESS, MAX_PLAYERS } from "./domain/machines/guess.ts"
+import { logLevels } from "./services/logging.ts"
+import { DEFAULT_STORE, isPostgresUrl } from "./services/stores/index.ts"
 
 export interface Expectation {
   readonly expected: string
   readonly holds: (value: unknown) => boolean
 }
 
-const wholeNumber = (min: number, max: number): Expectation => ({
+export const wholeNumber = (min: number, max: number): Expectation => ({
   expected: `a whole number from ${min} to ${max}`,
   holds: (value) => Number.isInteger(value) && Number(value) >= min && Number(value) <= max
 })
@@ -24,6 +27,11 @@ const listOf = (expected: string, holds: (item: unknown) => boolean): Expectatio
 const text = (expected: string): Expectation => ({
   expected,
   holds: (value) => Predicate.isString(value) && value !== ""
+})
+
+const oneOf = (...choices: ReadonlyArray<string>): Expectation => ({
+  expected: `one of ${choices.join(", ")}`,
+  holds: (value) => choices.some((choice) => choice === value)
 })
 
 const port: Expectation = {
@@ -64,15 +72,38 @@ export const expectations = {
     expected: "a number or a word",
     holds: (value) => Predicate.isNumber(value) || text("").holds(value)
   },
-  authenticate: { expected: "a function", holds: Predicate.isFunction }
+  logLevel: oneOf(...Object.keys(logLevels)),
+  logFormat: oneOf("pretty", "json"),
+  authenticate: { expected: "a function", holds: Predicate.isFunction },
+  middleware: { expected: "a function", holds: Predicate.isFunction },
+  routes: { expected: "an object of functions", holds: Predicate.isObject }
 } satisfies Record<string, Expectation>
 
-export const checkOptions = (options: object): Effect.Effect<void, StartupError> => {
-  const given = new Map(Object.entries(options))
-  for (const [name, { expected, holds }] of Object.entries<Expectation>(expectations)) {
-    if (given.get(name) !== undefined && !holds(given.get(name))) {
-      return Effect.fail(new StartupError({ message: `The option "${name}" must be ${expected}.` }))
+const isInside = (folder: string, file: string): boolean => {
+  const path = relative(folder, file)
+  return !isAbsolute(path) && path.split(sep)[0] !== ".."
+}
+
+export const checkOptions = (options: {
+  readonly store?: string | undefined
+  readonly static?: string | undefined
+}): Effect.Effect<void, StartupError> => {
+  const known = new Map(Object.entries<Expectation>(expectations))
+  const refuse = (message: string) => Effect.fail(new StartupError({ message }))
+  for (const [name, value] of Object.entries(options)) {
+    const expectation = known.get(name)
+    if (expectation === undefined) {
+      return refuse(`There is no option "${name}". The options: ${[...known.keys()].join(", ")}.`)
+    }
+    if (value !== undefined && !expectation.holds(value)) {
+      return refuse(`The option "${name}" must be ${expectation.expected}.`)
     }
   }
-  return Effect.void
+  const { store = DEFAULT_STORE, static: folder } = options
+  const isFile = store !== "memory" && !isPostgresUrl(store)
+  return isFile && folder !== undefined && isInside(folder, store)
+    ? refuse(
+        `The store ${store} is in --static ${folder}, for anyone to download.\nMove one of them.`
+      )
+    : Effect.void
 }

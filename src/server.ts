@@ -96,7 +96,7 @@ const roomsFor = ({ store = DEFAULT_STORE, cluster }: ServerOptions) =>
 
 export const layerServer = (
   options: ServerOptions
-): Layer.Layer<Listeners | Rooms | LocalHost, StartupError> =>
+): Layer.Layer<Listeners | Rooms | LocalHost | Machines, StartupError> =>
   Layer.unwrap(
     Effect.map(checkOptions(options), () => {
       const named = builtIns(options)
@@ -105,7 +105,8 @@ export const layerServer = (
       )
       return Layer.effect(Listeners, listen(options)).pipe(
         Layer.provideMerge(roomsFor(options)),
-        Layer.provide([Machines.layer(machines), engines[options.engine ?? "actor"]]),
+        Layer.provideMerge(Machines.layer(machines)),
+        Layer.provide(engines[options.engine ?? "actor"]),
         Layer.provide([Access.layer, Lifecycle.layer, layerTracing]),
         // Each server counts for itself, even beside another in the same process.
         Layer.provide([layerSettings(options), Layer.sync(Metric.MetricRegistry, () => new Map())]),

@@ -47,8 +47,3 @@ export const listSetting = (
       () => `${expected} (as a flag, or in ${variableFor(name)})`
     )
   )
-
-export const oneOf = (...choices: ReadonlyArray<string>): Expectation => ({
-  expected: `one of ${choices.join(", ")}`,
-  holds: (value) => choices.some((choice) => choice === value)
-})

@@ -12,11 +12,11 @@ import type { Machine } from "../domain/machine.ts"
 import { expectations } from "../options.ts"
 import { type Addresses, layerServer, Listeners } from "../server.ts"
 import type { EngineName } from "../services/engines/index.ts"
-import { layerLogging, type LogFormat, type LogLevelName, logLevels } from "../services/logging.ts"
+import { layerLogging, type LogFormat, type LogLevelName } from "../services/logging.ts"
 import { defaults, type Port } from "../services/settings.ts"
 import { type Bound, formatBound } from "../services/sockets/address.ts"
 import { DEFAULT_STORE } from "../services/stores/index.ts"
-import { asNumber, listSetting, oneOf, setting } from "./flags.ts"
+import { asNumber, listSetting, setting } from "./flags.ts"
 import { loadMachines } from "./load-machines.ts"
 
 const port = (name: string, what: string, standard: Port) =>
@@ -85,9 +85,9 @@ const parameters = {
   logLevel: setting<LogLevelName>(
     "log-level",
     "debug, info, warn, error or none (info)",
-    oneOf(...Object.keys(logLevels))
+    expectations.logLevel
   ),
-  logFormat: setting<LogFormat>("log-format", "pretty or json (pretty)", oneOf("pretty", "json"))
+  logFormat: setting<LogFormat>("log-format", "pretty or json (pretty)", expectations.logFormat)
 }
 
 const reachable = ({ host, port }: Bound): Bound => ({
