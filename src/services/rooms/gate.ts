@@ -2,7 +2,7 @@
  * The commit gate. One fiber takes every room that has unsaved changes and commits them together,
  * so one disk sync serves many commands. What arrives meanwhile forms the next group.
  */
-import { Cause, Effect, Exit, Queue, type Scope } from "effect"
+import { Cause, Context, Effect, Exit, Logger, Queue, type Scope } from "effect"
 import { OutcomeUnknown, type StoreFailed, Unavailable } from "../../domain/errors.ts"
 import { commitRecorder } from "../metrics.ts"
 import { type RoomWrite, Store } from "../stores/store.ts"
@@ -35,7 +35,8 @@ const stalled = (): Unavailable => new Unavailable({ message: "The store does no
 export const makeGate: Effect.Effect<Gate, never, Store | Scope.Scope> = Effect.gen(function* () {
   const store = yield* Store
   const clock = yield* Effect.clockWith(Effect.succeed)
-  const record = commitRecorder(yield* Effect.context<never>())
+  const context = yield* Effect.context<never>()
+  const record = commitRecorder(context)
   const rooms = yield* Queue.unbounded<Seal>()
   let failing = false
   let busySince = Infinity
@@ -84,7 +85,8 @@ export const makeGate: Effect.Effect<Gate, never, Store | Scope.Scope> = Effect.
   const probe = store.probe.pipe(
     Effect.timeoutOrElse({ duration: "2 seconds", orElse: () => Effect.fail(stalled()) }),
     Effect.tapError(note),
-    Effect.tap(() => note(undefined))
+    Effect.tap(() => note(undefined)),
+    Effect.provideService(Logger.CurrentLoggers, Context.get(context, Logger.CurrentLoggers))
   )
 
   return {
