@@ -43,6 +43,14 @@ export const outcomeUnknown = (what: string, cause: RoomkeeperError): Roomkeeper
 export const invalidInput = (message: string, field: string, cause?: unknown): RoomkeeperError =>
   new RoomkeeperError({ code: "InvalidInput", message, field }, cause)
 
+/** A browser makes a refused origin look just like a server that is down. */
+export const unreachable = (url: string, cause?: unknown): RoomkeeperError => {
+  const origin = globalThis.location?.origin
+  const isForeign = origin !== undefined && origin !== new URL(url).origin
+  const hint = isForeign ? `, or it lacks --cors-origin ${origin}` : ""
+  return unavailable(`${url} cannot be reached${hint}.`, cause)
+}
+
 /** Anything that the server did not say itself, such as a network's error, is an outage. */
 export const failureAt = (url: string, thrown: unknown): RoomkeeperError =>
-  thrown instanceof RoomkeeperError ? thrown : unavailable(`${url} did not answer.`, thrown)
+  thrown instanceof RoomkeeperError ? thrown : unreachable(url, thrown)

@@ -115,6 +115,7 @@ export class Servers {
       try {
         return await this.fetch(url, path, signal, init)
       } catch (thrown) {
+        if (signal.aborted) break
         last = failureAt(url, thrown)
         if (!last.retryable) throw last
       }

@@ -1,6 +1,6 @@
 /** One WebSocket connection, from its handshake to its end, with the heartbeat that guards it. */
 import type { ServerFrame } from "../domain/wire.ts"
-import { unavailable } from "./error.ts"
+import { unavailable, unreachable } from "./error.ts"
 import type { Servers } from "./servers.ts"
 
 export type Write = (frame: string) => void
@@ -66,7 +66,7 @@ export const converse = async (
       }
     }
     socket.onerror = socket.onclose = () =>
-      end(unavailable(isOpen ? `The connection to ${url} was lost.` : unreachable(url)))
+      end(isOpen ? unavailable(`The connection to ${url} was lost.`) : unreachable(url))
   })
 
   clearInterval(heartbeat)
@@ -81,11 +81,4 @@ export const converse = async (
     })
   }
   throw reason
-}
-
-/** A browser makes a refused origin look just like a server that is down. */
-const unreachable = (url: string): string => {
-  const origin = globalThis.location?.origin
-  const isForeign = origin !== undefined && origin !== new URL(url).origin
-  return `${url} cannot be reached${isForeign ? `, or it lacks --cors-origin ${origin}` : ""}.`
 }

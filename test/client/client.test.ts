@@ -1,4 +1,4 @@
-import { describe, expect, it } from "vitest"
+import { describe, expect, it, vi } from "vitest"
 import { createClient, RoomkeeperError } from "roomkeeper/client"
 import auction from "../../examples/auction.ts"
 import { counter } from "../../src/domain/machines/counter.ts"
@@ -178,6 +178,21 @@ describe("the snapshot", () => {
     await send("add", { by: 1 })
     expect(seen).toHaveLength(1)
   })
+})
+
+it("reports a listener's fault as uncaught, and still tells the other listeners", async () => {
+  const room = await clientOf(tally, await serve()).join()
+  const statuses: string[] = []
+  room.subscribe(() => JSON.parse("a listener's fault"))
+  room.subscribe(({ status }) => statuses.push(status))
+  const reports: Array<() => void> = []
+  const spy = vi
+    .spyOn(globalThis, "queueMicrotask")
+    .mockImplementation((task) => reports.push(task))
+  room.close()
+  spy.mockRestore()
+  expect(statuses).toEqual(["closed"])
+  expect(reports.at(-1)).toThrow(SyntaxError)
 })
 
 describe("going away", () => {

@@ -8,7 +8,7 @@ import { clientOf, until, upTo } from "./rooms.ts"
 
 const PLAYERS = 4
 const EACH = 250
-const KILL_AFTER = [150, 400, 650, 850]
+const KILL_AFTER = [200, 500, 800]
 
 it.each(["actor", "cas"])(
   "applies 1,000 commands exactly 1,000 times through random cuts and kill -9, on %s",

@@ -72,7 +72,7 @@ export const eventRow = ({ version, at, kind, name, seat, input }: RoomEvent): H
   const cells = [
     String(version),
     timeOf(at),
-    name === null ? kind : `${kind} ${name}`,
+    kind === "timer" ? `${name} (timer)` : (name ?? `(${kind})`),
     String(seat ?? ""),
     element("code", {}, text.length > LONGEST_INPUT ? `${text.slice(0, LONGEST_INPUT)}…` : text)
   ]
