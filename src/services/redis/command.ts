@@ -58,6 +58,13 @@ export const immediate = (
   answer: (peer: Peer, words: Words) => Reply
 ): Command => waiting(arity, flags, (peer, words) => Effect.succeed(answer(peer, words)))
 
+/** Redis's words for a subcommand that checks its own arguments and finds too many. */
+export const tooManyArguments = ([family = "", subcommand]: Words): Refusal =>
+  new Refusal(
+    `unknown subcommand or wrong number of arguments for '${subcommand}'. ` +
+      `Try ${family.toUpperCase()} HELP.`
+  )
+
 /** An error's first word is the same code that HTTP clients get. */
 export const failureReply = (error: RoomError | Refusal): Reply => {
   if (error instanceof Refusal) return error.reply

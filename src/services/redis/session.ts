@@ -2,7 +2,8 @@
 import { Effect } from "effect"
 import { keyword, type Words } from "../../domain/machines/keyspace/arguments.ts"
 import { Refusal, type Reply } from "../../domain/machines/keyspace/reply.ts"
-import { perform } from "./command.ts"
+import type { Ending } from "../sockets/connection.ts"
+import { failureReply, perform } from "./command.ts"
 import { notSignedIn } from "./commands/connection.ts"
 import { aborted } from "./commands/keys.ts"
 import type { Peer } from "./peer.ts"
@@ -42,16 +43,26 @@ export class Session {
       const ending = yield* connection
         .read(handle, () => peer.mayContinue())
         .pipe(Effect.ensuring(peer.subscriptions.clear))
-      if (this.broken instanceof HttpRequest) {
-        yield* Effect.logDebug("Dropped an HTTP request that came to the Redis port.")
-      } else if (this.broken !== undefined) {
-        outbox.send(new Refusal(`Protocol error: ${this.broken.message}`).reply)
-      } else if (ending === "draining") {
-        if (outbox.version === 3) outbox.send({ kind: "push", items: ["shutdown", STOPPING] })
-        else outbox.send(new Refusal(STOPPING, "Unavailable").reply)
+      if (peer.subscriptions.isDropped) {
+        const warning = Effect.logWarning("Dropped a Redis subscriber that did not keep up.")
+        yield* Effect.annotateLogs(warning, { address: connection.address })
       }
+      const farewell = this.farewell(ending)
+      if (farewell !== undefined) outbox.send(farewell)
       yield* outbox.sentDownTo(0)
     })
+  }
+
+  /** Why the server ends the connection, if the client cannot know. */
+  private farewell(ending: Ending): Reply | undefined {
+    const { broken, peer } = this
+    if (broken instanceof HttpRequest) return undefined
+    if (broken !== undefined) return new Refusal(`Protocol error: ${broken.message}`).reply
+    const { endedBy } = peer.subscriptions
+    if (ending !== "draining") return endedBy && failureReply(endedBy)
+    return peer.outbox.version === 3
+      ? { kind: "push", items: ["shutdown", STOPPING] }
+      : new Refusal(STOPPING, "Unavailable").reply
   }
 
   private answerAll(): Effect.Effect<void> {

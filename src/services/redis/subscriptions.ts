@@ -39,6 +39,10 @@ export const viewPayload = (snapshot: Snapshot): string => {
 export class Subscriptions implements Listener {
   readonly channels = new Map<string, Subscription>()
   readonly patterns = new Map<string, Subscription>()
+  /** Whether the client was cut off for not reading its messages. */
+  isDropped = false
+  /** Why a room's views ended. RESP cannot end one subscription unasked, so the connection ends. */
+  endedBy: RoomError | undefined
   private readonly hub: Hub
   private readonly rooms: Rooms["Service"]
   private readonly connection: Connection
@@ -46,7 +50,6 @@ export class Subscriptions implements Listener {
   /** The newest view of each room that the client has been too slow for. */
   private readonly heldViews = new Map<string, Snapshot>()
   private bytes = 0
-  private isDropped = false
 
   constructor(hub: Hub, rooms: Rooms["Service"], connection: Connection, outbox: Outbox) {
     this.hub = hub
@@ -123,8 +126,10 @@ export class Subscriptions implements Listener {
         this.heldViews.set(channel, snapshot)
         this.showViews()
       },
-      // RESP cannot end one subscription unasked. A client that is cut off subscribes again.
-      onEnd: () => this.connection.stop()
+      onEnd: (reason) => {
+        this.endedBy = reason
+        this.connection.stop()
+      }
     })
     return watching.pipe(Scope.provide(scope), Effect.onError(stop), Effect.as(stop))
   }

@@ -29,7 +29,7 @@ test("a message reaches each channel and pattern that matches, byte for byte", a
 })
 
 test("a subscriber that never reads is dropped at the limit; one that reads misses nothing", async () => {
-  const { redis, connect } = await startRedis()
+  const { redis, connect, server } = await startRedis()
   const [stuck, reader] = [await connect(), await connect()]
   for (const subscriber of [stuck, reader]) await subscriber.call("SUBSCRIBE", "flood")
   stuck.socket.pause()
@@ -45,6 +45,7 @@ test("a subscriber that never reads is dropped at the limit; one that reads miss
   expect(sent / 8).toBeLessThan(48)
   stuck.socket.resume()
   expect((await stuck.closed).length).toBeLessThan(sent)
+  await vi.waitFor(() => expect(server.logs.join()).toContain("did not keep up"), 30_000)
 })
 
 test("one message that is larger than the limit does not cost a subscriber its connection", async () => {
@@ -62,7 +63,9 @@ test("one message that is larger than the limit does not cost a subscriber its c
 test("a connection's subscriptions are bounded, and leaving one makes room", async () => {
   const { redis } = await startRedis()
   const pattern = (n: number) => String(n).padEnd(60_000, "x")
-  const replies = await redis.pipeline(Array.from({ length: 9 }, (_, n) => ["PSUBSCRIBE", pattern(n)]))
+  const replies = await redis.pipeline(
+    Array.from({ length: 9 }, (_, n) => ["PSUBSCRIBE", pattern(n)])
+  )
   expect(replies.at(-1)).toEqual({ error: "ERR too many subscriptions" })
   await redis.call("PUNSUBSCRIBE", pattern(0))
   expect((await redis.call("PSUBSCRIBE", pattern(8)))[2]).toBe(8)

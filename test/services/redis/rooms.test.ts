@@ -4,6 +4,7 @@ import { Machine } from "../../../src/domain/machine.ts"
 import { toBytes, toText } from "../../../src/services/redis/resp/encode.ts"
 import { tally } from "../../support/machines.ts"
 import { error, OK, type Word } from "../../support/redis.ts"
+import { operator } from "../../support/rooms.ts"
 import { startRedis } from "../../support/redis-server.ts"
 
 const board = Machine.define({
@@ -11,8 +12,13 @@ const board = Machine.define({
   access: "operator",
   state: Schema.String,
   init: () => "",
-  commands: (command) => ({ write: command(Schema.String, (_, text) => ({ state: text })) }),
-  view: (text) => text
+  commands: (command) => ({
+    write: command(Schema.String, (_, text) => ({ state: text }))
+  }),
+  view: (text) => {
+    if (text === "break") throw new Error("The view is broken")
+    return text
+  }
 })
 
 const start = async () => {
@@ -73,7 +79,13 @@ test("each mistake gets its code, in its place in a pipeline", async () => {
 
 test("an operator's room is made on first use, a KEY makes a retry safe, FLUSHALL spares it", async () => {
   const { redis, json } = await start()
-  const increment = (id: string, ...more: Word[]) => ["ROOM.SEND", "counter", id, "increment", ...more]
+  const increment = (id: string, ...more: Word[]) => [
+    "ROOM.SEND",
+    "counter",
+    id,
+    "increment",
+    ...more
+  ]
   const replies = await redis.pipeline([
     increment("a", "KEY", "once"),
     increment("a", "KEY", "once"),
@@ -121,4 +133,12 @@ test("a watcher that falls behind skips to the newest view and keeps its connect
   while (versions.at(-1) !== 80) versions.push(JSON.parse((await slow.next())[2]).version)
   expect(versions.length).toBeLessThan(80)
   expect(versions).toEqual(versions.toSorted((a, b) => a - b))
+})
+
+test("a watcher whose room cannot be shown is told why, and disconnected", async () => {
+  const { redis, server } = await start()
+  await redis.call("SUBSCRIBE", "room:board:b")
+  const command = { name: "write", input: "break", create: true }
+  await server.run(server.rooms.send({ machine: "board", id: "b" }, operator, command))
+  expect(await redis.closed).toEqual([error(/^RuleFailed The view of "board" failed/)])
 })

@@ -194,7 +194,7 @@ test.each(["actor", "cas"] as const)(
     let conflicts = 0
     const addTwice = async () => {
       const client = await connect()
-      for (let added = 0; added < 2; ) {
+      for (let added = 0; added < 2;) {
         const [, seen] = await client.pipeline([
           ["WATCH", "n"],
           ["GET", "n"]

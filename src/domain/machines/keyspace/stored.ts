@@ -4,7 +4,10 @@ import { Schema, SchemaTransformation } from "effect"
 /** JSON spells each of these with up to six characters. */
 const ESCAPED = /[^ !#-[\]-\xff]/
 
-/** In memory a value is its bytes. One that JSON would blow up is saved in base 64. */
+/** Node keeps a string off the JavaScript heap if it is longer than this and made from a buffer. */
+export const LARGE_BYTES: number = 1024 * 1024
+
+/** In memory a value is its bytes. One that is large, or that JSON would blow up, is saved in base 64. */
 const Bytes = Schema.Union([Schema.String, Schema.Struct({ base64: Schema.String })]).pipe(
   Schema.decodeTo(
     Schema.String,
@@ -12,7 +15,9 @@ const Bytes = Schema.Union([Schema.String, Schema.Struct({ base64: Schema.String
       decode: (saved) =>
         typeof saved === "string" ? saved : Buffer.from(saved.base64, "base64").toString("latin1"),
       encode: (bytes) =>
-        ESCAPED.test(bytes) ? { base64: Buffer.from(bytes, "latin1").toString("base64") } : bytes
+        bytes.length > LARGE_BYTES || ESCAPED.test(bytes)
+          ? { base64: Buffer.from(bytes, "latin1").toString("base64") }
+          : bytes
     })
   )
 )

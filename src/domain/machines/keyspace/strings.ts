@@ -14,6 +14,7 @@ import { ALL_KEYS, bounded, type KeyCommand, reads, writes } from "./command.ts"
 import { addFloats } from "./float.ts"
 import type { Keys } from "./keys.ts"
 import { integer, OK, Refusal, type Reply, syntaxError, wrongArity } from "./reply.ts"
+import { LARGE_BYTES } from "./stored.ts"
 
 /** What a sum of floats counts as, in bytes of effort. */
 const FLOAT_BYTES = 1024
@@ -103,17 +104,23 @@ const rewrite = (keys: Keys, key: string, next: (old: string | undefined) => str
   return value
 }
 
-const checkLength = (length: number): void => {
+/** Goes through a buffer, so that a large value stays off the heap. */
+const patched = (keys: Keys, old: string, offset: number, patch: string): string => {
+  const length = Math.max(old.length, offset + patch.length)
   if (length > limits.redisRequestBytes) {
     throw new Refusal("string exceeds maximum allowed size (proto-max-bulk-len)")
   }
+  const bytes = Buffer.alloc(length)
+  bytes.write(old, "latin1")
+  bytes.write(patch, offset, "latin1")
+  keys.effort += length
+  return bytes.toString("latin1")
 }
 
 const append = (keys: Keys, key: string, [, , more = ""]: Words): Reply =>
-  rewrite(keys, key, (old = "") => {
-    checkLength(old.length + more.length)
-    return old + more
-  }).length
+  rewrite(keys, key, (old = "") =>
+    old.length + more.length > LARGE_BYTES ? patched(keys, old, old.length, more) : old + more
+  ).length
 
 const getrange = (keys: Keys, key: string, words: Words): Reply => {
   const [start, end] = [parseInt64(words[2]), parseInt64(words[3])]
@@ -127,15 +134,7 @@ const setrange = (keys: Keys, key: string, [, , at, patch = ""]: Words): Reply =
   const offset = Number(parseInt64(at))
   if (offset < 0) throw new Refusal("offset is out of range")
   if (patch === "") return valueOf(keys, key)?.length ?? 0
-  checkLength(offset + patch.length)
-  return rewrite(keys, key, (old = "") => {
-    // A large string that comes from a buffer stays off the JavaScript heap.
-    const bytes = Buffer.alloc(Math.max(old.length, offset + patch.length))
-    bytes.write(old, "latin1")
-    bytes.write(patch, offset, "latin1")
-    keys.effort += bytes.length
-    return bytes.toString("latin1")
-  }).length
+  return rewrite(keys, key, (old = "") => patched(keys, old, offset, patch)).length
 }
 
 const increment = (keys: Keys, key: string, by: bigint): Reply => {

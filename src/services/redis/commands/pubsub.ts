@@ -10,6 +10,7 @@ import {
   immediate,
   refusing,
   type Run,
+  tooManyArguments,
   waiting
 } from "../command.ts"
 import { ROOM_PREFIX } from "../hub.ts"
@@ -65,10 +66,7 @@ const unsubscribe = (kind: Kind, word: string): Command =>
   })
 
 const listChannels = ({ shared }: Peer, words: Words): Reply => {
-  if (words.length > 3) {
-    const problem = `unknown subcommand or wrong number of arguments for '${words[1]}'`
-    throw new Refusal(`${problem}. Try PUBSUB HELP.`)
-  }
+  if (words.length > 3) throw tooManyArguments(words)
   const glob = new Glob(words[2] ?? "*")
   return [...shared.hub.channels.keys()].filter((channel) => glob.matches(channel))
 }

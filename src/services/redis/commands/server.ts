@@ -5,12 +5,13 @@ import { keyword, type Words } from "../../../domain/machines/keyspace/arguments
 import { Glob } from "../../../domain/machines/keyspace/glob.ts"
 import { OK, Refusal, type Reply } from "../../../domain/machines/keyspace/reply.ts"
 import { version } from "../../../version.ts"
-import { type Commands, immediate, waiting } from "../command.ts"
+import { type Commands, immediate, tooManyArguments, waiting } from "../command.ts"
+import { bytesIn } from "../database.ts"
 import type { Peer } from "../peer.ts"
 import { REDIS_VERSION } from "./connection.ts"
 
 const EVERY_SECTION = ["all", "default", "everything"]
-const MOST_SETTINGS = 64
+const MOST_PATTERN_BYTES = 1024
 
 /** A server with no keyspace, or whose store is down, still answers: clients wait for `INFO`. */
 const info = Effect.fnUntraced(function* ({ shared }: Peer, words: Words) {
@@ -48,7 +49,9 @@ const info = Effect.fnUntraced(function* ({ shared }: Peer, words: Words) {
 })
 
 const configGet = ({ shared }: Peer, words: Words): Reply => {
-  if (words.length > MOST_SETTINGS) throw new Refusal("too many parameters; ask for * instead")
+  if (words.length + bytesIn(words) > MOST_PATTERN_BYTES) {
+    throw new Refusal("too many parameters; ask for * instead")
+  }
   const settings = {
     appendfsync: "always",
     appendonly: "yes",
@@ -71,7 +74,8 @@ export const serverCommands: Commands = {
   info: waiting(-1, [], info),
   "config|get": immediate(-3, [], configGet),
   "function|flush": immediate(-2, [], (_, words) => {
-    if (words.length > 3 || !["sync", "async"].includes(keyword(words[2] ?? "sync"))) {
+    if (words.length > 3) throw tooManyArguments(words)
+    if (!["sync", "async"].includes(keyword(words[2] ?? "sync"))) {
       throw new Refusal("FUNCTION FLUSH only supports SYNC|ASYNC option")
     }
     return OK

@@ -13,7 +13,7 @@ const STRANGER = { words: 10, wordBytes: 16 * 1024 }
 /** A web page can make a browser send HTTP here, with commands in the body. */
 export class HttpRequest extends ProtocolError {}
 
-const HTTP_LINE = /^(?:\S+ (?:[/*]|\S+:)\S* HTTP\/\d|post\s|host:)/i
+const HTTP_LINE = /^(?:\S+ (?:[/*]|[^\s:]+:)\S* HTTP\/\d|post\s|host:)/i
 
 export class RequestDecoder {
   private readonly input = new Input()

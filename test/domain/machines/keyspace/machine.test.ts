@@ -39,7 +39,16 @@ describe.each(engineNames)("expiry on the %s engine", (engine) => {
       expect(yield* run("GET a", "PTTL a")).toEqual(["5", 1])
       yield* TestClock.adjust(1)
       expect(
-        yield* run("GET a", "TTL a", "EXISTS a", "DBSIZE", "KEYS *", "SCAN 0", "DEL a", "RENAME a b")
+        yield* run(
+          "GET a",
+          "TTL a",
+          "EXISTS a",
+          "DBSIZE",
+          "KEYS *",
+          "SCAN 0",
+          "DEL a",
+          "RENAME a b"
+        )
       ).toEqual([null, -2, 0, 0, [], ["0", []], 0, { error: "ERR no such key" }])
       expect(yield* run("INCR a", "TTL a")).toEqual([1, -1])
     })
@@ -169,7 +178,9 @@ it.effect("a large reply ends the turn, and a larger one is refused with nothing
     yield* run(["SET", "big", "x".repeat(3 << 20)])
     expect(yield* run("GET big", "GET big", "INCR n")).toHaveLength(2)
     const many = Array(50).fill("big")
-    expect(yield* run(["MGET", ...many])).toEqual([{ error: "ERR a reply may take 128 MiB at most" }])
+    expect(yield* run(["MGET", ...many])).toEqual([
+      { error: "ERR a reply may take 128 MiB at most" }
+    ])
     const commands = [["INCR", "n"], ...many.map((key) => ["GET", key])]
     const refused = yield* Effect.flip(send("exec", { commands, watched: [] }))
     expect(refused).toMatchObject({ code: "TransactionTooLarge" })

@@ -12,7 +12,7 @@ const decode = (chunks: Iterable<string>, trusted = true) => {
   try {
     for (const chunk of chunks) {
       decoder.push(Buffer.from(chunk, "latin1"))
-      for (let words; (words = decoder.next(trusted)); ) found.push(words)
+      for (let words; (words = decoder.next(trusted));) found.push(words)
     }
   } catch (error) {
     if (!(error instanceof ProtocolError)) throw error
