@@ -91,6 +91,6 @@ export const makePool = (most: number, runs: number): Effect.Effect<Pool, never,
           spread(threads, job, onProgress)
     ),
     Effect.provide(NodeWorker.layer(startThread)),
-    // A thread holds nothing that needs saving, and one that is in a rule's endless loop never ends.
+    // A thread has nothing to save, and one that is in a rule's endless loop never ends.
     Effect.provideService(Worker.CloseTimeout, Duration.millis(200))
   )

@@ -3,7 +3,7 @@ import { availableParallelism } from "node:os"
 import { Console, Effect } from "effect"
 import { Argument, Command } from "effect/cli"
 import { builtInNames } from "../domain/machines/built-in.ts"
-import { type Expectation, expectations } from "../options.ts"
+import { expectations, wholeNumber } from "../options.ts"
 import type { EngineName } from "../services/engines/index.ts"
 import { asNumber, setting } from "./flags.ts"
 import { CommandFailed } from "./report.ts"
@@ -11,11 +11,6 @@ import { summaryOf } from "./simulate-summary.ts"
 
 const RUNS = 1000
 const MOST_WORKERS = 64
-
-const between = (min: number, max: number): Expectation => ({
-  expected: `a whole number from ${min} to ${max}`,
-  holds: (value) => typeof value === "number" && value >= min && value <= max
-})
 
 const parameters = {
   sources: Argument.String("machine").pipe(
@@ -27,15 +22,15 @@ const parameters = {
   seed: setting<number>(
     "seed",
     "The first run's seed; each further run takes the next number (1)",
-    between(0, 1e15),
+    wholeNumber(0, 1e15),
     asNumber
   ),
-  runs: setting<number>("runs", `Runs for each machine (${RUNS})`, between(1, 1e9), asNumber),
+  runs: setting<number>("runs", `Runs for each machine (${RUNS})`, wholeNumber(1, 1e9), asNumber),
   engine: setting<EngineName>("engine", "actor or cas (actor)", expectations.engine),
   workers: setting<number>(
     "workers",
     "Threads to run on (one for each core)",
-    between(1, MOST_WORKERS),
+    wholeNumber(1, MOST_WORKERS),
     asNumber
   )
 }

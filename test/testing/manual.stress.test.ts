@@ -5,17 +5,27 @@ import { projectRoot, runCli } from "../support/process.ts"
 
 const DOC = "docs/testing.md"
 
+const vitestConfig = {
+  resolve: {
+    alias: {
+      "roomkeeper/testing": join(projectRoot, "src/testing/index.ts"),
+      roomkeeper: join(projectRoot, "src/index.ts")
+    }
+  },
+  test: { testTimeout: 60_000 }
+}
+
 const blockWith = (text: string) => codeBlocks(DOC).find(({ code }) => code.includes(text))!.code
 
 test("the code of the testing manual compiles, and its tests pass", async () => {
   const files = filesOf(DOC)
   const { folder, typeErrors } = scratchProject({
     ...files,
-    "generated.ts": files["purse.ts"]!.replace("  view:", `${blockWith("generate:")}, view:`),
-    "vitest.config.mjs": [
-      'import project from "../../vitest.config.ts"',
-      "export default { resolve: project.resolve, test: { testTimeout: 60_000 } }"
-    ].join("\n")
+    "generated.ts": files["purse.ts"]!.replace(
+      "  invariants:",
+      `${blockWith("generate:")}, invariants:`
+    ),
+    "vitest.config.mjs": `export default ${JSON.stringify(vitestConfig)}`
   })
   expect(await typeErrors()).toBe("")
   const vitest = [process.execPath, join(projectRoot, "node_modules/vitest/vitest.mjs")]

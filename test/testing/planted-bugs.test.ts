@@ -161,9 +161,12 @@ describe.each(["actor", "cas"] as const)("on the %s engine it catches", (name) =
 
 test("it catches a read and a write split by a yield", () => {
   const engine = Layer.succeed(Engine, {
-    start: (initial, step) =>
+    start: <State, Command, Result>(
+      initial: State,
+      step: (state: State, command: Command) => readonly [Result, State]
+    ) =>
       Effect.map(Ref.make(initial), (ref) =>
-        Effect.fnUntraced(function* (command) {
+        Effect.fnUntraced(function* (command: Command) {
           const state = yield* Ref.get(ref)
           yield* Effect.yieldNow
           const [result, next] = step(state, command)

@@ -70,7 +70,7 @@ test.each<[string, Parts]>([
   ["The text.render failed: oops", { text: { parse: () => "", render: fail } }],
   ['The invariant "holds" threw: oops', { invariants: { holds: fail } }],
   ['"generate" failed. oops', { generate: fail }],
-  ['There is no command "stop"', { generate: () => ({ command: "stop" }) }],
+  ['There is no command "stop"', { generate: () => ({ command: "stop", input: null }) }],
   ["does not fit its schema", { join: () => ({ state: { numbers: [NaN] } }) }]
 ])("it reports: %s", (problem, parts) => {
   expect(failureOf(machineWith(undefined, parts)).problem).toContain(problem)

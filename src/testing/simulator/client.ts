@@ -44,7 +44,7 @@ export class Client {
     return this.watching !== undefined
   }
 
-  /** With a connection it holds its seat as a socket does; without, it uses its token as HTTP does. */
+  /** Connected, it holds its seat as a socket does. Otherwise it uses its token as HTTP does. */
   private get identity(): Identity {
     if (this.world.rules.operatorOnly) return operator
     if (this.joined === undefined) return { role: "spectator" }
@@ -208,7 +208,7 @@ export class Client {
       return Result.getOrElse(saved, () => shown) === shown
     })
     if (wasSaved) return
-    const message = `${this.name} was shown a version ${version} that was never saved: ${brief(view)}`
+    const message = `${this.name} saw a version ${version} that was never saved: ${brief(view)}`
     this.world.report({ kind: "wrong view", message })
   }
 }
