@@ -11,16 +11,19 @@ interface Conversation {
   readonly onFrame: (frame: ServerFrame, write: Write) => void
 }
 
-/** What browsers, Node and `ws` have in common. Only `ws` can drop a dead peer at once. */
+/** What a browser's WebSocket and that of `ws` have in common. */
 type Socket = Pick<WebSocket, "onopen" | "onmessage" | "onerror" | "onclose" | "send" | "close"> & {
   readonly terminate?: () => void
 }
 
-/** Node 20 has no WebSocket. For a browser, bundlers replace `ws` with its empty stand-in. */
-const open = async (url: string): Promise<() => Socket> => {
+/**
+ * Node uses `ws`: version 20 has no WebSocket, and that of later ones cannot drop a silent peer,
+ * which would keep the process alive. For a browser, bundlers replace `ws` with an empty stand-in.
+ */
+const loadWebSocket = async (): Promise<new (url: string) => Socket> => {
+  const library = globalThis.process?.versions?.node ? await import("ws") : undefined
   // The cast: `ws` gives the standard events types of its own.
-  const Kind = globalThis.WebSocket ?? ((await import("ws")).WebSocket as never)
-  return () => new Kind(`${url.replace("http", "ws")}/ws`)
+  return (library?.WebSocket as typeof WebSocket | undefined) ?? WebSocket
 }
 
 /** Talks to one server until `signal` aborts. If the connection ends before that, throws why. */
@@ -30,9 +33,9 @@ export const converse = async (
   signal: AbortSignal,
   { onOpen, onFrame }: Conversation
 ): Promise<void> => {
-  const connect = await open(url)
+  const Kind = await loadWebSocket()
   if (signal.aborted) return
-  const socket = connect()
+  const socket = new Kind(`${url.replace("http", "ws")}/ws`)
   const write: Write = (frame) => socket.send(frame)
   let isOpen = false
   let silentBeats = 0

@@ -6,6 +6,7 @@ import { afterEach, beforeEach, expect, it, onTestFinished, vi } from "vitest"
 import { WebSocketServer } from "ws"
 import { Servers } from "../../src/client/servers.ts"
 import { tally } from "../support/machines.ts"
+import { runCli } from "../support/process.ts"
 import { clientOf, until, upTo } from "./rooms.ts"
 
 const TIMEOUT_MS = 1000
@@ -42,7 +43,7 @@ const scriptedServer = async () => {
     return { socket, read, say, greeting, seat }
   }
   const client = clientOf(tally, url, { timeoutMs: TIMEOUT_MS, heartbeatMs: HEARTBEAT_MS })
-  return { accept, client }
+  return { accept, client, url }
 }
 
 const seated = async () => {
@@ -179,6 +180,22 @@ it("pings a quiet server, and replaces a connection that stays silent", async ()
   expect(room.getSnapshot().status).toBe("connected")
   await vi.advanceTimersByTimeAsync(HEARTBEAT_MS)
   expect((await dropped()).error?.message).toContain("has gone silent")
+})
+
+it("lets a program exit after it closes a room whose server has frozen", async () => {
+  const { accept, url } = await scriptedServer()
+  const program = `
+    import { createClient } from "./src/client/index.ts"
+    const room = await createClient({ machine: "tally", url: "${url}" }).join()
+    room.close()
+  `
+  const flags = ["--import", "tsx", "--input-type=module", "--eval", program]
+  const exited = runCli(flags, { command: [process.execPath] })
+  const peer = await accept()
+  onTestFinished(() => peer.socket.terminate())
+  peer.seat()
+  peer.socket.pause()
+  expect(await exited).toMatchObject({ code: 0, stderr: "" })
 })
 
 it("waits a random time that doubles with each round of the servers, up to 3 s", async () => {

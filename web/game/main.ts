@@ -1,6 +1,16 @@
 /** The page at `/`: decides from the address which screen to show, and moves between them. */
-import { element, find, onClick, onSubmit, part, setText, setVisible } from "../dom.ts"
-import { showConnection, showFailure, showScreen } from "../dom.ts"
+import {
+  element,
+  find,
+  onClick,
+  onSubmit,
+  part,
+  setText,
+  setVisible,
+  showConnection,
+  showFailure,
+  showScreen
+} from "../dom.ts"
 import * as Seating from "./seating.ts"
 import { linkTo, showTable } from "./table.ts"
 

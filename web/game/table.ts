@@ -1,8 +1,17 @@
 /** The screen of a room that is entered: follows its snapshots and sends the player's guesses. */
 import type { Room, Snapshot } from "roomkeeper/client"
 import type { Guess } from "../../src/domain/machines/guess.ts"
-import { find, onClick, onSubmit, part, setText, setVisible } from "../dom.ts"
-import { showConnection, showFailure, showScreen } from "../dom.ts"
+import {
+  find,
+  onClick,
+  onSubmit,
+  part,
+  setText,
+  setVisible,
+  showConnection,
+  showFailure,
+  showScreen
+} from "../dom.ts"
 import { drawBoard } from "./board.ts"
 
 const COPIED_MS = 2000

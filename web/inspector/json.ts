@@ -1,7 +1,7 @@
 /** Shows JSON values, and suggests one for a JSON Schema. */
 import { element } from "../dom.ts"
 
-const LINE_WIDTH = 52
+const LINE_WIDTH = 40
 /** A state may take a mebibyte, which is more than a page can colour once a second. */
 const MOST_COLOURED = 50_000
 

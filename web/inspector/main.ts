@@ -3,8 +3,18 @@
  * rather than watches, because a watcher is not shown the state, the seats or the history.
  */
 import type { Inspection, RoomEvent } from "../../src/domain/request.ts"
-import { element, find, onClick, onSubmit, part, setText, setVisible } from "../dom.ts"
-import { showConnection, showFailure, showScreen } from "../dom.ts"
+import {
+  element,
+  find,
+  onClick,
+  onSubmit,
+  part,
+  setText,
+  setVisible,
+  showConnection,
+  showFailure,
+  showScreen
+} from "../dom.ts"
 import { type MachineInfo, needsSignIn, pathOf, read, Refusal, request } from "./api.ts"
 import { offerSeats, openCommandForm, setOptions } from "./command-form.ts"
 import { pagedList } from "./paged-list.ts"
