@@ -12,36 +12,32 @@ const FLOATS = ["0.1", "-2.25", "3e2", "1000.1", ".5", "5.", "1e-20", "1e30", "0
 /** Only x86 has the long double whose digits Roomkeeper gives. */
 const floats = process.arch === "x64" ? ["INCRBYFLOAT key float", "INCRBYFLOAT key float"] : []
 
-/** A lower-case word stands for a draw from the pool of that name. One that ends in ? is optional. */
-const FORMS = [
-  ...["GET key", "SET key value", "SET key integer", "SETNX key value", "GETSET key value"],
-  ...["SET key value only? GET? lifetime? only?", "SET key value lifetime KEEPTTL? lifetime?"],
-  ...["SET key value KEEPTTL GET?", "SETEX key seconds value", "PSETEX key millis value"],
-  ...["SET alone value PXAT 5 ; EXISTS alone", "GETEX key PXAT 5", "GETEX key lifetime? PERSIST?"],
-  ...["GETDEL key", "MGET key key key?", "MSET key value key value", "MSETNX key value key value"],
-  ...[
-    "APPEND key value",
-    "STRLEN key",
-    "GETRANGE key integer integer",
-    "SETRANGE key offset value"
-  ],
-  ...["INCR key", "DECR key", "INCRBY key integer", "DECRBY key integer", ...floats],
-  ...["DEL key key?", "UNLINK key", "EXISTS key key key", "TYPE key", "DBSIZE", "KEYS pattern"],
-  ...["RENAME key key", "RENAMENX key key", "SCAN cursor COUNT count match? type?", "flush"],
-  ...["EXPIRE key seconds when? when?", "PEXPIRE key millis when?", "PERSIST key"],
-  ...["EXPIREAT key date when?", "PEXPIREAT key instant when? when?"],
-  ...["TTL key", "PTTL key", "EXPIRETIME key", "PEXPIRETIME key"],
-  ...["MULTI", "EXEC", "EXEC", "EXEC", "DISCARD", "WATCH key key?", "WATCH key", "UNWATCH"],
-  ...["PING value?", "ECHO value", "SELECT database", "CLIENT SETNAME value", "CLIENT GETNAME"],
-  ...["AUTH value", "AUTH user value", "FUNCTION FLUSH mode?", "CONFIG GET nothing", "CLIENT what"],
-  ...["PUBLISH key value", "PUBSUB NUMSUB key? key?", "PUBSUB NUMPAT", "PUBSUB CHANNELS pattern"],
-  ...["nonsense value? value?", "HELLO protocol"]
-]
+const listOf = (text: string) => text.trim().split(/,\s+/)
 
-const SUBSCRIBER_FORMS = [
-  ...["SUBSCRIBE key key?", "PSUBSCRIBE pattern", "UNSUBSCRIBE key key?", "UNSUBSCRIBE"],
-  ...["PUNSUBSCRIBE pattern", "PUNSUBSCRIBE", "PING value?", "GET key", "PUBSUB NUMPAT", "EXEC"]
-]
+/** A lower-case word stands for a draw from the pool of that name. One that ends in ? is optional. */
+const FORMS = listOf(`
+  GET key, SET key value, SET key integer, SETNX key value, GETSET key value,
+  SET key value only? GET? lifetime? only?, SET key value lifetime KEEPTTL? lifetime?,
+  SET key value KEEPTTL GET?, SETEX key seconds value, PSETEX key millis value,
+  SET alone value PXAT 5 ; EXISTS alone, GETEX key PXAT 5, GETEX key lifetime? PERSIST?,
+  GETDEL key, MGET key key key?, MSET key value key value, MSETNX key value key value,
+  APPEND key value, STRLEN key, GETRANGE key integer integer, SETRANGE key offset value,
+  INCR key, DECR key, INCRBY key integer, DECRBY key integer, DEL key key?, UNLINK key,
+  EXISTS key key key, TYPE key, DBSIZE, KEYS pattern, RENAME key key, RENAMENX key key,
+  SCAN cursor COUNT count match? type?, flush, EXPIRE key seconds when? when?,
+  PEXPIRE key millis when?, PERSIST key, EXPIREAT key date when?,
+  PEXPIREAT key instant when? when?, TTL key, PTTL key, EXPIRETIME key, PEXPIRETIME key, MULTI,
+  EXEC, EXEC, EXEC, DISCARD, WATCH key key?, WATCH key, UNWATCH, PING value?, ECHO value,
+  SELECT database, CLIENT SETNAME value, CLIENT GETNAME, AUTH value, AUTH user value,
+  FUNCTION FLUSH mode?, CONFIG GET nothing, CLIENT what, PUBLISH key value,
+  PUBSUB NUMSUB key? key?, PUBSUB NUMPAT, PUBSUB CHANNELS pattern, nonsense value? value?,
+  HELLO protocol
+`).concat(floats)
+
+const SUBSCRIBER_FORMS = listOf(`
+  SUBSCRIBE key key?, PSUBSCRIBE pattern, UNSUBSCRIBE key key?, UNSUBSCRIBE,
+  PUNSUBSCRIBE pattern, PUNSUBSCRIBE, PING value?, GET key, PUBSUB NUMPAT, EXEC
+`)
 
 export const commandSource = (random: Random) => {
   const { pick, int } = random

@@ -93,8 +93,15 @@ test("inline commands and malformed requests get Redis's bytes", async () => {
   const inputs = [
     ...Array.from({ length: 500 }, () => `MGET ${Array.from({ length: 6 }, piece).join("")}\r\n`),
     ...Array.from({ length: 500 }, () => `ECHO ${Array.from({ length: 4 }, piece).join("")}\r\n`),
-    ...["*x\r\n", "*01\r\n", "*0\r\n*-1\r\nPING\n", "*1\r\nx\r\n", "*1\r\n$-1\r\n", "*1\r\n$a\r\n"],
-    ...["*1\r\n$999999999999\r\n", "*99999999999\r\n", "\r\n\r\n  \r\nPING\r\n"]
+    "*x\r\n",
+    "*01\r\n",
+    "*0\r\n*-1\r\nPING\n",
+    "*1\r\nx\r\n",
+    "*1\r\n$-1\r\n",
+    "*1\r\n$a\r\n",
+    "*1\r\n$999999999999\r\n",
+    "*99999999999\r\n",
+    "\r\n\r\n  \r\nPING\r\n"
   ]
   for (const input of inputs) {
     const [got, wanted] = await Promise.all(

@@ -111,7 +111,7 @@ export const keyspace = Machine.define({
       { command: "exec", input: { commands, watched: [], maxBytes } },
       { command: "exec", input: { commands, watched: [[key, random.int(1, 9)]], maxBytes } },
       { command: "watch", input: { keys: [key] } }
-    ])
+    ] as const)
   },
   invariants: {
     "the deadlines are those of the keys": (_, { entries }) => {
