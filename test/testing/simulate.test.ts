@@ -2,8 +2,12 @@ import { Machine, Schema } from "roomkeeper"
 import { simulate } from "roomkeeper/testing"
 import { expect, test } from "vitest"
 import auction from "../../examples/auction.ts"
+import rateLimiter from "../../examples/rate-limiter.ts"
 import ticTacToe from "../../examples/tic-tac-toe.ts"
 import { rulesOf } from "../../src/domain/machine.ts"
+import { engines } from "../../src/services/engines/index.ts"
+import { runOnce } from "../../src/testing/simulator/run.ts"
+import type { Action } from "../../src/testing/simulator/script.ts"
 
 type Parts = Partial<ReturnType<typeof rulesOf>["definition"]>
 type Tally = { numbers: number[] }
@@ -49,6 +53,30 @@ test("the same seed gives the same result, and another seed another", () => {
   const from = (seed: number) => simulate(auction, { seed, runs: 5 })
   expect(from(7)).toEqual(from(7))
   expect(from(7)).not.toEqual(from(70))
+})
+
+test("a change that is committed together with its room's removal is not taken for lost", () => {
+  const take: Action = { do: "send", client: 0, command: "take", input: undefined }
+  const script: Action[] = [
+    { do: "create", client: 0, options: {} },
+    { do: "stall", written: true },
+    take,
+    take,
+    { do: "wait", millis: 25 * 3_600_000 },
+    { do: "read", client: 1 }
+  ]
+  const system = { rules: rulesOf(rateLimiter), engine: engines.actor }
+  const run = runOnce(
+    system,
+    1,
+    script.map((action) => ({ ...action, schedule: 0 }))
+  )
+  expect(run.story.toLines().slice(3)).toEqual([
+    expect.stringContaining("take -> version 2"),
+    expect.stringContaining("1d"),
+    expect.stringContaining("reads -> RoomNotFound")
+  ])
+  expect(run.problem).toBeUndefined()
 })
 
 test("a rule that throws is reported with the plainest input that makes it", () => {

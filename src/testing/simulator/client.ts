@@ -191,7 +191,7 @@ export class Client {
   }
 
   private checkSaved(version: number): void {
-    if (this.world.disk.saved.some((room) => room !== undefined && room.version >= version)) return
+    if (this.world.disk.hasReached(version)) return
     const message = `${this.name} was told of version ${version} before it was saved.`
     this.world.report({ kind: "unsaved", message })
   }

@@ -46,6 +46,14 @@ export class Disk {
     return this.stalled !== undefined
   }
 
+  /** A version that shares a commit with the room's removal leaves no trace, yet is saved. */
+  hasReached(version: number): boolean {
+    const createdAt = this.saved[0]?.createdAt
+    return this.saved.some(
+      (room) => !room || room.createdAt !== createdAt || room.version >= version
+    )
+  }
+
   /** Holds commits up, before or after they are written. */
   stall(written: boolean): void {
     this.stalled ??= { written, latch: Latch.makeUnsafe() }
