@@ -61,7 +61,7 @@ const copyLink = async (): Promise<void> => {
 
 const troubleIn = ({ status, error, over }: Snapshot<Guess>): string | undefined => {
   if (status === "connected" || over) return undefined
-  if (status === "reconnecting") return "The connection is lost. Your game is safe, and will go on."
+  if (status === "reconnecting") return "The connection is lost. Guesses wait until it is back."
   if (error?.code === "InvalidToken") return "This seat is no longer yours."
   if (error?.code === "RoomNotFound") return "This room no longer exists."
   return error?.code === "SeatTakenOver" ? "You are playing in another tab." : error?.message
