@@ -8,7 +8,7 @@ import { makeConnection } from "./connection.ts"
 import { checkFile, resolveFile, unusable } from "./file.ts"
 
 /** The message names the cause and the fix. */
-class BackupFailed extends Data.TaggedError("BackupFailed")<{ readonly message: string }> {}
+export class BackupFailed extends Data.TaggedError("BackupFailed")<{ readonly message: string }> {}
 
 const sync = async (path: string): Promise<void> => {
   const file = await open(path, "r")
