@@ -10,6 +10,8 @@ export interface Call {
   readonly words: Words
 }
 
+const CALL_OVERHEAD_BYTES = 256
+
 export class Transaction {
   /** Each watched key's stamp. */
   readonly watched = new Map<string, number>()
@@ -22,9 +24,9 @@ export class Transaction {
 
   /** Counts words that are about to be kept. Gives a refusal if there is no room for them. */
   reserve(words: Words): Refusal | undefined {
-    const bytes = this.bytes + bytesIn(words)
+    const bytes = this.bytes + CALL_OVERHEAD_BYTES + bytesIn(words)
     if (bytes > limits.redisRequestBytes || this.words + words.length > limits.redisArguments) {
-      return new Refusal("a transaction may take 64 MiB and 1048576 arguments at most")
+      return new Refusal("the transaction is too large; it may hold as much as one request")
     }
     this.bytes = bytes
     this.words += words.length

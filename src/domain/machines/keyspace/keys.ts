@@ -23,8 +23,10 @@ export type KeysContext = Pick<
 >
 
 const LONGEST_KEY = 1024 * 1024
-const MOST_ABSENCES = 65_536
+export const MOST_WATCHED = 65_536
 const SWEEP_AT_ONCE = 1000
+/** About the memory that one changed key takes on its way to the store. */
+const CHANGE_BYTES = 640
 /** Keys that expire close together share one commit. */
 const SWEEP_NOT_WITHIN_MS = 100
 const SWEEP_WITHIN_MS = 24 * 60 * 60 * 1000
@@ -41,11 +43,14 @@ export class Keys {
   readonly now: number
   /** The bytes that were copied, searched, saved or answered so far. */
   effort = 0
+  /** How many keys one step may change. With Node's usual heap, more than a request can name. */
+  readonly mostChanges: number
   private readonly state: State
   private readonly context: KeysContext
   private readonly entries: KeysContext["entries"]
   private readonly maxBytes: number
   private readonly changes = new Map<string, Change>()
+  private savedChanges = 0
   private lastStamp: number
   private bytes: number
   private soonestNewDeadline = Infinity
@@ -56,8 +61,13 @@ export class Keys {
     this.context = context
     this.entries = context.entries
     this.maxBytes = maxBytes
+    this.mostChanges = Math.max(SWEEP_AT_ONCE, maxBytes / CHANGE_BYTES)
     this.lastStamp = state.lastStamp
     this.bytes = state.bytes
+  }
+
+  get changeCount(): number {
+    return this.savedChanges + this.changes.size
   }
 
   get(key: string): Entry | undefined {
@@ -81,6 +91,12 @@ export class Keys {
     let growth = -freed
     for (const [key, value] of pairs) growth += Math.max(0, this.growth(key, value, this.held(key)))
     this.reserve(growth)
+  }
+
+  checkChangeCount(count: number): void {
+    if (count > this.mostChanges) {
+      throw new Refusal("too many keys at once for this server's memory; send fewer", "OOM")
+    }
   }
 
   /** Returns whether the key was there. */
@@ -140,7 +156,7 @@ export class Keys {
     if (stamp !== undefined) return stamp
     const { absences } = this.entries
     // Forgetting a stamp is safe: it can only make an EXEC fail.
-    if (absences.size >= MOST_ABSENCES) absences.clear()
+    if (absences.size >= MOST_WATCHED) absences.clear()
     absences.set(hashOf(key), ++this.lastStamp)
     return this.lastStamp
   }
@@ -236,6 +252,7 @@ export class Keys {
         this.soonestNewDeadline = Math.min(this.soonestNewDeadline, Number(after))
       }
     }
+    this.savedChanges += this.changes.size
     this.changes.clear()
   }
 }

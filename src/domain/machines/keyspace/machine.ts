@@ -15,8 +15,9 @@ export const keyCommands: ReadonlyMap<string, KeyCommand> = new Map(
   Object.entries({ ...stringCommands, ...nameCommands, ...expiryCommands })
 )
 
-/** After this much effort `run` stops, so that other rooms get their turn and replies get sent. */
+/** After this much work `run` stops, so that other rooms get their turn and replies get sent. */
 const TURN_BYTES = 4 * 1024 * 1024
+const TURN_CHANGES = 10_000
 
 const bytesOf = (reply: Reply): number => {
   if (isList(reply)) return reply.reduce((bytes: number, item) => bytes + bytesOf(item), 0)
@@ -57,7 +58,7 @@ export const keyspace = Machine.define({
         const reply = input.pipelines.map((commands) => {
           const replies: Array<Reply> = []
           for (const words of commands) {
-            if (keys.effort > TURN_BYTES) break
+            if (keys.effort > TURN_BYTES || keys.changeCount > TURN_CHANGES) break
             replies.push(execute(keys, words))
           }
           return replies
@@ -90,7 +91,9 @@ export const keyspace = Machine.define({
         const reply: Array<Reply> = []
         for (const words of input.commands) {
           reply.push(execute(keys, words))
-          if (keys.effort > LARGEST_REPLY_BYTES) return context.reject("TransactionTooLarge")
+          if (keys.effort > LARGEST_REPLY_BYTES || keys.changeCount > keys.mostChanges) {
+            return context.reject("TransactionTooLarge")
+          }
         }
         return { state: keys.finish(), reply }
       }

@@ -11,7 +11,17 @@ const LAST_CURSOR = 2 ** 32 - 1
 const countKeys = (words: Words, holds: (key: string) => boolean): number =>
   words.reduce((count, key, at) => (at > 0 && holds(key) ? count + 1 : count), 0)
 
-const del = writes(-2, (keys, _, words) => countKeys(words, (key) => keys.delete(key)), ALL_KEYS)
+const exists = (keys: Keys, _: string, words: Words): number =>
+  countKeys(words, (key) => keys.get(key) !== undefined)
+
+const del = writes(
+  -2,
+  (keys, first, words) => {
+    if (words.length > keys.mostChanges) keys.checkChangeCount(exists(keys, first, words))
+    return countKeys(words, (key) => keys.delete(key))
+  },
+  ALL_KEYS
+)
 
 /** Returns whether the key moved. */
 const move = (keys: Keys, from: string, to: string, replaces: boolean): boolean => {
@@ -69,11 +79,7 @@ const flush = writes(
 export const nameCommands: Readonly<Record<string, KeyCommand>> = {
   del,
   unlink: del,
-  exists: reads(
-    -2,
-    (keys, _, words) => countKeys(words, (key) => keys.get(key) !== undefined),
-    ALL_KEYS
-  ),
+  exists: reads(-2, exists, ALL_KEYS),
   type: reads(2, (keys, key) => ({ status: keys.get(key) === undefined ? "none" : "string" })),
   rename: writes(
     3,

@@ -93,6 +93,7 @@ function* pairsOf(words: Words): Iterable<readonly [string, string]> {
 
 const mset = (keys: Keys, words: Words): void => {
   keys.checkFit(pairsOf(words))
+  keys.checkChangeCount((words.length - 1) / 2)
   for (const [key, value] of pairsOf(words)) keys.set(key, value, null)
 }
 

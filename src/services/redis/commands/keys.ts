@@ -2,6 +2,7 @@
 import { Effect, Record } from "effect"
 import type { Words } from "../../../domain/machines/keyspace/arguments.ts"
 import { ALL_KEYS } from "../../../domain/machines/keyspace/command.ts"
+import { MOST_WATCHED } from "../../../domain/machines/keyspace/keys.ts"
 import { keyCommands } from "../../../domain/machines/keyspace/machine.ts"
 import { OK, Refusal, type Reply } from "../../../domain/machines/keyspace/reply.ts"
 import { type Answer, type Commands, immediate, perform, type Run, waiting } from "../command.ts"
@@ -44,7 +45,7 @@ const exec = (peer: Peer): Answer<Reply> => {
   const { queued = [], watched, isSpoiled } = end(peer, "EXEC")
   if (isSpoiled) throw aborted(" previous errors.")
   return Effect.mapError(commit(peer, queued, watched), (error) =>
-    error._tag === "Rejected" ? aborted(": it reads and writes more than 128 MiB") : error
+    error._tag === "Rejected" ? aborted(": it reads and writes too much at once") : error
   )
 }
 
@@ -54,7 +55,10 @@ const watch = ({ transaction, shared }: Peer, words: Words): Answer<Reply> => {
   // If this fails, an EXEC that the client has already sent must not run unguarded.
   const { isSpoiled } = transaction
   transaction.isSpoiled = true
-  const refusal = transaction.reserve(keys)
+  const refusal =
+    transaction.watched.size + keys.length > MOST_WATCHED
+      ? new Refusal(`a transaction may watch ${MOST_WATCHED} keys at most`)
+      : transaction.reserve(keys)
   if (refusal !== undefined) throw refusal
   return Effect.map(shared.database.watch(keys), (stamps) => {
     keys.forEach((key, at) => transaction.watched.set(key, stamps[at]!))

@@ -172,6 +172,21 @@ it.effect("a write that does not fit in memory is refused whole, and deleting ma
   })
 )
 
+it.effect("a step that would change more keys than memory allows is refused whole", () =>
+  Effect.gen(function* () {
+    const { run, within, send } = yield* fresh()
+    const keys = range(2000).map(String)
+    const mset = ["MSET", ...keys.flatMap((key) => [key, "x"])]
+    const refused = { error: expect.stringMatching(/^OOM too many keys at once/) }
+    expect(yield* within(1e6, mset, ["DEL", ...keys])).toEqual([refused, 0])
+    yield* run(mset)
+    expect(yield* within(1e6, ["DEL", ...keys])).toEqual([refused])
+    const exec = { commands: keys.map((key) => ["DEL", key]), watched: [], maxBytes: 1e6 }
+    expect(yield* Effect.flip(send("exec", exec))).toMatchObject({ code: "TransactionTooLarge" })
+    expect(yield* run("DBSIZE")).toEqual([2000])
+  })
+)
+
 it.effect("a large reply ends the turn, and a larger one is refused with nothing changed", () =>
   Effect.gen(function* () {
     const { run, send } = yield* fresh()
