@@ -48,12 +48,14 @@ export const runIsolated = async (
     cwd: scratch,
     env: { ...process.env, BENCH_SERVER_CORE: cores.server },
     detached: true,
+    // JSON would turn a figure that was not taken, a NaN, into null.
+    serialization: "advanced",
     stdio: ["ignore", 2, 2, "ipc"]
   })
   await once(child, "spawn")
 
   const found: Array<Finding> = []
-  const limitSeconds = Math.ceil(180 + 12 * (plan.rounds + 3) * plan.seconds)
+  const limitSeconds = Math.ceil(300 + 12 * (plan.rounds + 3) * plan.seconds)
   const failure = await new Promise<string | undefined>((end) => {
     child.on("message", (report: Report) =>
       report.kind === "end" ? end(report.failure) : found.push(report)

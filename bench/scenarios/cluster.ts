@@ -19,6 +19,7 @@ export async function* cluster(plan: Plan): AsyncGenerator<Finding> {
   const [engine] = plan.engines
   const newDatabase = await startPostgres()
   const startNodes = async (size: number) => {
+    console.log(`  starting a cluster of ${size}`)
     const store = newDatabase(`nodes${size}`)
     const nodes: Array<HttpServer> = []
     while (nodes.length < size) {
@@ -32,6 +33,7 @@ export async function* cluster(plan: Plan): AsyncGenerator<Finding> {
 
   const sides = new Map<string, Side>()
   for (const nodes of clusters) {
+    console.log(`  seating players on the cluster of ${nodes.length}`)
     const tables = await seatTables(joinRoomkeeper(nodes), ROOMS, 4)
     for (const node of nodes) {
       assert((await readGauge(node, "roomkeeper_rooms")) > 0, "A node was given no room.")

@@ -20,6 +20,7 @@ export const atSizes = ({ sizes, label, args, prepare }: Sizes): Scenario =>
     const [engine] = plan.engines
     const works = new Map<string, Map<string, Side>>()
     for (const size of sizes) {
+      console.log(`  preparing ${label(size)}`)
       const server = await startRoomkeeper({ engine, probed: plan.profile, args })
       const profile = size === sizes.at(-1) ? server : undefined
       for (const [work, turn] of Object.entries(await prepare(server, size))) {
