@@ -1,5 +1,5 @@
 /** What every request goes through: proxy headers, the origin check, CORS, its route, the log. */
-import { randomUUID } from "node:crypto"
+import { randomBytes } from "node:crypto"
 import { Cause, Context, Effect, Exit, LogLevel, Result, type Scope } from "effect"
 import { HttpMiddleware, HttpServerRequest, HttpServerResponse } from "effect/http"
 import { NetAddress } from "effect/net"
@@ -17,9 +17,11 @@ export type App = Effect.Effect<Response, never, HttpServerRequest.HttpServerReq
 
 const REQUEST_ID = /^[\w.:-]{1,128}$/
 
-const requestIdOf = ({ headers }: Request): string => {
-  const given = headers["x-request-id"]
-  return given !== undefined && REQUEST_ID.test(given) ? given : randomUUID()
+const requestIds = (): ((request: Request) => string) => {
+  const prefix = randomBytes(6).toString("hex")
+  let count = 0
+  return ({ headers: { "x-request-id": given } }) =>
+    given !== undefined && REQUEST_ID.test(given) ? given : `${prefix}-${++count}`
 }
 
 const timedOut = () =>
@@ -35,6 +37,7 @@ export const makeApp = Effect.fnUntraced(function* (
   const { draining } = yield* Lifecycle
   const deadlines = yield* makeDeadlines
   const logsRequests = yield* LogLevel.isEnabled("Debug")
+  const requestIdOf = requestIds()
   const refusalOf = originCheck(settings)
   const cors = HttpMiddleware.cors({
     allowedOrigins: (origin) => settings.corsOrigins.includes(origin),
@@ -72,13 +75,15 @@ export const makeApp = Effect.fnUntraced(function* (
     return settings.corsOrigins.length === 0 ? answered : cors(answered)
   }
 
-  const withCommonHeaders = (response: Response, requestId: string): Response =>
-    HttpServerResponse.setHeaders(response, {
-      "x-request-id": requestId,
-      "x-content-type-options": "nosniff",
-      "cache-control": response.headers["cache-control"] ?? "no-store",
-      connection: draining.isOpen() ? "close" : undefined
-    })
+  const withCommonHeaders = (bare: Response, { method }: Request, requestId: string): Response => {
+    const { setHeader } = HttpServerResponse
+    let response = setHeader(bare, "x-request-id", requestId)
+    response = setHeader(response, "x-content-type-options", "nosniff")
+    if ((method === "GET" || method === "HEAD") && bare.headers["cache-control"] === undefined) {
+      response = setHeader(response, "cache-control", "no-store")
+    }
+    return draining.isOpen() ? setHeader(response, "connection", "close") : response
+  }
 
   /** The query is left out, in case a client has put a secret there. */
   const log = (request: Request, requestId: string, startedAt: number) => (response: Response) =>
@@ -93,13 +98,13 @@ export const makeApp = Effect.fnUntraced(function* (
     const request = Context.getUnsafe(fiber.context, HttpServerRequest.HttpServerRequest)
     const requestId = requestIdOf(request)
     const attempt = Effect.exit(Effect.interruptible(answer(request, requestId)))
-    deadlines.set(fiber)
+    const deadline = deadlines.set(fiber)
     const responded = Effect.flatMap(attempt, (exit) => {
-      deadlines.clear(fiber)
+      deadlines.clear(deadline)
       const response = Exit.isSuccess(exit)
         ? Effect.succeed(exit.value)
         : recover(exit.cause, requestId)
-      return Effect.mapEager(response, (bare) => withCommonHeaders(bare, requestId))
+      return Effect.mapEager(response, (bare) => withCommonHeaders(bare, request, requestId))
     })
     return logsRequests
       ? Effect.tap(responded, log(request, requestId, performance.now()))

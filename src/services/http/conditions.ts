@@ -1,5 +1,6 @@
 /** The headers that make a command safe: `Idempotency-Key` to repeat, `If-Match` to race. */
 import { Result } from "effect"
+import { HttpServerResponse } from "effect/http"
 import { InvalidInput } from "../../domain/errors.ts"
 import type { Retry } from "../../domain/request.ts"
 import { keyedRetry } from "../tokens.ts"
@@ -26,7 +27,9 @@ export const retryOf = (
       )
 }
 
-export const etagOf = (version: number): { readonly etag: string } => ({ etag: `"${version}"` })
+/** A JSON answer with a version as its `ETag`. */
+export const versioned = (body: unknown, version: number): HttpServerResponse.HttpServerResponse =>
+  HttpServerResponse.setHeader(HttpServerResponse.jsonUnsafe(body), "etag", `"${version}"`)
 
 const NO_VERSION = -1
 

@@ -1,6 +1,13 @@
-/** Counts the HTTP server's connections against the limit, and ends them when the server stops. */
-import { type Server, STATUS_CODES } from "node:http"
+/** Bounds the HTTP server's connections and what waits on each, and ends them when it stops. */
+import {
+  type IncomingMessage,
+  type RequestListener,
+  type Server,
+  ServerResponse,
+  STATUS_CODES
+} from "node:http"
 import type { Socket } from "node:net"
+import { constVoid } from "effect/Function"
 import { ProblemDetails } from "effect/http"
 import type { Lifecycle } from "../lifecycle.ts"
 import { type Problem, problem, problemBody } from "./problems.ts"
@@ -31,6 +38,46 @@ const refuse = (socket: Socket, refusal: Problem): void => {
   socket.once("close", () => clearTimeout(timer))
 }
 
+const PIPELINED_REQUESTS = 256
+
+/**
+ * Node starts all of a connection's pipelined requests at once, and would hold all their answers.
+ * This starts each when the answer before it has been sent.
+ */
+export const inTurn = (handle: RequestListener): RequestListener => {
+  const queues = new WeakMap<Socket, { length: number }>()
+  return (request, response) => {
+    if (response.socket !== null) return handle(request, response)
+    const queue = queues.get(request.socket) ?? { length: 0 }
+    queues.set(request.socket, queue)
+    if (queue.length === PIPELINED_REQUESTS) {
+      // Once these refusals pile up, Node stops reading.
+      const message = `${PIPELINED_REQUESTS} requests are waiting on this connection.`
+      response.writeHead(503, { "content-type": ProblemDetails.contentType })
+      return void response.end(JSON.stringify(problemBody(problem(503, "Overloaded", message))))
+    }
+    queue.length++
+    response.once("socket", () => {
+      queue.length--
+      // Node has yet to finish handing the socket over.
+      process.nextTick(handle, request, response)
+    })
+  }
+}
+
+/** Node gives an upgrade no response. One that has not waited its turn loses its connection. */
+export const responseToUpgrade = (request: IncomingMessage): ServerResponse | undefined => {
+  const socket = request.socket.on("error", constVoid)
+  const response = new ServerResponse(request)
+  try {
+    response.assignSocket(socket)
+  } catch {
+    return void socket.destroy()
+  }
+  response.shouldKeepAlive = false
+  return response.once("finish", () => socket.destroySoon())
+}
+
 export interface Connections {
   /** Closes those that have not sent a byte, such as the spare ones that browsers open. */
   readonly closeUnused: () => void
@@ -49,7 +96,7 @@ export const trackConnections = (server: Server, { admit }: Lifecycle["Service"]
       release?.()
     })
     if (release !== undefined) listeners.forEach((listener) => listener.call(server, socket))
-    else refuse(socket.on("error", () => {}).resume(), tooMany())
+    else refuse(socket.on("error", constVoid).resume(), tooMany())
   })
   server.on("clientError", (error: NodeJS.ErrnoException, socket: Socket) => {
     // After anything has been written, more bytes could land in the middle of a response.

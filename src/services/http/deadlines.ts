@@ -4,30 +4,33 @@ import { Effect, type Fiber, Latch, type Scope } from "effect"
 export const TIMEOUT_SECONDS = 30
 
 export interface Deadlines {
-  /** Interrupts the fiber if it has not called `clear` in time. */
-  readonly set: (fiber: Fiber.Fiber<unknown, unknown>) => void
-  readonly clear: (fiber: Fiber.Fiber<unknown, unknown>) => void
+  /** Interrupts the fiber unless the slot that this gives is cleared in time. */
+  readonly set: (fiber: Fiber.Fiber<unknown, unknown>) => number
+  readonly clear: (slot: number) => void
 }
 
 export const makeDeadlines: Effect.Effect<Deadlines, never, Scope.Scope> = Effect.gen(function* () {
-  const startedAt = new Map<Fiber.Fiber<unknown, unknown>, number>()
+  // Not a Map: the tables that a busy one outgrows keep finished requests from being collected.
+  const slots: Array<{ fiber: Fiber.Fiber<unknown, unknown>; seconds: number } | undefined> = []
+  const free: Array<number> = []
   const hasRequests = Latch.makeUnsafe()
-  let seconds = 0
   const sweep = Effect.sync(() => {
-    seconds++
-    if (startedAt.size === 0) hasRequests.closeUnsafe()
-    for (const [fiber, start] of startedAt) {
-      // The map is in the order of arrival.
-      if (seconds - start <= TIMEOUT_SECONDS) break
-      fiber.interruptUnsafe()
+    if (free.length === slots.length) hasRequests.closeUnsafe()
+    for (const request of slots) {
+      if (request && ++request.seconds > TIMEOUT_SECONDS) request.fiber.interruptUnsafe()
     }
   })
   yield* Effect.forkScoped(Effect.forever(hasRequests.whenOpen(Effect.delay(sweep, "1 second"))))
   return {
     set: (fiber) => {
-      startedAt.set(fiber, seconds)
+      const slot = free.pop() ?? slots.length
+      slots[slot] = { fiber, seconds: 0 }
       hasRequests.openUnsafe()
+      return slot
     },
-    clear: (fiber) => void startedAt.delete(fiber)
+    clear: (slot) => {
+      slots[slot] = undefined
+      free.push(slot)
+    }
   }
 })

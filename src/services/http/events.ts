@@ -7,9 +7,9 @@ import type { RoomError } from "../../domain/errors.ts"
 import { limits } from "../../domain/limits.ts"
 import type { Address, Identity } from "../../domain/request.ts"
 import { failureOf, type ServerFrame } from "../../domain/wire.ts"
-import { Feed, type Outlet } from "./feed.ts"
 import type { Machines } from "../rooms/machines.ts"
 import type { Rooms } from "../rooms/rooms.ts"
+import { Feed, type Outlet } from "./feed.ts"
 import type { Answer, Request } from "./route.ts"
 import { type OpenStream, Streams } from "./streams.ts"
 import { makeWatch } from "./watch.ts"
@@ -72,7 +72,7 @@ export const makeEvents: Effect.Effect<
         }
         streams.add(stream)
         const response = toServerResponse(request)
-        if (response.closed) release()
+        if (response.destroyed) release()
         else response.once("close", release)
         return HttpServerResponse.raw(stream.body, { headers })
       })

@@ -1,6 +1,6 @@
 /** Turns one watcher's views into frames: the whole view first, then patches where smaller. */
-import { JsonPatch } from "effect"
 import type { Snapshot } from "../../domain/request.ts"
+import { patchText } from "./patch.ts"
 
 /** Where a feed's frames go. */
 export interface Outlet {
@@ -9,13 +9,10 @@ export interface Outlet {
   send(text: string): void
 }
 
-/** A patch that changes anything is at least this long. */
-const SHORTEST_PATCH = '[{"op":"remove","path":"/a"}]'.length
-
 const encode = (before: Snapshot | undefined, { version, over, view }: Snapshot): string => {
   const whole = JSON.stringify(view)
-  if (before !== undefined && whole.length > SHORTEST_PATCH) {
-    const patch = JSON.stringify(JsonPatch.get(before.view, view))
+  if (before !== undefined) {
+    const patch = patchText(before.view, view)
     if (patch.length < whole.length) {
       return `{"type":"patch","version":${version},"over":${over},"patch":${patch}}`
     }

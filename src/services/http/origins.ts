@@ -50,15 +50,15 @@ export const originCheck = (settings: Settings): ((request: Request) => Problem 
   const isTrusted = trustedProxyCheck(settings)
 
   // A page can point its own name at 127.0.0.1, and then its `Origin` agrees with the `Host`.
-  const isKnownHost = ({ headers, peerAddress }: Request): boolean =>
+  const isKnownHost = (request: Request, host: string | undefined): boolean =>
     !listensLocally ||
-    isLocalHost(headers["host"]) ||
-    knownHosts.includes(withoutUsualPort(headers["host"] ?? "")) ||
-    (headers["x-forwarded-for"] !== undefined && Option.exists(peerAddress, isTrusted))
+    isLocalHost(host) ||
+    knownHosts.includes(withoutUsualPort(host ?? "")) ||
+    ("x-forwarded-for" in request.headers && Option.exists(request.peerAddress, isTrusted))
 
   return (request) => {
     const { host, origin } = request.headers
-    if (!isKnownHost(request)) {
+    if (!isKnownHost(request, host)) {
       const fix = "Start it with --cors-origin for that site, or with --trusted-proxy."
       return problem(403, "ForbiddenHost", `This server does not answer as ${host}. ${fix}`)
     }

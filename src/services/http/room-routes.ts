@@ -9,7 +9,7 @@ import { Rooms } from "../rooms/rooms.ts"
 import { checkKey, digest, parseToken } from "../tokens.ts"
 import { bodyReader, readJson } from "./body.ts"
 import { Callers, visitorOf } from "./callers.ts"
-import { etagOf, expectedVersion, idempotencyKey, retryOf } from "./conditions.ts"
+import { expectedVersion, idempotencyKey, retryOf, versioned } from "./conditions.ts"
 import { readCookie, seatCookie, withCookie } from "./cookies.ts"
 import { makeEvents } from "./events.ts"
 import { paged, textParameter } from "./query.ts"
@@ -35,7 +35,7 @@ export const sendCommand = Effect.fnUntraced(function* (
   const retry = yield* Effect.fromResult(retryOf(request, action, input))
   const command = { name, input, retry, ifVersion: expectedVersion(request), withView: true }
   const { version, reply, view } = yield* rooms.send(addressOf(call), identity, command)
-  return HttpServerResponse.jsonUnsafe({ version, reply, view }, { headers: etagOf(version) })
+  return versioned({ version, reply, view }, version)
 })
 
 /** A room has no receipt before it exists, so a retry finds it by an id that comes from the key. */
@@ -100,7 +100,7 @@ export const makeRoomRoutes: Effect.Effect<
 
   const read = Effect.fnUntraced(function* (call: Call) {
     const { version, view } = yield* rooms.read(addressOf(call), yield* identityOf(call))
-    return HttpServerResponse.jsonUnsafe({ version, view }, { headers: etagOf(version) })
+    return versioned({ version, view }, version)
   })
 
   const cookieSeat = Effect.fnUntraced(function* (call: Call) {

@@ -46,7 +46,11 @@ export const makeRouter = (
   otherwise: (request: Request) => Answer
 ): Router => {
   // The rooms service has its own, clearer, limit for the length of an id.
-  const table = FindMyWay.make<Route>({ caseSensitive: true, maxParamLength: 16_384 })
+  const table = FindMyWay.make<Route>({
+    caseSensitive: true,
+    useSemicolonDelimiter: false,
+    maxParamLength: 16_384
+  })
   for (const entry of new Map(routes.map((entry) => [shapeOf(entry), entry])).values()) {
     table.on(entry.method, entry.path as FindMyWay.PathInput, entry)
   }

@@ -14,7 +14,7 @@ import { Settings } from "../settings.ts"
 import { type Bound, cannotListen } from "../sockets/address.ts"
 import { makeApp } from "./app.ts"
 import { Callers } from "./callers.ts"
-import { trackConnections } from "./connections.ts"
+import { inTurn, responseToUpgrade, trackConnections } from "./connections.ts"
 import { type HttpExtensions, makeOwnRoutes } from "./extensions.ts"
 import { makeDocsRoutes } from "./openapi.ts"
 import { makeOperatorRoutes } from "./operator-routes.ts"
@@ -23,7 +23,7 @@ import { makeRoomRoutes } from "./room-routes.ts"
 import { makeRouter, route } from "./route.ts"
 import { makeServiceRoutes } from "./service-routes.ts"
 import { Streams } from "./streams.ts"
-import { beginHandshake, makeWebSocketRoute } from "./websocket/upgrade.ts"
+import { offerHandshake, makeWebSocketRoute } from "./websocket/upgrade.ts"
 
 export type { HttpExtensions }
 
@@ -57,7 +57,12 @@ const makeServer = Effect.fnUntraced(function* (extensions: HttpExtensions) {
   const router = makeRouter(routes, pages.otherwise)
   const app = yield* makeApp(router, extensions)
   const traced = yield* Traced
-  const options = { scope: yield* Scope.fork(yield* Effect.scope, "parallel") }
+  // A request ends with its connection. One scope for all would be a busy Map: see `makeDeadlines`.
+  const options = {
+    get scope() {
+      return Scope.makeUnsafe()
+    }
+  }
   const [onRequest, onOtherUpgrade] = yield* Effect.all([
     NodeHttpServer.makeHandler(app, options),
     NodeHttpServer.makeUpgradeHandler(Effect.die("No route takes this upgrade"), app, options)
@@ -68,14 +73,18 @@ const makeServer = Effect.fnUntraced(function* (extensions: HttpExtensions) {
       `${request.method} ${router.patternOf(request) ?? ""}`.trim()
     )
   )
-  return createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, onRequest).on(
-    "upgrade",
-    (request, socket, head) =>
-      request.headers.upgrade?.toLowerCase() === "websocket" && request.method === "GET"
-        ? onRequest(request, beginHandshake(request, head))
-        : // Some clients offer HTTP/2 with every request, and take an ordinary answer.
-          onOtherUpgrade(request, socket, head)
-  )
+  const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, inTurn(onRequest))
+  return server.on("upgrade", (request, socket, head) => {
+    const response = responseToUpgrade(request)
+    if (response === undefined) return
+    if (request.method === "GET" && request.headers.upgrade?.toLowerCase() === "websocket") {
+      offerHandshake(request, head, response)
+      return onRequest(request, response)
+    }
+    // Some clients offer HTTP/2 with every request, and take an ordinary answer.
+    response.detachSocket(request.socket)
+    onOtherUpgrade(request, socket, head)
+  })
 })
 
 const listen = Effect.fnUntraced(function* (port: number, extensions: HttpExtensions) {

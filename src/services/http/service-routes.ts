@@ -15,7 +15,7 @@ import { Machines } from "../rooms/machines.ts"
 import { Rooms } from "../rooms/rooms.ts"
 import { bodyReader, decoderFor, readJson, readText } from "./body.ts"
 import { Callers, OPERATOR } from "./callers.ts"
-import { etagOf, expectedVersion, retryOf } from "./conditions.ts"
+import { expectedVersion, retryOf, versioned } from "./conditions.ts"
 import { type HttpFailure, Problem, problem } from "./problems.ts"
 import { limitOf, numberParameter, pageResponse } from "./query.ts"
 import type { Call, Handler, Request, Route } from "./route.ts"
@@ -64,7 +64,7 @@ const counterRoutes = (send: Send<typeof counter>) => {
     ({ request }) =>
       Effect.flatMapEager(readJson(request), (input) =>
         Effect.map(send(request, name, input, expectedVersion(request)), ({ version, reply }) =>
-          HttpServerResponse.jsonUnsafe(reply, { headers: etagOf(version) })
+          versioned(reply, version)
         )
       )
   return serve(counterApi, {
@@ -76,6 +76,9 @@ const counterRoutes = (send: Send<typeof counter>) => {
     compareAndSet: command("compareAndSet")
   })
 }
+
+const createdAt = (location: string, response: HttpServerResponse.HttpServerResponse) =>
+  HttpServerResponse.setStatus(HttpServerResponse.setHeader(response, "location", location), 201)
 
 const missing = (noun: string, { params }: Call) =>
   problem(404, "NotFound", `There is no ${noun} ${JSON.stringify(params["id"])}.`)
@@ -105,8 +108,7 @@ const userRoutes = (send: Send<typeof users>) =>
   serve(usersApi, {
     create: Effect.fnUntraced(function* ({ request }) {
       const { reply } = yield* send(request, "create", yield* readJson(request))
-      const headers = { location: `/users/${reply.id}` }
-      return HttpServerResponse.jsonUnsafe(reply, { status: 201, headers })
+      return createdAt(`/users/${reply.id}`, HttpServerResponse.jsonUnsafe(reply))
     }),
     list: list(send),
     get: (call) =>
@@ -126,13 +128,12 @@ const taskRoutes = (send: Send<typeof tasks>) => {
     return { id: id.toLowerCase(), ...(ifVersion !== undefined && { ifVersion }) }
   }
   const shown = ({ reply }: { reply: Machine.Reply<typeof tasks, "get"> }) =>
-    HttpServerResponse.jsonUnsafe(reply.task, { headers: etagOf(reply.version) })
+    versioned(reply.task, reply.version)
 
   return serve(tasksApi, {
     create: Effect.fnUntraced(function* ({ request }) {
       const { task, version } = (yield* send(request, "create", yield* readJson(request))).reply
-      const headers = { location: `/tasks/${task.id}`, ...etagOf(version) }
-      return HttpServerResponse.jsonUnsafe(task, { status: 201, headers })
+      return createdAt(`/tasks/${task.id}`, versioned(task, version))
     }),
     list: list(send),
     get: (call) =>

@@ -6,7 +6,9 @@ import { enterRoom } from "../../support/websocket.ts"
 import { board, flood } from "./machines.ts"
 
 const Edit = Schema.Struct({
-  path: Schema.Array(Schema.Literals(["a", "b", "", "~0", "x/y", "__proto__", "-", 0, 1, 2])),
+  path: Schema.Array(
+    Schema.Literals(["a", "b", "", "~0", "x/y", "__proto__", "-", '"\n', 0, 1, 2])
+  ),
   value: Schema.UndefinedOr(Schema.Json),
   joins: Schema.Boolean,
   /** Which watchers cannot keep up at this step, as bits. */

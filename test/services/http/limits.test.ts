@@ -82,6 +82,44 @@ it("stops taking commands from a client that reads no replies, and loses none", 
   expect(ann.all.filter(({ type }) => type === "reply")).toHaveLength(62)
 })
 
+describe("pipelined requests", () => {
+  const request = (line: string, headers = "") =>
+    `${line} HTTP/1.1\r\nHost: localhost\r\n${headers}\r\n`
+
+  it("are applied one by one, and refused once 256 wait", async () => {
+    const { httpPort } = await startHttp()
+    const socket = connect(httpPort, "127.0.0.1")
+    socket.write(
+      request("POST /increment").repeat(257) + request("GET /count", "Connection: close\r\n")
+    )
+    const answers = await text(socket)
+    const counts = [...answers.matchAll(/"count":(\d+)/g)].map(([, count]) => Number(count))
+    expect(counts).toEqual(Array.from({ length: 257 }, (_, index) => index + 1))
+    expect(answers).toMatch(/"count":257}HTTP\/1.1 503 .*"code":"Overloaded"/s)
+  })
+
+  it.each(["websocket", "h2c"])("cannot harm the server with an upgrade to %s", async (upgrade) => {
+    const { httpPort, get } = await startHttp()
+    const socket = connect(httpPort, "127.0.0.1").on("error", () => {})
+    const offer = `Connection: Upgrade\r\nUpgrade: ${upgrade}\r\n`
+    socket.write(request("POST /increment") + request("GET /ws", offer))
+    await new Promise((resolve) => socket.resume().on("close", resolve))
+    expect((await get("/health")).status).toBe(200)
+  })
+})
+
+it("asks for fewer commands at once while their replies are long", async () => {
+  const { httpPort, get } = await startHttp({ machines: [board] })
+  const ann = await enterRoom(httpPort, JOIN)
+  await ann.command("show", { value: "x".repeat(900_000) })
+  await ann.command("peek")
+  ann.socket.pause()
+  for (let peek = 0; peek < 1000; peek++) ann.send({ type: "command", name: "peek" })
+  const asked = async () => Number(/"accepted"\} (\d+)/.exec((await get("/metrics")).text)[1])
+  await vi.waitFor(async () => expect(await asked()).toBeGreaterThan(10), 30_000)
+  expect(await asked()).toBeLessThan(60)
+})
+
 it("answers what is not HTTP, and too many headers, with a problem", async () => {
   const { httpPort, get } = await startHttp()
   const socket = connect(httpPort, "127.0.0.1")

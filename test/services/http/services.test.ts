@@ -207,7 +207,7 @@ it("gives every answer a request id and security headers", async () => {
     "cache-control": "no-store"
   })
   const replaced = await get("/count", { headers: { "x-request-id": '" admin=true' } })
-  expect(replaced.headers["x-request-id"]).toMatch(/^[\da-f-]{36}$/)
+  expect(replaced.headers["x-request-id"]).toMatch(/^[\da-f]{12}-\d+$/)
 })
 
 it("counts commands in /metrics", async () => {

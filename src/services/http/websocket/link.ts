@@ -28,6 +28,8 @@ const uncorkAll = (): void => {
 }
 
 export class Link implements Outlet {
+  /** The length of all the text that has been sent. */
+  sentLength = 0
   private readonly webSocket: WebSocket
   private readonly socket: Socket
   private inbox: Array<Incoming> = []
@@ -101,6 +103,7 @@ export class Link implements Outlet {
       this.socket.cork()
       if (corked.push(this.socket) === 1) process.nextTick(uncorkAll)
     }
+    this.sentLength += text.length
     this.webSocket.send(text)
   }
 

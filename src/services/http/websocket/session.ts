@@ -12,12 +12,13 @@ import {
   type RoomError,
   SeatRequired
 } from "../../../domain/errors.ts"
+import { limits } from "../../../domain/limits.ts"
 import type { Address, Answers, Command, Identity } from "../../../domain/request.ts"
 import { type ClientFrame, failureOf, type ServerFrame } from "../../../domain/wire.ts"
+import type { Rooms } from "../../rooms/rooms.ts"
 import { Feed } from "../feed.ts"
 import type { OpenStream, Streams } from "../streams.ts"
 import type { Watch } from "../watch.ts"
-import type { Rooms } from "../../rooms/rooms.ts"
 import type { Enter, EntryFrame, Peer } from "./entrance.ts"
 import type { Incoming } from "./frames.ts"
 import { Link, type LinkListener } from "./link.ts"
@@ -28,8 +29,8 @@ export interface Switchboard {
   readonly streams: Streams["Service"]
   readonly enter: Enter
   readonly watch: Watch
-  /** The most commands that the rooms service takes as one request, to succeed or fail as one. */
-  readonly batchSize: number
+  /** No more than the rooms service takes as one request, so that a batch fails as one. */
+  readonly largestBatch: number
   readonly run: (effect: Effect.Effect<void>) => void
 }
 
@@ -41,6 +42,8 @@ interface Presence {
 }
 
 type CommandFrame = Extract<ClientFrame, { type: "command" }>
+
+const FIRST_BATCH = 8
 
 const NORMAL = 1000
 const GOING_AWAY = 1001
@@ -68,6 +71,8 @@ export class Session implements LinkListener, OpenStream {
   private readonly link: Link
   private presence: Presence | undefined
   private isWorking = false
+  /** All the replies of a batch are held at once, so long ones make the next batch smaller. */
+  private batchSize = FIRST_BATCH
   /** Why the session ends, once what is in flight has been answered. */
   private ending: RoomError | undefined
 
@@ -116,13 +121,16 @@ export class Session implements LinkListener, OpenStream {
           yield* this.handle(frame)
           continue
         }
-        const commands = commandsFrom(frames, next, shared.batchSize)
+        const commands = commandsFrom(frames, next, Math.min(this.batchSize, shared.largestBatch))
         next += commands.length
         const results = yield* this.ask(commands)
+        const sentBefore = link.sentLength
         for (let index = 0; index < commands.length; index++) {
           if (link.isBackedUp) yield* link.drained
           this.answer(commands[index]!.id, results[index]!)
         }
+        const replyLength = (link.sentLength - sentBefore + 1) / commands.length
+        this.batchSize = Math.ceil(Math.min(limits.unsentBytes / replyLength, shared.largestBatch))
       }
     }
     this.rest()
@@ -168,8 +176,13 @@ export class Session implements LinkListener, OpenStream {
     return Effect.gen({ self: this }, function* () {
       const { address, identity, seat, token } = yield* this.shared.enter(frame, this.peer)
       const feed = new Feed(this.link)
-      let greeting: ServerFrame | undefined
-      greeting = { type: "joined", id: frame.id, room: address.id, seat, token }
+      let greeting: ServerFrame | undefined = {
+        type: "joined",
+        id: frame.id,
+        room: address.id,
+        seat,
+        token
+      }
       const stopWatching = yield* this.shared.watch(address, identity, {
         onView: (snapshot) => {
           if (greeting !== undefined) this.send(greeting)

@@ -1,5 +1,5 @@
 /** `GET /ws`. The handshake is an ordinary request, so every check and middleware applies to it. */
-import { type IncomingMessage, ServerResponse } from "node:http"
+import type { IncomingMessage, ServerResponse } from "node:http"
 import type { Socket } from "node:net"
 import { WebSocketServer } from "@effect/platform-node/NodeWS"
 import { Effect } from "effect"
@@ -17,22 +17,18 @@ import { makeWatch } from "../watch.ts"
 import { makeEntrance } from "./entrance.ts"
 import { Session, type Switchboard } from "./session.ts"
 
-const LARGEST_BATCH = 1024
+const LARGEST_BATCH = 64
 
 const handshakes = new WeakMap<object, { request: IncomingMessage; refusal: ServerResponse }>()
 
-const ignoreError = () => {}
-
-/** Node gives a handshake no response object, so this makes the one that a refusal goes out on. */
-export const beginHandshake = (request: IncomingMessage, head: Buffer): ServerResponse => {
-  const { socket } = request
-  socket.on("error", ignoreError).unshift(head)
-  const refusal = new ServerResponse(request)
-  refusal.shouldKeepAlive = false
-  refusal.assignSocket(socket)
-  refusal.once("finish", () => socket.destroySoon())
+/** Lets `/ws` take this request's socket. Any other answer goes out on `refusal`. */
+export const offerHandshake = (
+  request: IncomingMessage,
+  head: Buffer,
+  refusal: ServerResponse
+): void => {
+  request.socket.unshift(head)
   handshakes.set(request, { request, refusal })
-  return refusal
 }
 
 export const makeWebSocketRoute: Effect.Effect<Route, never, Rooms | Machines | Callers | Streams> =
@@ -50,7 +46,7 @@ export const makeWebSocketRoute: Effect.Effect<Route, never, Rooms | Machines | 
       streams: yield* Streams,
       enter: yield* makeEntrance,
       watch: yield* makeWatch,
-      batchSize: Math.min(LARGEST_BATCH, rateLimit || Infinity),
+      largestBatch: Math.min(LARGEST_BATCH, rateLimit || Infinity),
       run: Effect.runForkWith(yield* Effect.context<never>())
     }
     const server = new WebSocketServer({
