@@ -2,13 +2,14 @@
  * The calls of one room that have no answer yet. They are written in order, and written again on
  * each new connection with the same retry key, which is what makes a command apply exactly once.
  */
+import type { limits } from "../domain/limits.ts"
 import type { ServerFrame } from "../domain/wire.ts"
 import { encode, randomKey } from "./encode.ts"
 import { outcomeUnknown, RoomkeeperError, timedOut } from "./error.ts"
 import type { Write } from "./socket.ts"
 
 /** The server keeps one receipt for each lane, so lanes bound both its memory and the pipeline. */
-const LANES = 64
+const LANES: (typeof limits)["retryLanes"] = 64
 const MOST_WAITING = 10_000
 
 /** These are said before the server looks for a receipt, so they tell nothing of an earlier try. */

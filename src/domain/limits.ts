@@ -19,6 +19,8 @@ export const limits = {
   /** A join's retry key gives the seat's token back, so it must be too long to guess. */
   joinKeyMinLength: 16,
   receiptAgeMs: 24 * 60 * 60 * 1000,
+  /** How many commands a client may have in flight and still find a receipt for each. */
+  retryLanes: 64,
   seatReceipts: { count: 4096, bytes: 4 * MiB },
   operatorReceipts: { count: 100_000, bytes: 64 * MiB }
 } as const

@@ -81,7 +81,9 @@ export const addReceipt = (
   while (ledger.byKey.size > 1) {
     const oldest = ledger.byOrder.get(ledger.byOrder.minKey()!)!
     const fits = ledger.byKey.size <= bound.count && ledger.bytes <= bound.bytes
-    if (fits && at - oldest.at <= limits.receiptAgeMs) break
+    // However long its replies are, a client must find every command that it may yet resend.
+    const mayBeInFlight = typeof oldest.mark === "number" && ledger.byKey.size <= limits.retryLanes
+    if ((fits || mayBeInFlight) && at - oldest.at <= limits.receiptAgeMs) break
     remove(ledger, oldest)
     writes.push(writeOf(oldest, undefined))
   }

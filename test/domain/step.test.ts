@@ -148,6 +148,14 @@ describe("A receipt", () => {
     expect(sent.map(({ reply, _tag }) => reply ?? _tag)).toEqual([1, 1, 2, 2, "KeyReused"])
   })
 
+  test("is kept for each command that a client may have in flight, however long", () => {
+    const table = open(() => ({ reply: "x".repeat(limits.seatReceipts.bytes / 8) }))
+    const send = (lane) => table.go(null, { retry: { key: `${lane}`, mark: 1 } })
+    for (let lane = 0; lane <= limits.retryLanes; lane++) send(lane)
+    const kept = table.room.receipts[0].byKey
+    expect([kept.size, kept.has("0"), kept.has("1")]).toEqual([limits.retryLanes, false, true])
+  })
+
   test("is dropped, oldest first, past a seat's bound or after a day", () => {
     const table = open(() => ({}))
     const keys = () => table.room.receipts[0].byKey.keysArray()
