@@ -153,7 +153,7 @@ describe("with a heap of 256 MB, and a game going on in another room", () => {
     besideAGame(async (server) => {
       await (await openRedis(server.redisPort)).ask("SET", "big", "v".repeat(MiB))
       const { socket } = await openSocket(server.redisPort)
-      socket.write(resp("GET", "big").repeat(1024))
+      socket.write(resp("GET", "missing").repeat(5000) + resp("GET", "big").repeat(1024))
       expect(await drain(socket, 50 * MiB)).toBeGreaterThanOrEqual(50 * MiB)
       expectNoPile(server)
     }))
@@ -161,9 +161,13 @@ describe("with a heap of 256 MB, and a game going on in another room", () => {
   it("holds back a WebSocket client that asks for 1 GiB before it reads any", () =>
     besideAGame(async (server) => {
       const token = await server.seatIn("room")
-      const { socket, send, next } = await resumeWebSocket(server.httpPort, token)
-      const command = { type: "command", name: "recite", input: { bytes: MiB } }
+      const { socket, send, next, ask } = await resumeWebSocket(server.httpPort, token)
+      // A short reply first, so that the past says nothing of what is coming.
+      await ask({ type: "command", name: "recite", input: { bytes: 1 } })
+      const command = { type: "command", name: "recite", input: { bytes: 1000 * KiB } }
+      server.child.kill("SIGSTOP")
       for (let id = 0; id < 1024; id++) send({ ...command, id })
+      server.child.kill("SIGCONT")
       for (let id = 0; id < 50; id++) expect((await next("reply", "error")).id).toBe(id)
       socket.terminate()
       expectNoPile(server)

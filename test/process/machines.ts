@@ -15,7 +15,8 @@ export default Machine.define({
     })),
     keep: command(Size, (state, { bytes }) => ({ state: { ...state, kept: "k".repeat(bytes) } })),
     widen: command(Size, (state, { bytes }) => ({ state: { ...state, viewBytes: bytes } })),
-    recite: command(Size, (_, { bytes }) => ({ reply: "r".repeat(bytes) })),
+    // A string from `repeat` would take no memory until something read it.
+    recite: command(Size, (_, { bytes }) => ({ reply: Buffer.alloc(bytes, "r").toString() })),
     ignore: command(Schema.Json, () => ({}))
   }),
   // Every byte of the padding changes with the sum, so that no patch is small.
