@@ -16,9 +16,7 @@ export const settled = (store: string, nodes: number) =>
     .poll(async () => {
       const rows = await runSql(
         store,
-        `SELECT count(*)::int FROM pg_locks WHERE locktype = 'advisory' AND objid > 1000000
-          AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
-          GROUP BY pid`
+        "SELECT count(*)::int FROM roomkeeper_cluster_locks GROUP BY address"
       )
       const counts = rows.map(([count]) => Number(count))
       const isEven = counts.every((count) => Math.abs(count - 256 / nodes) <= nodes)
@@ -31,7 +29,7 @@ export const startNode = async (store: string, options: ServerOptions = {}) =>
   startServer({
     store,
     cluster: `127.0.0.1:${await freePort()}`,
-    machines: [tally, "guess", "keyspace"],
+    machines: ["guess", tally, "keyspace"],
     rateLimit: 0,
     ...options
   })
@@ -44,7 +42,7 @@ export const spawnNode = async (store: string) => {
     ROOMKEEPER_HTTP_PORT: String(await freePort()),
     ROOMKEEPER_RATE_LIMIT: "0"
   }
-  const machines = [join(projectRoot, "test/services/cluster/tally.ts"), "guess", "keyspace"]
+  const machines = ["guess", join(projectRoot, "test/services/cluster/tally.ts"), "keyspace"]
   const start = () => startProcess(machines, { env })
   const url = `http://127.0.0.1:${env.ROOMKEEPER_HTTP_PORT}`
   return { ...(await start()), url, startAgain: start }

@@ -7,8 +7,7 @@ import { RunnerAddress, Runners, RunnerStorage } from "effect/cluster"
 import { Rpc, RpcClient, RpcGroup } from "effect/rpc"
 import { Channels, type Message } from "../channels.ts"
 import { Leases } from "./leases.ts"
-
-type Node = RunnerAddress.RunnerAddress
+import type { Node } from "./port.ts"
 
 /** After an outage of the database the list of nodes is briefly short, so it is not all we go by. */
 const REMEMBER_MS = 60_000

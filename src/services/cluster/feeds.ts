@@ -2,20 +2,23 @@
  * This node's watchers. Those of one room and identity share a feed: one stream of views from the
  * room's owner, which is opened again wherever the room moves, so that the watchers never notice.
  */
-import { Deferred, Effect, Exit, type Fiber, FiberSet, Queue, type Scope } from "effect"
-import { isRetryable, type RoomError } from "../../domain/errors.ts"
+import { Cause, Deferred, Effect, Exit, type Fiber, FiberSet, Queue, type Scope } from "effect"
+import { isRetryable, type RoomError, RuleFailed } from "../../domain/errors.ts"
 import type { Address, Identity, Snapshot } from "../../domain/request.ts"
 import type { Host, Watcher } from "../rooms/host.ts"
 import { Line } from "../rooms/line.ts"
 import { stopping } from "../rooms/local-host.ts"
 import { explain, noOwner } from "./courier.ts"
-import { lostContact } from "./links.ts"
+import type { CatchUp } from "./outbox.ts"
 import type { RoomClient } from "./room-entity.ts"
 import { timings } from "./timings.ts"
 import { entityIdOf } from "./wire.ts"
 
 /** How long an answer waits for its view to reach this node's watchers. */
 const CATCH_UP_WITHIN = "2 seconds"
+
+const notShown = (): RuleFailed =>
+  new RuleFailed({ message: "The view could not be shown. The server's log says why." })
 
 class Feed {
   readonly watchers = new Set<Watcher>()
@@ -29,6 +32,11 @@ class Feed {
   endedWith: RoomError | undefined
   fiber: Fiber.Fiber<unknown, unknown> | undefined
   private latestText: string | undefined
+  private readonly report: (defect: unknown) => void
+
+  constructor(report: (defect: unknown) => void) {
+    this.report = report
+  }
 
   hasShown(version: number): boolean {
     return this.endedWith !== undefined || (this.latest?.version ?? -1) >= version
@@ -40,7 +48,17 @@ class Feed {
     const snapshot: Snapshot = JSON.parse(text)
     this.latestText = text
     this.latest = snapshot
-    for (const watcher of this.watchers) watcher.onView(snapshot)
+    for (const watcher of this.watchers) this.showTo(watcher, snapshot)
+  }
+
+  /** A machine's `text` runs in a watcher, and if it throws, the others must go on. */
+  showTo(watcher: Watcher, snapshot: Snapshot): void {
+    try {
+      watcher.onView(snapshot)
+    } catch (defect) {
+      this.report(defect)
+      if (this.watchers.delete(watcher)) watcher.onEnd(notShown())
+    }
   }
 
   end(reason: RoomError): void {
@@ -54,8 +72,7 @@ class Feed {
 
 export interface Feeds {
   readonly watch: Host["Service"]["watch"]
-  /** Waits until this node's watchers of a room have seen a version, as they would on one server. */
-  readonly catchUp: (address: Address, version: number) => Effect.Effect<void>
+  readonly catchUp: CatchUp
 }
 
 export const makeFeeds = Effect.fnUntraced(function* (
@@ -64,6 +81,8 @@ export const makeFeeds = Effect.fnUntraced(function* (
 ): Effect.fn.Return<Feeds, never, Scope.Scope> {
   const rooms = new Map<string, Map<string, Feed>>()
   const fork = yield* FiberSet.makeRuntime()
+  const report = (defect: unknown) =>
+    void fork(Effect.logError("A view could not be shown.", Cause.die(defect)))
   let isStopping = false
   yield* Effect.addFinalizer(() =>
     Effect.sync(() => {
@@ -89,7 +108,10 @@ export const makeFeeds = Effect.fnUntraced(function* (
       Effect.forever,
       Effect.catch((reason) => Effect.sync(() => feed.end(reason))),
       Effect.catchDefect((defect) =>
-        Effect.map(Effect.logError("A watch failed.", defect), () => feed.end(lostContact()))
+        Effect.sync(() => {
+          report(defect)
+          feed.end(notShown())
+        })
       )
     )
 
@@ -101,7 +123,7 @@ export const makeFeeds = Effect.fnUntraced(function* (
         const feeds = rooms.get(id) ?? new Map<string, Feed>()
         let feed = feeds.get(key)
         if (feed === undefined || feed.endedWith !== undefined) {
-          rooms.set(id, feeds.set(key, (feed = new Feed())))
+          rooms.set(id, feeds.set(key, (feed = new Feed(report))))
           feed.fiber = fork(follow(id, payload, feed))
         }
         feed.users++
@@ -119,8 +141,8 @@ export const makeFeeds = Effect.fnUntraced(function* (
     )
   }
 
-  const catchUp: Feeds["catchUp"] = (address, version) => {
-    const feeds = rooms.get(entityIdOf(address))?.values() ?? []
+  const catchUp: CatchUp = (id, version) => {
+    const feeds = rooms.get(id)?.values() ?? []
     const behind = [...feeds].filter((feed) => !feed.hasShown(version))
     if (behind.length === 0) return Effect.void
     return Effect.forEach(behind, (feed) => feed.line.until(() => feed.hasShown(version))).pipe(
@@ -146,7 +168,7 @@ export const makeFeeds = Effect.fnUntraced(function* (
     const attend = Effect.suspend(() => {
       if (feed.endedWith !== undefined) return Effect.fail(feed.endedWith)
       feed.watchers.add(watcher)
-      if (feed.latest !== undefined && current !== undefined) watcher.onView(feed.latest)
+      if (feed.latest !== undefined && current !== undefined) feed.showTo(watcher, feed.latest)
       return Effect.void
     })
     yield* Effect.acquireRelease(attend, () => Effect.sync(() => feed.watchers.delete(watcher)))

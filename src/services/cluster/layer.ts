@@ -19,7 +19,8 @@ import { Store } from "../stores/store.ts"
 import { layerClusterHost } from "./host.ts"
 import { Leases } from "./leases.ts"
 import { layerClusterMatchmaker } from "./matchmaker.ts"
-import { layerNode, parseNode } from "./node.ts"
+import { layerNode } from "./node.ts"
+import { parseNode } from "./port.ts"
 import { layerRoomEntity, shardOf } from "./room-entity.ts"
 
 /** Leaves out of each commit, as if another node had been first, the rooms whose lease is over. */

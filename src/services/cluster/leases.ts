@@ -1,10 +1,11 @@
 /**
- * What this node last heard from the database about its shards. `effect/cluster` learns of a lost
- * lock only at its next renewal, which is too late for a node that wakes from a freeze with
- * requests in its sockets. A lease that is read off the clock has run out by then.
+ * What this node last heard from the database about its shards, as leases that are read off the
+ * clock. Left to itself, `effect/cluster` drops all its rooms when one renewal is slow, and yet goes
+ * on for a moment after a freeze. With leases, a node works for just as long as no other may.
  */
-import { Context, Effect, Exit, Fiber } from "effect"
-import type { RunnerAddress, RunnerStorage, ShardId } from "effect/cluster"
+import { Context, Effect, Exit, Fiber, FiberHandle, Schedule, type Scope, Semaphore } from "effect"
+import type { RunnerStorage, ShardId } from "effect/cluster"
+import type { Node } from "./port.ts"
 import { timings } from "./timings.ts"
 
 type Storage = RunnerStorage.RunnerStorage["Service"]
@@ -18,21 +19,30 @@ export class Leases extends Context.Service<
     /** Whether the database has not answered this node for some time. */
     readonly isCutOff: () => boolean
     /** The nodes that were alive at the last poll, this one included. */
-    readonly nodes: () => ReadonlyArray<RunnerAddress.RunnerAddress>
+    readonly nodes: () => ReadonlyArray<Node>
   }
 >()("roomkeeper/Leases") {}
 
 const CUT_OFF_AFTER_MS = 2000
 
-/** Gives a storage that does what `storage` does, and the leases that its answers prove. */
-export const trackLeases = (
+/** Gives a storage to use in place of `storage`, and the leases that its answers prove. */
+export const trackLeases = Effect.fnUntraced(function* (
   storage: Storage
-): { readonly storage: Storage; readonly leases: Leases["Service"] } => {
+): Effect.fn.Return<
+  { readonly storage: Storage; readonly leases: Leases["Service"] },
+  never,
+  Scope.Scope
+> {
   const expiries = new Map<number, number>()
-  let nodes: ReadonlyArray<RunnerAddress.RunnerAddress> = []
+  const renewal = yield* FiberHandle.make()
+  // A release shares its connection with the renewal, which must not wait behind a hundred of them.
+  const inTurn = Semaphore.makeUnsafe(1).withPermits(1)
+  let nodes: ReadonlyArray<Node> = []
   let failingSince = Infinity
 
-  const renewing = (ask: Storage["refresh"]) => (node: RunnerAddress.RunnerAddress, all: Shards) =>
+  const holds = ({ id }: ShardId.ShardId) => performance.now() < (expiries.get(id) ?? 0)
+
+  const renew = (ask: Storage["refresh"], node: Node, all: Shards) =>
     Effect.suspend(() => {
       // The database starts its count when the question arrives, so ours runs out first.
       const expiry = performance.now() + timings.leaseMs
@@ -44,26 +54,39 @@ export const trackLeases = (
       })
     })
 
+  /** While the leases last, the answer is known, and the renewal may take its time. */
+  const refresh: Storage["refresh"] = (node, all) =>
+    Effect.suspend(() => {
+      const shards = [...all]
+      const renewed = renew(storage.refresh, node, shards)
+      if (shards.length === 0 || !shards.every(holds)) return renewed
+      const retried = Effect.retry(renewed, {
+        times: 2,
+        schedule: Schedule.spaced(timings.retryMs)
+      })
+      return Effect.as(
+        FiberHandle.run(renewal, Effect.ignore(retried), { onlyIfMissing: true }),
+        shards
+      )
+    })
+
+  /** A renewal that is answered during a release must not bring the lease back. */
+  const forgetting = (forget: () => void, release: ReturnType<Storage["release"]>) =>
+    Effect.ensuring(Effect.andThen(Effect.sync(forget), release), Effect.sync(forget))
+
   return {
     leases: {
-      holds: ({ id }) => performance.now() < (expiries.get(id) ?? 0),
+      holds,
       isCutOff: () => performance.now() - failingSince > CUT_OFF_AFTER_MS,
       nodes: () => nodes
     },
     storage: {
       ...storage,
-      acquire: renewing(storage.acquire),
-      refresh: renewing(storage.refresh),
+      acquire: (node, shards) => renew(storage.acquire, node, shards),
+      refresh,
       release: (node, shard) =>
-        Effect.suspend(() => {
-          expiries.delete(shard.id)
-          return storage.release(node, shard)
-        }),
-      releaseAll: (node) =>
-        Effect.suspend(() => {
-          expiries.clear()
-          return storage.releaseAll(node)
-        }),
+        inTurn(forgetting(() => expiries.delete(shard.id), storage.release(node, shard))),
+      releaseAll: (node) => forgetting(() => expiries.clear(), storage.releaseAll(node)),
       // A database that hangs must not keep a node from stopping. Its entry expires anyway.
       unregister: (node) =>
         Effect.flatMap(Effect.forkDetach(Effect.ignore(storage.unregister(node))), (fiber) =>
@@ -77,4 +100,4 @@ export const trackLeases = (
       )
     }
   }
-}
+})

@@ -3,14 +3,12 @@
  * request again, and a command could apply twice. Here a request goes only to a node that has just
  * answered a ping, and if the connection then breaks, the caller is told that its fate is unknown.
  */
-import * as NodeSocket from "@effect/platform-node/NodeSocket"
 import { Cache, Context, Duration, Effect, Exit, Layer, Schedule } from "effect"
 import {
   ClusterError,
   type Message,
   type MessageStorage,
   Reply,
-  type RunnerAddress,
   Runners,
   type ShardingConfig,
   Snowflake
@@ -18,9 +16,8 @@ import {
 import { type Rpc, RpcClient, RpcSerialization } from "effect/rpc"
 import { Socket } from "effect/socket"
 import { OutcomeUnknown } from "../../domain/errors.ts"
+import { connectTo, type Node } from "./port.ts"
 import { timings } from "./timings.ts"
-
-type Node = RunnerAddress.RunnerAddress
 
 const MOST_NODES = 4096
 const PING_WITHIN = "2 seconds"
@@ -36,7 +33,9 @@ export const Tracked: Context.Reference<Tracking | undefined> = Context.Referenc
 >("roomkeeper/Tracked", { defaultValue: () => undefined })
 
 export const lostContact = (): OutcomeUnknown =>
-  new OutcomeUnknown({ message: "The room's node went away. This may or may not have been saved." })
+  new OutcomeUnknown({
+    message: "The room's node stopped or lost its database. This may or may not be saved."
+  })
 
 /** Every error of `send` means that no entity took the message. */
 const tracked = <R extends Rpc.Any, E>(
@@ -68,8 +67,7 @@ const make = Effect.gen(function* () {
   const protocol: Runners.RpcClientProtocol["Service"] = {
     codecFor: serialization.codecFor,
     make: Effect.fnUntraced(function* (address) {
-      const { host, port } = address
-      const socket = yield* NodeSocket.makeNet({ host, port, noDelay: true, openTimeout: 2000 })
+      const socket = yield* connectTo(address)
       return yield* RpcClient.makeProtocolSocket({
         pingInterval: "1 second",
         pingTimeout: timings.silenceMs,

@@ -3,13 +3,13 @@
  * gathered: so a busy room costs few messages, and requests stay in order while the room moves.
  */
 import { Deferred, Effect, Exit, FiberSet, Result, type Scope } from "effect"
-import { InvalidInput, messageOf, type RoomError } from "../../domain/errors.ts"
+import { InvalidInput, messageOf, type RoomError, Unavailable } from "../../domain/errors.ts"
 import type { Address, Kind, Request } from "../../domain/request.ts"
 import { Admission } from "../rooms/admission.ts"
 import { stopping } from "../rooms/local-host.ts"
 import { Attempts, type Courier } from "./courier.ts"
 import { lostContact } from "./links.ts"
-import type { RoomClient } from "./room-entity.ts"
+import { type RoomClient, Shortcut } from "./room-entity.ts"
 import { timings } from "./timings.ts"
 import { entityIdOf, type Outcome, packRequest, unpackOutcome } from "./wire.ts"
 
@@ -36,8 +36,14 @@ const READS: ReadonlySet<Kind> = new Set(["Read", "Inspect", "Tick"])
 const isRepeatable = (request: Request): boolean => {
   if (request.kind === "Send") return request.command.retry !== undefined
   if (request.kind === "SendAll") return request.commands.every(({ retry }) => retry !== undefined)
-  return request.kind === "Join" || request.kind === "Resume" || READS.has(request.kind)
+  return request.kind === "Join" || request.kind === "Resume"
 }
+
+/** A read saves nothing of the caller's, so its outcome is never in doubt. */
+const asFailureOf = ({ kind }: Request, error: RoomError): RoomError =>
+  error._tag === "OutcomeUnknown" && READS.has(kind)
+    ? new Unavailable({ message: "The room's node stopped or lost its database. Try again." })
+    : error
 
 const parcelFrom = (letters: Iterable<Letter>): Array<Letter> => {
   const parcel: Array<Letter> = []
@@ -49,6 +55,9 @@ const parcelFrom = (letters: Iterable<Letter>): Array<Letter> => {
   return parcel
 }
 
+/** Waits until this node's watchers of a room have seen a version. */
+export type CatchUp = (entityId: string, version: number) => Effect.Effect<void>
+
 export type Post = (
   address: Address,
   request: Request,
@@ -57,8 +66,10 @@ export type Post = (
 
 export const makePost = Effect.fnUntraced(function* (
   client: RoomClient,
-  courier: Courier
-): Effect.fn.Return<Post, never, Scope.Scope> {
+  courier: Courier,
+  catchUp: CatchUp
+): Effect.fn.Return<Post, never, Shortcut | Scope.Scope> {
+  const shortcut = yield* Shortcut
   const outboxes = new Map<string, Outbox>()
   let isStopping = false
   const fork = yield* FiberSet.makeRuntime()
@@ -78,28 +89,30 @@ export const makePost = Effect.fnUntraced(function* (
 
   const sendAll = Effect.fnUntraced(function* (id: string, outbox: Outbox) {
     const { letters } = outbox
-    const room = client(id)
     const settle = (letter: Letter, exit: Exit.Exit<unknown, RoomError>): void => {
       letters.delete(letter)
       Deferred.doneUnsafe(letter.answer, exit)
     }
     while (letters.size > 0) {
       const parcel = parcelFrom(letters)
-      const call = room.Ask({ requests: parcel.map(({ text }) => text) })
-      const sent = yield* Effect.exit(
-        Effect.result(courier.deliver(parcel[0]!.attempts.deadline, call))
-      )
+      const requests = parcel.map(({ text }) => text)
+      const call =
+        shortcut(id, requests) ??
+        courier.deliver(parcel[0]!.attempts.deadline, client(id).Ask({ requests }))
+      const sent = yield* Effect.exit(Effect.result(call))
       if (Exit.isFailure(sent)) {
         for (const letter of parcel) settle(letter, Exit.failCause(sent.cause))
         continue
       }
+      // As on one server, a view comes before any answer that follows from it, a rejection too.
+      if (Result.isSuccess(sent.value)) yield* catchUp(id, sent.value.success.version)
       const canSend = yield* courier.canSend
       let isHeldBack = false
       for (const [at, letter] of parcel.entries()) {
         const { request, attempts } = letter
-        const outcome: Outcome = Result.flatMap(sent.value, (texts) =>
-          unpackOutcome(request.kind, texts[at]!)
-        )
+        const outcome: Outcome = Result.flatMap(sent.value, ({ outcomes }) =>
+          unpackOutcome(request.kind, outcomes[at]!)
+        ).pipe(Result.mapError((error) => asFailureOf(request, error)))
         if (Result.isSuccess(outcome)) settle(letter, Exit.succeed(outcome.success))
         else if (attempts.goOnAfter(outcome.failure, isRepeatable(request)) && canSend) {
           isHeldBack = true

@@ -9,7 +9,7 @@ export const timings = {
   /** How often a node reads the list of nodes. */
   pollMs: 500,
   /** How long a connection to another node may be silent, although it is pinged. */
-  silenceMs: 4000,
+  silenceMs: 5500,
   /** The pause before a request that found no owner is sent again. */
   retryMs: 100,
   /** How long a request looks for its room's owner before the caller is told. */

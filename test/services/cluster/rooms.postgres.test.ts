@@ -10,6 +10,8 @@ const postgres = usePostgres()
 
 type Node = Awaited<ReturnType<typeof startNode>>
 
+const SORRY = "Sorry, another player won in the meantime!"
+
 const add = { name: "add", input: {} }
 const spectator: Identity = { role: "spectator" }
 
@@ -46,7 +48,7 @@ test.each(["actor", "cas"] as const)(
     expect(new Set(players.map(({ room }) => room)).size).toBe(1)
 
     players[1].type("0")
-    const lost = ["Sorry, another player won in the meantime!", "Player 1 won. The number was 0."]
+    const lost = [SORRY, "Player 1 won. The number was 0."]
     expect(await Promise.all(players.map(({ rest }) => rest()))).toEqual([
       lost,
       ["You won! The number was 0."],
@@ -54,6 +56,20 @@ test.each(["actor", "cas"] as const)(
     ])
   }
 )
+
+test("players on three nodes who all guess right at once hear of one winner, once", async () => {
+  const store = await postgres.newDatabase()
+  const nodes = await threeOf(store, () => startNode(store, { maxGuess: 0 }))
+  for (let game = 0; game < 10; game++) {
+    const players = []
+    for (const { port } of nodes) players.push(await joinTerminal(port))
+    for (const { type } of players) type("0")
+    const endings = await Promise.all(players.map(({ rest }) => rest()))
+    const winner = endings.findIndex(([line]) => line === "You won! The number was 0.")
+    const lost = [SORRY, `Player ${winner} won. The number was 0.`]
+    expect(endings.toSpliced(winner, 1)).toEqual([lost, lost])
+  }
+})
 
 test("a crowd that joins through all nodes fills rooms one after another", async () => {
   const nodes = await threeNodes()
@@ -126,10 +142,18 @@ test("a seat that is resumed on another node ends its first watcher", async () =
   })
 })
 
-test("watchers that share a stream come and go on their own", async () => {
+test("watchers that share a stream come, go and fail on their own", async () => {
   const [a, b] = await threeNodes()
   const [{ address, player }] = await seatsOn(a)
   const first = await watch(b, address, spectator)
+  const ends: string[] = []
+  const broken = b.rooms.watch(address, spectator, {
+    onView: ({ version }) => {
+      if (version > 1) throw new Error("This view cannot be rendered")
+    },
+    onEnd: ({ _tag }) => ends.push(_tag)
+  })
+  await b.run(Scope.provide(broken, Scope.makeUnsafe()))
   await a.run(a.rooms.send(address, player, add))
   const second = await watch(b, address, spectator)
   expect(second.views.map(({ version }) => version)).toEqual([2])
@@ -137,6 +161,7 @@ test("watchers that share a stream come and go on their own", async () => {
   await b.run(b.rooms.send(address, player, add))
   expect(first.views.map(({ version }) => version)).toEqual([1, 2])
   expect(second.views.map(({ version }) => version)).toEqual([2, 3])
+  expect(ends).toEqual(["RuleFailed"])
 })
 
 test("too many commands for one room are refused, or wait if they are patient", async () => {

@@ -24,10 +24,10 @@ export const withSettings = (
 export const parseDatabase = (url: string): Effect.Effect<Database, StartupError> => {
   const parsed = URL.canParse(url) ? new URL(url) : undefined
   // A sign such as "/" in a password ends the host early, and what is left could be shown.
-  if (parsed === undefined || `${parsed.pathname}${parsed.hash}`.includes("@") || isCut(parsed)) {
+  if (parsed === undefined || `${parsed.pathname}${parsed.search}${parsed.hash}`.includes("@")) {
     const message =
       "The store's URL is malformed.\nWrite postgres://user:password@host:5432/database, " +
-      "and percent-encode signs such as / ? # in the password."
+      "and percent-encode any @ / ? # within a part."
     return Effect.fail(new StartupError({ message }))
   }
   return Effect.succeed({
@@ -46,9 +46,6 @@ export const parseDatabase = (url: string): Effect.Effect<Database, StartupError
     }
   })
 }
-
-const isCut = ({ searchParams }: URL): boolean =>
-  [...searchParams.keys()].some((name) => name.includes("@"))
 
 /** What PostgreSQL or the network said. `code` is an SQLSTATE or one of Node's. */
 export const detailOf = ({

@@ -1,0 +1,262 @@
+import { createClient } from "roomkeeper/client"
+import { checkLinearizable, type Model, type Operation } from "roomkeeper/testing"
+import { expect, onTestFinished, test } from "vitest"
+import { patiently, settled, spawnNode, startNode } from "../../support/cluster.ts"
+import { httpClient, viewsIn } from "../../support/http.ts"
+import { runSql, usePostgres } from "../../support/postgres.ts"
+import type tally from "./tally.ts"
+
+const postgres = usePostgres()
+
+/** Enough rooms for every node to own some, which `ownsRooms` checks. */
+const ids = Array.from({ length: 18 }, (_, at) => `room${at}`)
+
+type Http = ReturnType<typeof httpClient>
+
+const withHttp = <Node extends { httpPort: number }>(node: Node) => ({
+  ...node,
+  ...httpClient(node.httpPort, 1000)
+})
+
+/** Only a node that gets signals needs a process of its own, which is slow to start. */
+const startCluster = async <
+  Others extends { httpPort: number },
+  Third extends { httpPort: number }
+>(
+  startOthers: (store: string) => Promise<Others>,
+  startThird: (store: string) => Promise<Third>
+) => {
+  const store = await postgres.newDatabase()
+  const nodes = await Promise.all([
+    startOthers(store).then(withHttp),
+    startOthers(store).then(withHttp),
+    startThird(store).then(withHttp)
+  ])
+  await settled(store, 3)
+
+  const rooms = await Promise.all(
+    ids.map(async (id) => {
+      const path = `/rooms/tally/${id}`
+      await nodes[0].post("/rooms/tally", { id })
+      const { token } = (await nodes[0].post(`${path}/join`)).body
+      const send = (node: Http, name: string, input = {}, key?: string) =>
+        node.post(`${path}/commands/${name}`, input, {
+          token,
+          headers: key === undefined ? {} : { "idempotency-key": key }
+        })
+      const watch = async (node: Http) => {
+        const { all, until } = await node.events(`${path}/events`)
+        await until(({ type }) => type === "view")
+        return () => [...viewsIn(all).values()]
+      }
+      return { id, send, watch, read: (node: Http) => node.get(path) }
+    })
+  )
+  return { store, nodes, rooms }
+}
+
+const ownsRooms = async (node: Http) =>
+  expect((await node.get("/metrics")).text).toMatch(/^roomkeeper_rooms\{machine="tally"\} [1-9]/m)
+
+type Input = { room: string; kind: "add" | "read" }
+
+const counters: Model<number, Input, number> = {
+  initial: 0,
+  key: ({ room }) => room,
+  step: (count, { kind }) =>
+    kind === "add" ? { state: count + 1, output: count + 1 } : { state: count, output: count }
+}
+
+type Room = Awaited<ReturnType<typeof startCluster>>["rooms"][number]
+
+/** Makes calls, and keeps their history. An add may go with a key, and is then retried. */
+const recorder = () => {
+  const history: Array<Operation<Input, number>> = []
+  let keys = 0
+  const call = async (node: Http, room: Room, how: "read" | "add" | "keyed add") => {
+    const input: Input = { room: room.id, kind: how === "read" ? "read" : "add" }
+    const key = how === "keyed add" ? `key${keys++}` : undefined
+    const start = performance.now()
+    for (;;) {
+      const asked = how === "read" ? room.read(node) : room.send(node, "add", {}, key)
+      const { status, body } = await asked
+      if (status === 200) {
+        const output = how === "read" ? body.view.count : body.reply
+        return history.push({ input, start, end: performance.now(), output })
+      }
+      expect(body).toMatchObject({ retryable: true })
+      if (how === "add" && body.code === "OutcomeUnknown") {
+        return history.push({ input, start, unknown: true })
+      }
+    }
+  }
+  const verdict = () => checkLinearizable(counters, history)
+  return { history, call, verdict }
+}
+
+/** Repeats each piece of work until `stop`, which gives how often each was done. */
+const keepBusy = (works: Array<(round: number) => Promise<unknown>>) => {
+  const rounds = works.map(() => 0)
+  let isBusy = true
+  const done = Promise.all(
+    works.map(async (work, at) => {
+      for (; isBusy; rounds[at]++) await work(rounds[at])
+    })
+  )
+  const stop = () => ((isBusy = false), done.then(() => rounds))
+  onTestFinished(() => void stop().catch(() => {}))
+  /** Waits until each has begun and finished this many more rounds. */
+  const progress = (more: number) => {
+    const from = [...rounds]
+    const hasMoved = () => rounds.every((count, at) => count > from[at] + more)
+    return Promise.race([expect.poll(hasMoved, patiently).toBe(true), done])
+  }
+  return { progress, stop }
+}
+
+const isRising = (counts: number[]) => counts.every((count, at) => count >= (counts[at - 1] ?? 0))
+
+test("kill -9 under load loses nothing, repeats nothing, and rooms carry on", async () => {
+  const { nodes, rooms } = await startCluster(startNode, spawnNode)
+  const [a, b, victim] = nodes
+  const watchers = await Promise.all(rooms.map((room) => room.watch(a)))
+  const { history, call, verdict } = recorder()
+  const load = keepBusy(
+    rooms.flatMap((room) => [
+      (round) => call(a, room, round % 4 === 3 ? "read" : "add"),
+      () => call(b, room, "keyed add")
+    ])
+  )
+  await load.progress(4)
+  await ownsRooms(victim)
+  await Promise.all(rooms.map((room) => room.send(a, "ringIn", { ms: 1000 })))
+
+  await victim.kill("SIGKILL")
+  const killedAt = performance.now()
+  await load.progress(4)
+  await load.stop()
+  const gaps = rooms.map(({ id }) => {
+    const after = history.filter((one) => one.input.room === id && one.start > killedAt)
+    return Math.min(...after.map(({ end }) => end ?? Infinity)) - killedAt
+  })
+  expect(Math.max(...gaps)).toBeLessThan(10_000)
+
+  for (const [at, room] of rooms.entries()) {
+    await call(b, room, "read")
+    const { output: count } = history.at(-1) as { output: number }
+    await expect.poll(() => watchers[at]().at(-1), patiently).toMatchObject({ count, rings: 1 })
+    expect(isRising(watchers[at]().map((view) => view.count))).toBe(true)
+  }
+  expect(verdict()).toMatchObject({ verdict: "ok" })
+})
+
+test("the timers of a dead node's rooms fire although nobody asks for those rooms", async () => {
+  const { store, nodes, rooms } = await startCluster(startNode, spawnNode)
+  await Promise.all(rooms.map((room) => room.send(nodes[0], "ringIn", { ms: 3000 })))
+  await ownsRooms(nodes[2])
+  await nodes[2].kill("SIGKILL")
+  const rung = `SELECT count(*)::int FROM roomkeeper_rooms WHERE body LIKE '%"rings":1,%'`
+  await expect.poll(() => runSql(store, rung), patiently).toEqual([[ids.length]])
+})
+
+test("a node that wakes from a freeze neither overwrites nor shows what has moved", async () => {
+  const { store, nodes, rooms } = await startCluster(startNode, spawnNode)
+  const [a, b, sleeper] = nodes
+  const { history, call, verdict } = recorder()
+  const everywhere = (node: Http, how: "read" | "add" | "keyed add") =>
+    Promise.all(rooms.map((room) => call(node, room, how)))
+  const watchers = await Promise.all(rooms.flatMap((room) => [room.watch(a), room.watch(sleeper)]))
+  await everywhere(sleeper, "add")
+  await ownsRooms(sleeper)
+
+  sleeper.child.kill("SIGSTOP")
+  // These reach the frozen node's socket, and it finds them there when it wakes.
+  await Promise.all([everywhere(a, "add"), everywhere(b, "keyed add")])
+  await settled(store, 2)
+  await everywhere(a, "add")
+  const waiting = Promise.all([everywhere(sleeper, "read"), everywhere(sleeper, "add")])
+  await everywhere(b, "read")
+  const wokenAt = performance.now()
+  sleeper.child.kill("SIGCONT")
+  await waiting
+  await settled(store, 3)
+  await everywhere(sleeper, "add")
+
+  for (const [at, room] of rooms.entries()) {
+    await call(b, room, "read")
+    const { output: count } = history.at(-1) as { output: number }
+    for (const views of watchers.slice(2 * at, 2 * at + 2)) {
+      await expect.poll(() => views().at(-1), patiently).toMatchObject({ count })
+      expect(isRising(views().map((view) => view.count))).toBe(true)
+    }
+  }
+  expect(verdict()).toMatchObject({ verdict: "ok" })
+  // What the node found in its socket had been given up. It is applied before the freeze, or never.
+  const unknown = history.filter((one) => "unknown" in one && one.start < wokenAt)
+  expect(unknown.length).toBeGreaterThan(0)
+  const bounded = history.map((one) => (unknown.includes(one) ? { ...one, end: wokenAt } : one))
+  expect(checkLinearizable(counters, bounded)).toMatchObject({ verdict: "ok" })
+})
+
+test("a rolling restart of all nodes fails no call of the typed client", async () => {
+  const { store, nodes } = await startCluster(spawnNode, spawnNode)
+  const seats = await Promise.all(
+    ids.map((id, at) => {
+      const url = nodes.map((_, turn) => nodes[(at + turn) % 3].url)
+      return createClient<typeof tally>({ machine: "tally", url }).join(id)
+    })
+  )
+  onTestFinished(() => seats.forEach((seat) => seat.close()))
+  const visitor = createClient<typeof tally>({ machine: "tally", url: nodes.map(({ url }) => url) })
+  const load = keepBusy([
+    ...seats.map((seat) => async (round: number) => {
+      expect(await seat.send("add")).toMatchObject({ ok: true, reply: round + 1 })
+    }),
+    async () => (await visitor.join()).close()
+  ])
+  for (const node of nodes) {
+    await load.progress(3)
+    expect(await node.kill("SIGTERM")).toBe(0)
+    await node.startAgain()
+    await settled(store, 3)
+  }
+  await load.progress(3)
+  const rounds = await load.stop()
+  expect(seats.map((seat) => seat.getSnapshot().view.count)).toEqual(rounds.slice(0, ids.length))
+})
+
+test.each(["SIGINT", "SIGQUIT"] as const)(
+  "while PostgreSQL is down after %s callers are told to retry, and then all recovers",
+  async (signal) => {
+    const { nodes, rooms } = await startCluster(startNode, startNode)
+    const watchers = await Promise.all(rooms.map((room) => room.watch(nodes[0])))
+    const { call, verdict } = recorder()
+    const load = keepBusy(rooms.map((room, at) => () => call(nodes[at % 3], room, "keyed add")))
+    await load.progress(3)
+
+    await postgres.stop(signal)
+    for (const node of nodes) {
+      expect((await node.get("/health")).status).toBe(503)
+      const answers = await Promise.all([
+        ...rooms.map((room) => room.read(node)),
+        node.post("/join/tally")
+      ])
+      for (const { status, body } of answers) {
+        expect({ status, retryable: body.retryable }).toEqual({ status: 503, retryable: true })
+        expect(body.detail).toMatch(/store|database/)
+      }
+    }
+    await postgres.start()
+
+    await load.progress(3)
+    const rounds = await load.stop()
+    for (const node of nodes) {
+      expect((await node.get("/health")).status).toBe(200)
+      expect(node.logs.join()).not.toContain("s3cret")
+    }
+    for (const [at, count] of rounds.entries()) {
+      await expect.poll(() => watchers[at]().at(-1), patiently).toMatchObject({ count })
+    }
+    expect(verdict()).toMatchObject({ verdict: "ok" })
+  }
+)
