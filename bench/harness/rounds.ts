@@ -30,16 +30,17 @@ export const rotated = <A>(sides: ReadonlyArray<A>, round: number): ReadonlyArra
 }
 
 /** Gives each side's samples, by the side's name. */
-export const takeTurns = async (
+const takeTurns = async (
   { rounds, seconds, profile }: Plan,
   work: string,
-  sides: ReadonlyMap<string, Side>
+  sides: ReadonlyMap<string, Side>,
+  turnSeconds = seconds
 ): Promise<ReadonlyMap<string, ReadonlyArray<Sample>>> => {
   const samples = new Map<string, Array<Sample>>([...sides.keys()].map((name) => [name, []]))
   for (const side of sides.values()) await side.turn(WARM_UP_TURNS * seconds)
   for (let round = 0; round < rounds; round++) {
     for (const [name, side] of rotated([...sides], round)) {
-      samples.get(name)!.push(await side.turn(seconds))
+      samples.get(name)!.push(await side.turn(turnSeconds))
     }
     const rates = [...samples].map(
       ([name, taken]) => `${name}: ${formatNumber(perSecond.of(taken[round]!))}/s`
@@ -91,8 +92,7 @@ export async function* againstSmallest(
   { work, sides, figure = cpuEach, goal = { better: "lower", must: 2 } }: Growth
 ): AsyncGenerator<Finding> {
   const [engine] = plan.engines
-  const shorter = { ...plan, seconds: plan.seconds / 2 }
-  const taken = [...(await takeTurns(shorter, `${work} ${engine}`, sides))]
+  const taken = [...(await takeTurns(plan, `${work} ${engine}`, sides, plan.seconds / 2))]
   const [against, baseline] = taken[0]!
   const shared = { engine, against, unit: figure.unit, theirs: baseline.map(figure.of), goal }
   for (const [size, samples] of taken) {
