@@ -37,10 +37,10 @@ const decode = (chunks: Buffer[]) => {
 }
 
 const WORDS = [
-  ...["7", "+", "-1", "1e999", "９", "é", "😀", " ", "\t", "\ufeff", "\x1b[2J", "\x9b", "\u202e"],
-  ...["/new", "/join ", "/watch ", "/resume ", "/help", "/", " tally", " keyspace", " constructor"],
-  ...["__proto__", "guess.A.0.", "A".repeat(22), "add ", "ignore ", '{"amount":1}', "{", "[", '"']
-]
+  ["7", "+", "-1", "1e999", "９", "é", "😀", " ", "\t", "\ufeff", "\x1b[2J", "\x9b", "\u202e"],
+  ["/new", "/join ", "/watch ", "/resume ", "/help", "/", " tally", " keyspace", " constructor"],
+  ["__proto__", "guess.A.0.", "A".repeat(22), "add ", "ignore ", '{"amount":1}', "{", "[", '"']
+].flat()
 const ENDINGS = ["\n", "\r\n", "\r\0"]
 const TELNET = [
   [255, 241],
@@ -61,10 +61,10 @@ const anyInput = (random: Random) =>
   )
 
 const ODD_VALUES = [
-  ...[null, true, 0, -1, 1.5, 2 ** 53, 1e308, [], {}, [[]], { amount: "1" }, { length: 1e9 }],
-  ...["", "\0", "\ud800", "__proto__", "constructor", "..", "x".repeat(300), "keyspace", "tally"],
-  JSON.parse('{"__proto__":{"amount":1},"toString":1,"toJSON":1}')
-]
+  [null, true, 0, -1, 1.5, 2 ** 53, 1e308, [], {}, [[]], { amount: "1" }, { length: 1e9 }],
+  ["", "\0", "\ud800", "__proto__", "constructor", "..", "x".repeat(300), "keyspace", "tally"],
+  [JSON.parse('{"__proto__":{"amount":1},"toString":1,"toJSON":1}')]
+].flat()
 
 const FRAMES = [
   { type: "join", id: 1, machine: "tally", room: "room", key: "k".repeat(16), auth: "a" },

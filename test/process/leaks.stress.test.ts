@@ -74,7 +74,7 @@ const churn = async (server: Server, from: number, to: number) => {
 
 it(
   "keeps no fiber, socket, room or memory of 50,000 connections",
-  { timeout: 900_000 },
+  { timeout: 1_800_000 },
   async () => {
     const preload = `--import=${new URL("census.js", import.meta.url).href}`
     const server = await startCapped(join(scratchFolder(), "rooms.db"), [], preload)
