@@ -40,7 +40,7 @@ export const pageQuery = {
   after: optionalText("From the Link header of the page before")
 }
 
-/** `needs` says whose bearer token the endpoint takes, and `optionalBody` that it works with none. */
+/** `needs` says whose bearer token the endpoint takes. */
 export const about = (
   summary: string,
   options: {

@@ -75,14 +75,17 @@ export const makeApp = Effect.fnUntraced(function* (
     return settings.corsOrigins.length === 0 ? answered : cors(answered)
   }
 
-  const withCommonHeaders = (bare: Response, { method }: Request, requestId: string): Response => {
+  const withCommonHeaders = (bare: Response, request: Request, requestId: string): Response => {
+    const { method, headers } = request
     const { setHeader } = HttpServerResponse
     let response = setHeader(bare, "x-request-id", requestId)
     response = setHeader(response, "x-content-type-options", "nosniff")
     if ((method === "GET" || method === "HEAD") && bare.headers["cache-control"] === undefined) {
       response = setHeader(response, "cache-control", "no-store")
     }
-    return draining.isOpen() ? setHeader(response, "connection", "close") : response
+    // Node cannot read another request from a connection that has offered an upgrade.
+    const isLast = draining.isOpen() || headers["upgrade"] !== undefined
+    return isLast ? setHeader(response, "connection", "close") : response
   }
 
   /** The query is left out, in case a client has put a secret there. */

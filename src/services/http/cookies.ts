@@ -1,4 +1,4 @@
-/** The two kinds of cookie: a seat's token, and the operator's sign-in. Scripts can read neither. */
+/** The cookies: a seat's token, and the operator's sign-in. Scripts can read neither. */
 import { createHmac } from "node:crypto"
 import { Cookies, HttpServerResponse } from "effect/http"
 import { isSameHash } from "../../domain/room.ts"
@@ -40,7 +40,7 @@ export const withCookie = (
 const sign = (token: string, expiresAt: number): string =>
   `${expiresAt}.${createHmac("sha256", token).update(`session:${expiresAt}`).digest("base64url")}`
 
-/** A sign-in is an expiry time signed with the token, so it holds on any node and after a restart. */
+/** An expiry time signed with the token, so that it holds on any node and after a restart. */
 export const makeSignIn = (token: string, now: number): string =>
   sign(token, now + operatorCookie.lifeMs)
 

@@ -1,4 +1,4 @@
-/** An embedding program's own routes and middleware, written with the web's Request and Response. */
+/** An embedding program's own routes and middleware, on the web's Request and Response. */
 import { Effect, Option, Predicate, Result } from "effect"
 import { FindMyWay, HttpServerRequest, HttpServerResponse } from "effect/http"
 import { InvalidInput, messageOf, StartupError } from "../../domain/errors.ts"

@@ -36,6 +36,13 @@ const securitySchemes = {
   operator: { type: "http", scheme: "bearer", description: "The server's --token, if it has one" }
 }
 
+/** Every integer has these bounds, and the page would offer the lower one as its example. */
+const withoutSafeBounds = (key: string, value: unknown): unknown =>
+  (key === "minimum" && value === Number.MIN_SAFE_INTEGER) ||
+  (key === "maximum" && value === Number.MAX_SAFE_INTEGER)
+    ? undefined
+    : value
+
 const describe = (machines: Machines["Service"]) =>
   HttpApi.make("roomkeeper")
     .add(serverApi, ...[...machines.values()].map(roomGroup), ...serviceGroups(machines))
@@ -44,7 +51,10 @@ const describe = (machines: Machines["Service"]) =>
         title: "Roomkeeper",
         version,
         description: "Rooms can also be joined, watched and commanded over a WebSocket at /ws.",
-        transform: (spec) => ({ ...spec, components: { ...spec["components"], securitySchemes } })
+        transform: (spec) => {
+          const components = { ...spec["components"], securitySchemes }
+          return JSON.parse(JSON.stringify({ ...spec, components }, withoutSafeBounds))
+        }
       })
     )
 

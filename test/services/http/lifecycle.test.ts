@@ -85,11 +85,12 @@ describe("a stopping server", () => {
   })
 
   it("fails /health", async () => {
-    let stopNow
     const { get, stop } = await startHarness({
-      middleware: (_, next) => (stopNow(), next())
+      middleware: (_, next) => {
+        void stop()
+        return next()
+      }
     })
-    stopNow = stop
     expect(await get("/health")).toMatchObject({ status: 503, body: { code: "Unavailable" } })
   })
 })

@@ -92,6 +92,7 @@ describe("the API's description", () => {
       required: true,
       content: { "application/json": { schema: { properties: { value: { type: "integer" } } } } }
     })
+    expect(JSON.stringify(guess)).not.toContain(Number.MIN_SAFE_INTEGER.toString())
     expect(guess.security).toEqual([{ seat: [] }])
     expect(Object.keys(guess.responses["409"].content)).toEqual(["application/problem+json"])
     expect(Object.keys(components.securitySchemes)).toEqual(["seat", "operator"])

@@ -1,4 +1,4 @@
-/** One WebSocket, with bounded input, bounded output, and one write for all the frames of a tick. */
+/** One WebSocket, with bounded input and output, and one write for all the frames of a tick. */
 import { isUtf8 } from "node:buffer"
 import type { Socket } from "node:net"
 import type { WebSocket } from "@effect/platform-node/NodeWS"
