@@ -1,7 +1,10 @@
-import { expect, test } from "vitest"
+import { expect, test, vi } from "vitest"
 import { freePort, launch, runCli } from "../support/process.ts"
 import { startRedis } from "../support/redis-server.ts"
 import { startServer } from "../support/server.ts"
+
+// Each test starts several processes.
+vi.setConfig({ testTimeout: 180_000 })
 
 const at = (port: number) => ({ env: { ROOMKEEPER_REDIS_PORT: String(port) } })
 

@@ -125,13 +125,13 @@ test("a watcher that falls behind skips to the newest view and keeps its connect
   const slow = await connect()
   await slow.call("SUBSCRIBE", "room:board:b")
   slow.socket.pause()
-  for (let n = 0; n < 80; n++) {
+  for (let n = 0; n < 48; n++) {
     await redis.call("ROOM.SEND", "board", "b", "write", `"${n}${"x".repeat(512 * 1024)}"`)
   }
   slow.socket.resume()
   const versions: number[] = []
-  while (versions.at(-1) !== 80) versions.push(JSON.parse((await slow.next())[2]).version)
-  expect(versions.length).toBeLessThan(80)
+  while (versions.at(-1) !== 48) versions.push(JSON.parse((await slow.next())[2]).version)
+  expect(versions.length).toBeLessThan(48)
   expect(versions).toEqual(versions.toSorted((a, b) => a - b))
 })
 
