@@ -3,6 +3,7 @@
  * Each seat, and the operator, has a ledger of its own, so no one can push out another's receipts.
  */
 import type { EntryWrite } from "./entries.ts"
+import { KeyReused } from "./errors.ts"
 import type { Json } from "./json.ts"
 import { limits } from "./limits.ts"
 import { emptyTree, type Tree } from "./tree.ts"
@@ -58,6 +59,9 @@ const writeOf = ({ owner, key }: Receipt, value: Receipt | undefined): EntryWrit
   key: `${owner}:${key}`,
   value
 })
+
+export const keyReused = (): KeyReused =>
+  new KeyReused({ message: "This key was used for a different request." })
 
 export const findReceipt = (receipts: Receipts, owner: Owner, key: string): Receipt | undefined =>
   receipts[owner]?.byKey.get(key)

@@ -46,7 +46,11 @@ export interface Command {
 }
 
 export interface Requests {
-  readonly Create: { readonly private: boolean; readonly options: unknown }
+  readonly Create: {
+    readonly private: boolean
+    readonly options: unknown
+    readonly retry?: Retry | undefined
+  }
   /** Takes the first free seat, or the one that has this token or this user already. */
   readonly Join: { readonly tokenHash: string; readonly user: string | null }
   readonly Resume: { readonly player: Player }

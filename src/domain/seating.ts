@@ -3,7 +3,7 @@ import { Record, Result } from "effect"
 import { Misfit } from "./codec.ts"
 import { InvalidInput, type RoomError, RoomFull } from "./errors.ts"
 import { limits } from "./limits.ts"
-import { dropReceipts } from "./receipts.ts"
+import { dropReceipts, findReceipt, keyReused } from "./receipts.ts"
 import type { Answers, Player, Requests, Seated } from "./request.ts"
 import { isSameHash, type Room, type Seat, seatOf, SEATS } from "./room.ts"
 import { isSeatCount } from "./rules.ts"
@@ -15,8 +15,14 @@ export const create = (
   request: Requests["Create"]
 ): Result.Result<Answers["Create"], RoomError> => {
   const { rules, environment } = transition
+  const { retry } = request
   if (transition.room !== undefined) {
-    return Result.succeed({ created: false, capacity: transition.room.seats.length })
+    const receipt = retry && findReceipt(transition.room.receipts, "operator", retry.key)
+    if (receipt !== undefined && receipt.mark !== retry?.mark) return Result.fail(keyReused())
+    return Result.succeed({
+      created: receipt !== undefined,
+      capacity: transition.room.seats.length
+    })
   }
   const { seats = 0, init } = rules.definition
   let options: unknown
@@ -53,6 +59,7 @@ export const create = (
   })
   return Result.map(proposal, (accepted) => {
     transition.accept(accepted, "create", null, undefined, request.options)
+    if (retry !== undefined) transition.remember("operator", retry, { version: 0, reply: null })
     return { created: true, capacity }
   })
 }

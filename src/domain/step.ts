@@ -7,14 +7,13 @@ import { Misfit } from "./codec.ts"
 import type { Environment } from "./context.ts"
 import {
   InvalidInput,
-  KeyReused,
   OperatorOnly,
   type RoomError,
   SeatRequired,
   StaleVersion,
   UnknownCommand
 } from "./errors.ts"
-import { addReceipt, findReceipt, type Receipt, type SavedAnswer } from "./receipts.ts"
+import { findReceipt, keyReused, type Receipt, type SavedAnswer } from "./receipts.ts"
 import type { Answers, Command, Identity, Kind, Request, Retry, Sent } from "./request.ts"
 import { type Room, roomNotFound, type Seat, seatOf } from "./room.ts"
 import type { CommandRule, Rules } from "./rules.ts"
@@ -70,12 +69,7 @@ const send = (transition: Transition, identity: Identity, command: Command): Ans
   if (receipt !== undefined && !supersedes(retry, receipt)) return replay(retry, receipt)
   const result = apply(transition, room, seat, rule, command, input.success)
   const answer = savedAnswer(result)
-  if (answer !== undefined) {
-    const { key, mark } = retry
-    const issued = { owner, key, mark, answer, at: transition.environment.now } as const
-    const receipts = addReceipt(room.receipts, issued, transition.writes)
-    transition.room = { ...transition.room!, receipts }
-  }
+  if (answer !== undefined) transition.remember(owner, retry, answer)
   return result
 }
 
@@ -154,9 +148,7 @@ const supersedes = (retry: Retry, receipt: Receipt): boolean =>
   typeof retry.mark === "number" && typeof receipt.mark === "number" && retry.mark > receipt.mark
 
 const replay = (retry: Retry, { mark, answer }: Receipt): Answer<Sent> => {
-  if (retry.mark !== mark) {
-    return Result.fail(new KeyReused({ message: "This key was used for a different command." }))
-  }
+  if (retry.mark !== mark) return Result.fail(keyReused())
   return "code" in answer
     ? Result.fail(rejected(answer.code, answer.details))
     : Result.succeed(answer)

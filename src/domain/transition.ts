@@ -5,7 +5,8 @@ import type { EntryWrite } from "./entries.ts"
 import { Rejected, RoomOver, RuleFailed, StateTooLarge } from "./errors.ts"
 import { freeze, isLargerThan, type Json, toJson } from "./json.ts"
 import { limits } from "./limits.ts"
-import type { RoomEvent } from "./request.ts"
+import { addReceipt, type Owner, type SavedAnswer } from "./receipts.ts"
+import type { Retry, RoomEvent } from "./request.ts"
 import { type Room, type Seat, viewOf } from "./room.ts"
 import type { Rules } from "./rules.ts"
 
@@ -145,6 +146,13 @@ export class Transition {
       // The input has passed its schema's JSON codec.
       input: (input ?? null) as Json
     })
+  }
+
+  /** Gives the transition's room a receipt, which is saved in the same commit as the change. */
+  remember(owner: Owner, { key, mark }: Retry, answer: SavedAnswer): void {
+    const room = this.room!
+    const issued = { owner, key, mark, answer, at: this.environment.now }
+    this.room = { ...room, receipts: addReceipt(room.receipts, issued, this.writes) }
   }
 
   view(room: Room, seat: number | undefined): Result.Result<Json, RuleFailed> {

@@ -38,7 +38,7 @@ export const sendCommand = Effect.fnUntraced(function* (
   return versioned({ version, reply, view }, version)
 })
 
-/** A room has no receipt before it exists, so a retry finds it by an id that comes from the key. */
+/** A receipt is kept in its room, so a retry finds that by an id that comes from the key. */
 const idFromKey = (key: string, user: string | null | undefined) =>
   Result.map(checkKey(key, limits.joinKeyMinLength), () =>
     Buffer.from(digest(JSON.stringify(["room", user, key])), "base64url")
@@ -68,7 +68,8 @@ export const makeRoomRoutes: Effect.Effect<
     const key = idempotencyKey(call.request)
     const wanted =
       room.id ?? (key === undefined ? key : yield* Effect.fromResult(idFromKey(key, caller.user)))
-    const { id, created } = yield* rooms.create(machine, { ...room, id: wanted }, caller)
+    const retry = yield* Effect.fromResult(retryOf(call.request, "create a room", room))
+    const { id, created } = yield* rooms.create(machine, { ...room, id: wanted, retry }, caller)
     const headers = { location: `/rooms/${machine}/${id}` }
     return HttpServerResponse.jsonUnsafe({ id }, { status: created ? 201 : 200, headers })
   })

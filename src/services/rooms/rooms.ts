@@ -9,6 +9,7 @@ import type {
   Identity,
   Inspection,
   Player,
+  Retry,
   RoomEvent,
   Seated,
   Sent,
@@ -106,8 +107,8 @@ const make = Effect.gen(function* () {
   const operator: Identity = { role: "operator" }
 
   return Rooms.of({
-    create: (machine, { id, private: hidden = false, options }, caller) => {
-      const room = { private: hidden, options }
+    create: (machine, { id, private: hidden = false, options, retry }, caller) => {
+      const room = { private: hidden, options, retry }
       if (id === undefined) {
         const created = createWithCode(host, entropy, machine, room)
         return admitted(
@@ -231,6 +232,8 @@ export class Rooms extends Context.Service<
         readonly id?: string | undefined
         readonly private?: boolean | undefined
         readonly options?: unknown
+        /** Counts only with an `id`, since the receipt is kept in the room. */
+        readonly retry?: Retry | undefined
       },
       caller: Caller
     ) => Answer<{ readonly id: string; readonly created: boolean }>

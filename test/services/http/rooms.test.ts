@@ -129,7 +129,8 @@ describe("Idempotency-Key", () => {
     const sending = { headers: { "idempotency-key": '"a key of some length"' } }
     const made = await times(2, () => post("/rooms/guess", {}, sending))
     const seats = await times(2, () => post("/join/guess", undefined, sending))
-    expect(made[1].body).toEqual(made[0].body)
+    expect(made).toMatchObject(Array(2).fill({ status: 201, body: made[0].body }))
+    expect((await post("/rooms/guess", { private: true }, sending)).status).toBe(422)
     expect(seats[1].body.token).toBe(seats[0].body.token)
     expect((await get("/rooms/guess")).body).toMatchObject([{ openSeats: 2 }])
     const short = await post("/join/guess", undefined, { headers: { "idempotency-key": "1" } })
