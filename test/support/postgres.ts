@@ -87,6 +87,8 @@ export const usePostgres = () => {
     urlOf,
     /** Gives the URL of a new, empty database. */
     newDatabase: async (options = "") => {
+      // A test that failed may have left it stopped.
+      if (server.exitCode !== null || server.signalCode !== null) await start()
       const name = `test${++databases}`
       await runSql(urlOf("postgres"), `CREATE DATABASE ${name} ${options}`)
       return urlOf(name)

@@ -9,7 +9,7 @@ import { Channels, type Message } from "../channels.ts"
 import { Leases } from "./leases.ts"
 import type { Node } from "./port.ts"
 
-/** After an outage of the database the list of nodes is briefly short, so it is not all we go by. */
+/** After an outage of the database the list of nodes is briefly short, so nodes are remembered. */
 const REMEMBER_MS = 60_000
 
 export const ChannelRpcs = RpcGroup.make(

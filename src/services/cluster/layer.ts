@@ -4,7 +4,7 @@
  */
 import { Effect, Layer } from "effect"
 import { Sharding } from "effect/cluster"
-import type { StartupError } from "../../domain/errors.ts"
+import { type StartupError, StoreFailed } from "../../domain/errors.ts"
 import type { Address } from "../../domain/request.ts"
 import type { Channels } from "../channels.ts"
 import type { Engine } from "../engines/engine.ts"
@@ -30,12 +30,16 @@ const layerFencedStore = (database: Database) =>
     Effect.gen(function* () {
       const store = yield* makePostgresStore(database)
       const sharding = yield* Sharding.Sharding
-      const { holds } = yield* Leases
+      const { holds, isCutOff } = yield* Leases
       return Store.of({
         ...store,
         commit: (writes) =>
           Effect.suspend(() => {
             const lost = new Set(writes.filter(({ address }) => !holds(shardOf(sharding, address))))
+            if (lost.size > 0 && isCutOff()) {
+              const message = "The store failed: the database does not answer. Nothing was changed."
+              return Effect.fail(new StoreFailed({ message }))
+            }
             const ours = writes.filter((write) => !lost.has(write))
             return Effect.map(store.commit(ours), (stale) => [...lost, ...stale])
           })

@@ -1,6 +1,6 @@
 /**
  * What this node last heard from the database about its shards, as leases that are read off the
- * clock. Left to itself, `effect/cluster` drops all its rooms when one renewal is slow, and yet goes
+ * clock. Left to itself, `effect/cluster` drops all its rooms when one renewal is slow, yet goes
  * on for a moment after a freeze. With leases, a node works for just as long as no other may.
  */
 import { Context, Effect, Exit, Fiber, FiberHandle, Schedule, type Scope, Semaphore } from "effect"

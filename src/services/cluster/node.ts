@@ -1,6 +1,6 @@
 /** This process as a runner of `effect/cluster`: its settings and its place in the database. */
 import * as PgClient from "@effect/sql-pg/PgClient"
-import { Context, Effect, Equal, Layer, Option, Schedule } from "effect"
+import { Context, Effect, Equal, Fiber, Layer, Option, Schedule } from "effect"
 import {
   MessageStorage,
   RunnerHealth,
@@ -81,10 +81,17 @@ const layerHealth = Layer.effect(
   }))
 )
 
-const layerServer = RpcServer.layer(Runners.Rpcs.merge(ChannelRpcs), {
-  disableTracing: true,
-  disableFatalDefects: true
-}).pipe(
+/** An RPC server that is closing waits for ever for a client that disconnects just then. */
+const serve = Effect.gen(function* () {
+  const rpcs = Runners.Rpcs.merge(ChannelRpcs)
+  const server = RpcServer.make(rpcs, { disableTracing: true, disableFatalDefects: true })
+  yield* Effect.acquireRelease(Effect.forkDetach(Effect.interruptible(server)), (fiber) => {
+    fiber.interruptUnsafe()
+    return Effect.timeoutOption(Effect.interruptible(Fiber.await(fiber)), timings.pollMs)
+  })
+})
+
+const layerServer = Layer.effectDiscard(serve).pipe(
   Layer.provide(RunnerServer.layerHandlers),
   Layer.provide(RpcServer.layerProtocolSocketServer)
 )

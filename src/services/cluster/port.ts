@@ -51,6 +51,27 @@ export const connectTo = ({ host, port }: Node): Effect.Effect<Socket.Socket> =>
     { openTimeout: timings.silenceMs }
   )
 
+/**
+ * The RPC server writes an answer uninterruptibly, so a write that waited for a peer that is gone
+ * or frozen would keep this node from stopping. What is unsent is bounded by what was asked.
+ */
+const withoutWaiting = ({ reader }: Socket.Socket, raw: NetSocket): Socket.Socket => {
+  const writeAll = (chunks: ReadonlyArray<Uint8Array | string | Socket.CloseEvent>) =>
+    Effect.sync(() => {
+      for (const chunk of chunks) {
+        if (Socket.isCloseEvent(chunk)) raw.destroy()
+        else if (raw.writable) raw.write(chunk)
+      }
+    })
+  // The reader reports a failure, but one that comes after it has ended must not be thrown.
+  raw.on("error", () => raw.destroy())
+  const writer = Effect.succeed({
+    write: (chunk) => writeAll([chunk]),
+    writeAll
+  } satisfies Socket.Writer)
+  return Socket.make({ reader, writer })
+}
+
 const cannotListen = (node: Node, cause: unknown): StartupError => {
   const why = Object(cause).code === "EADDRINUSE" ? "the port is already in use" : messageOf(cause)
   const fix = "Pass --cluster with an address of this machine and a free port."
@@ -68,7 +89,7 @@ export const layerPort = (node: Node): Layer.Layer<SocketServer.SocketServer, St
             Effect.contextWith((context: Context.Context<never>) =>
               own(() => Context.getUnsafe(context, NodeSocket.NetSocket))
             ).pipe(
-              Effect.andThen(handle(socket)),
+              Effect.flatMap((raw) => handle(withoutWaiting(socket, raw))),
               Effect.scoped,
               Effect.ignoreCause({ log: "Debug", message: "The connection from a node broke" })
             )

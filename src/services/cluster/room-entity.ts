@@ -1,4 +1,4 @@
-/** A room as a cluster entity. It lives on the node that owns the room, and hands all to `LocalHost`. */
+/** A room as a cluster entity. It lives on the room's node, and hands all to `LocalHost`. */
 import { Cause, Context, Effect, Layer, Queue, Schema } from "effect"
 import { ClusterSchema, Entity, EntityId, type ShardId, Sharding } from "effect/cluster"
 import { Rpc } from "effect/rpc"

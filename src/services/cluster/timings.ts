@@ -1,6 +1,6 @@
 /**
- * How fast a cluster gives up on a node. A silent node's rooms answer again after at most its lease,
- * one poll, and the second that `effect/cluster` waits between tries for a lock: 7.5 s in all.
+ * How fast a cluster gives up on a node. A silent node's rooms answer again after its lease, one
+ * poll, and the second that `effect/cluster` waits between tries for a lock: 7.5 s in all.
  */
 
 export const timings = {

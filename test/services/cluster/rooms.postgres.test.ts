@@ -129,6 +129,9 @@ test("a timer fires once, and watchers on every node see it", async () => {
   for (const { views } of watchers) {
     await expect.poll(() => views.at(-1)!.view, patiently).toMatchObject({ rings: 1 })
   }
+  // Each node stops although the others still watch its rooms, and tells its own watchers.
+  for (const node of nodes) await node.stop()
+  for (const { ends } of watchers) expect(ends).toMatchObject([{ _tag: "Unavailable" }])
 })
 
 test("a seat that is resumed on another node ends its first watcher", async () => {
