@@ -51,7 +51,7 @@ export interface Room<M extends Machine = Machine> {
   readonly subscribe: (listener: (snapshot: Snapshot<M>) => void) => () => void
   /** Gives the seat up once the commands before it are answered, then closes. */
   readonly leave: () => Promise<void>
-  /** Disconnects. The seat stays taken, and can be resumed. */
+  /** Disconnects, once the commands that went out are answered. The seat stays taken, and can be resumed. */
   readonly close: () => void
 }
 

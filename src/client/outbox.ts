@@ -52,6 +52,7 @@ export class Outbox {
   private readonly timeoutMs: number
   private write: Write | undefined
   private ended: RoomkeeperError | undefined
+  private onAnswered: (() => void) | undefined
   private lastId = 0
 
   constructor(timeoutMs: number) {
@@ -119,7 +120,16 @@ export class Outbox {
       // Nothing more may be written for a seat that is given up.
       if (call.isLeave && verdict.type === "reply") this.write = undefined
     }
+    if (this.isEmpty) this.onAnswered?.()
     this.flush()
+  }
+
+  /** Fails the calls that are not written, now and later, and tells when the rest are answered. */
+  finish(reason: RoomkeeperError, onAnswered: () => void): void {
+    this.ended = reason
+    this.onAnswered = onAnswered
+    for (const call of this.waiting) this.fail(call, reason)
+    if (this.isEmpty) onAnswered()
   }
 
   /** Fails every call, now and later. */

@@ -24,6 +24,9 @@ export interface Entrance {
 /** The outbox numbers its calls from 1. */
 export const GREETING_ID = 0
 
+/** A view comes before its command's reply, and a listener may well close the room on seeing it. */
+const CLOSE_WITHIN_MS = 1000
+
 const closed = (): RoomkeeperError =>
   new RoomkeeperError({ code: "Closed", message: "The room was closed on this side." })
 
@@ -45,6 +48,7 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
     }
 
     const publish = (changes: Partial<Snapshot>) => {
+      if (snapshot.status === "closed") return
       snapshot = { ...snapshot, ...changes }
       for (const { notify } of listeners) {
         try {
@@ -67,7 +71,7 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
       publish({ status: "closed", error: outbox.hasLeft ? undefined : error })
     }
 
-    const deadline = setTimeout(() => {
+    let deadline = setTimeout(() => {
       const error = timedOut(servers.timeoutMs, outbox.outage)
       end(mayBeSeated ? outcomeUnknown("joining", error) : error)
     }, servers.timeoutMs)
@@ -90,7 +94,13 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
         if (verdict?.type === "error") throw new RoomkeeperError(verdict)
         end()
       },
-      close: () => end()
+      close: () => {
+        if (snapshot.status === "reconnecting") end()
+        if (snapshot.status === "closed") return
+        deadline = setTimeout(() => end(), CLOSE_WITHIN_MS)
+        outbox.finish(closed(), end)
+        publish({ status: "closed" })
+      }
     }
 
     const onFrame = (frame: ServerFrame, write: Write) => {
@@ -139,7 +149,7 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
           await converse(servers, url, signal, { onOpen, onFrame })
         } catch (thrown) {
           const error = failureAt(url, thrown)
-          if (signal.aborted || !error.retryable) return end(error)
+          if (snapshot.status === "closed" || !error.retryable) return end(error)
           outbox.disconnect(error)
           if (snapshot.status === "connected") publish({ status: "reconnecting", error })
           await servers.backOff(url, failures++, signal)

@@ -154,12 +154,25 @@ it("bounds the commands that wait, settles them all on close, and leaves no time
   const { room } = await seated()
   const calls = upTo(10_001).map(() => room.send("add", { by: 1 }).catch(({ code }) => code))
   room.close()
+  await vi.advanceTimersByTimeAsync(TIMEOUT_MS)
   expect(await Promise.all(calls)).toEqual([
     ...upTo(64).map(() => "OutcomeUnknown"),
     ...upTo(10_000 - 64).map(() => "Closed"),
     "Overloaded"
   ])
   expect(vi.getTimerCount()).toBe(0)
+})
+
+it("answers a command whose own view made a listener close the room", async () => {
+  const { room, peer } = await seated()
+  room.subscribe(({ over }) => over && room.close())
+  const sent = room.send("finish")
+  const { id } = await peer.read()
+  peer.say({ type: "view", version: 2, over: true, view: {} })
+  await until(room, ({ status }) => status === "closed")
+  peer.say({ type: "reply", id, version: 2, reply: null })
+  expect(await sent).toEqual({ ok: true, reply: null, version: 2 })
+  await once(peer.socket, "close")
 })
 
 it("says unknown of a join that was written and never answered", async () => {
