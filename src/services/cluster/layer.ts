@@ -13,6 +13,7 @@ import { layerRooms } from "../rooms/layer.ts"
 import type { LocalHost } from "../rooms/local-host.ts"
 import type { Machines } from "../rooms/machines.ts"
 import type { Rooms } from "../rooms/rooms.ts"
+import { closingWithin } from "../stores/postgres/closing.ts"
 import type { Database } from "../stores/postgres/connection.ts"
 import { makePostgresStore, openPostgres } from "../stores/postgres/store.ts"
 import { Store } from "../stores/store.ts"
@@ -22,6 +23,9 @@ import { layerClusterMatchmaker } from "./matchmaker.ts"
 import { layerNode } from "./node.ts"
 import { parseNode } from "./port.ts"
 import { layerRoomEntity, shardOf } from "./room-entity.ts"
+
+/** Leases that a stopping node could not give back by then run out by themselves. */
+const HAND_OVER_WITHIN = "5 seconds"
 
 /** Leaves out of each commit, as if another node had been first, the rooms whose lease is over. */
 const layerFencedStore = (database: Database) =>
@@ -65,13 +69,12 @@ export const layerCluster = (options: {
   readonly node: string
   readonly storeUrl: string
 }): Layer.Layer<Rooms | LocalHost | Channels, StartupError, Machines | Engine> =>
-  Layer.unwrap(
-    Effect.gen(function* () {
-      const node = yield* parseNode(options.node)
-      const database = yield* openPostgres(options.storeUrl, "cluster")
-      return layerRooms(placement).pipe(
-        Layer.provide(layerFencedStore(database)),
-        Layer.provideMerge(layerNode(node, database))
-      )
-    })
-  )
+  Effect.gen(function* () {
+    const node = yield* parseNode(options.node)
+    const database = yield* openPostgres(options.storeUrl, "cluster")
+    return yield* layerRooms(placement).pipe(
+      Layer.provide(layerFencedStore(database)),
+      Layer.provideMerge(layerNode(node, database)),
+      Layer.build
+    )
+  }).pipe((open) => Layer.effectContext(closingWithin(open, HAND_OVER_WITHIN)))

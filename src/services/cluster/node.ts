@@ -1,6 +1,6 @@
 /** This process as a runner of `effect/cluster`: its settings and its place in the database. */
 import * as PgClient from "@effect/sql-pg/PgClient"
-import { Context, Effect, Equal, Fiber, Layer, Option, Schedule } from "effect"
+import { Context, Effect, Equal, Layer, Option, Schedule } from "effect"
 import {
   MessageStorage,
   RunnerHealth,
@@ -14,6 +14,7 @@ import {
 import { RpcSerialization, RpcServer } from "effect/rpc"
 import type { StartupError } from "../../domain/errors.ts"
 import type { Channels } from "../channels.ts"
+import { closingWithin } from "../stores/postgres/closing.ts"
 import { cannotOpen, type Database, withSettings } from "../stores/postgres/connection.ts"
 import { changingTables } from "../stores/postgres/schema.ts"
 import { Announce, ChannelRpcs, layerClusterChannels } from "./channels.ts"
@@ -82,14 +83,15 @@ const layerHealth = Layer.effect(
 )
 
 /** An RPC server that is closing waits for ever for a client that disconnects just then. */
-const serve = Effect.gen(function* () {
-  const rpcs = Runners.Rpcs.merge(ChannelRpcs)
-  const server = RpcServer.make(rpcs, { disableTracing: true, disableFatalDefects: true })
-  yield* Effect.acquireRelease(Effect.forkDetach(Effect.interruptible(server)), (fiber) => {
-    fiber.interruptUnsafe()
-    return Effect.timeoutOption(Effect.interruptible(Fiber.await(fiber)), timings.pollMs)
-  })
-})
+const serve = closingWithin(
+  Effect.forkScoped(
+    RpcServer.make(Runners.Rpcs.merge(ChannelRpcs), {
+      disableTracing: true,
+      disableFatalDefects: true
+    })
+  ),
+  timings.pollMs
+)
 
 const layerServer = Layer.effectDiscard(serve).pipe(
   Layer.provide(RunnerServer.layerHandlers),

@@ -2,8 +2,9 @@ import { Effect } from "effect"
 import { expect, test } from "vitest"
 import type { Identity } from "../../../src/domain/request.ts"
 import { patiently, startNode } from "../../support/cluster.ts"
+import { httpClient } from "../../support/http.ts"
 import { runSql, usePostgres } from "../../support/postgres.ts"
-import { freePort, runCli } from "../../support/process.ts"
+import { freePort, runCli, startProcess } from "../../support/process.ts"
 import { startProxy } from "../../support/proxy.ts"
 import { startServer } from "../../support/server.ts"
 
@@ -132,6 +133,24 @@ test("a commit whose answer is lost is reported as unknown, and its key settles 
   expect(view).toEqual({ count: 2 })
   expect((await server.run(increment(server, "a", "key"))).reply).toEqual({ count: 2 })
   expect((await server.run(increment(server, "a"))).reply).toEqual({ count: 3 })
+})
+
+test.each([
+  ["a server", {}],
+  ["a node", { isNode: true }]
+])("%s stops cleanly although its database has gone silent", async (_, { isNode = false }) => {
+  const url = new URL(await postgres.newDatabase())
+  const proxy = await startProxy(Number(url.port))
+  url.port = new URL(proxy.url).port
+  const cluster = isNode ? ["--cluster", `127.0.0.1:${await freePort()}`] : []
+  const server = await startProcess(["--store", url.href, ...cluster])
+  const { get, post } = httpClient(server.httpPort)
+  expect((await post("/increment")).status).toBe(200)
+  proxy.decide(() => "lose")
+  expect((await get("/health")).status).toBe(503)
+  const signalledAt = performance.now()
+  expect(await server.kill("SIGTERM")).toBe(0)
+  expect(performance.now() - signalledAt).toBeLessThan(10_000)
 })
 
 test("keys of any text survive a restart, and a cursor of any text is only a cursor", async () => {

@@ -4,6 +4,7 @@ import type { StartupError } from "../../../domain/errors.ts"
 import { makeSqlStore } from "../sql/store.ts"
 import { Store } from "../store.ts"
 import { claim, type Tenancy } from "./claim.ts"
+import { closingWithin } from "./closing.ts"
 import { type Database, parseDatabase } from "./connection.ts"
 import { makeDriver } from "./driver.ts"
 import { prepareTables } from "./schema.ts"
@@ -24,4 +25,7 @@ export const makePostgresStore = (
   Effect.map(makeDriver(database), makeSqlStore)
 
 export const layerPostgres = (url: string): Layer.Layer<Store, StartupError> =>
-  Layer.effect(Store, Effect.flatMap(openPostgres(url, "alone"), makePostgresStore))
+  Layer.effect(
+    Store,
+    closingWithin(Effect.flatMap(openPostgres(url, "alone"), makePostgresStore), "2 seconds")
+  )
