@@ -158,6 +158,17 @@ describe("with a heap of 256 MB, and a game going on in another room", () => {
       expectNoPile(server)
     }))
 
+  it("holds back a Redis client that asks a room for 400 MiB before it reads any", () =>
+    besideAGame(async (server) => {
+      const token = await server.seatIn("room")
+      const input = JSON.stringify({ bytes: MiB - 32 * KiB })
+      const recite = resp("ROOM.SEND", "tally", "room", "recite", input, "TOKEN", token)
+      const { socket } = await openSocket(server.redisPort)
+      socket.write(recite.repeat(400))
+      expect(await drain(socket, 50 * MiB)).toBeGreaterThanOrEqual(50 * MiB)
+      expectNoPile(server)
+    }))
+
   it("holds back a WebSocket client that asks for 1 GiB before it reads any", () =>
     besideAGame(async (server) => {
       const token = await server.seatIn("room")
