@@ -12,7 +12,7 @@ const list = { machine: "tasks", id: "list" }
 const serve = async (store: string) => {
   const server = await startServer({ store, port: "off", httpPort: "off", redisPort: "off" })
   const send = (name: string, input: unknown) =>
-    server.run(server.rooms.send(list, operator, { name, input, create: true }))
+    server.run(server.rooms.send(list, operator, { name, input, create: true }, true))
   return { ...server, send }
 }
 

@@ -169,6 +169,21 @@ describe("roomkeeper play", () => {
     expect(received.filter((line) => !line.startsWith("/"))).toEqual(["50", "75"])
   })
 
+  it("goes back to a seat whose connection ended right after the greeting", async () => {
+    const heading = "Room A. To come back later, type: /resume T\n"
+    let connections = 0
+    const port = await listen((socket) => {
+      if (++connections === 1) return void socket.resume().end(heading)
+      socket.setEncoding("utf8").on("data", (text: string) => {
+        if (text.includes(" T")) socket.end(`${heading}Too late.\n`)
+        else socket.write("Type /resume and your token.\n")
+      })
+    })
+    const { code, stdout } = await runCli(["play", "--port", `${port}`])
+
+    expect({ code, stdout }).toEqual({ code: 0, stdout: `${heading}Too late.\n` })
+  })
+
   it("spells out control characters, and fails on a port that has no game", async () => {
     const port = await listen((socket) => socket.resume().end("\x1b[2J\x07\u009b0m\u202e\n"))
     const { code, stdout, stderr } = await runCli(["play", "--port", `${port}`])

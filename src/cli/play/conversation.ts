@@ -61,7 +61,9 @@ class Conversation {
     const noGame = fail(`No game began at ${at}.\nTry again, or ${elsewhere}.`)
     return openLink(this.server).pipe(
       Effect.tap((link) =>
-        Effect.flatMap(this.ask(link, undefined), (isOpen) => (isOpen ? Effect.void : noGame))
+        Effect.flatMap(this.ask(link, undefined), (isOpen) =>
+          isOpen || this.place !== undefined ? Effect.void : noGame
+        )
       ),
       Effect.timeoutOrElse({ duration: ANSWER_WITHIN, orElse: () => noGame }),
       Effect.catchTag("Unreachable", ({ code }) =>
