@@ -1,5 +1,5 @@
 /** JSON values: reading them from clients, and checking those that rules hand back. */
-import { Result, type Schema } from "effect"
+import { Predicate, Result, type Schema } from "effect"
 import { InvalidInput, messageOf } from "./errors.ts"
 import { limits } from "./limits.ts"
 
@@ -51,6 +51,17 @@ const holdsUndefined = (value: unknown): boolean => {
 export const toJson = (value: unknown): Json => {
   if (value === undefined) return null
   return holdsUndefined(value) ? JSON.parse(JSON.stringify(value)) : (value as Json)
+}
+
+/** Whether two values are one, or plain objects whose fields are, in the same order. */
+export const isShallowCopy = (a: unknown, b: unknown): boolean => {
+  if (a === b) return true
+  if (!Predicate.isObject(a) || !Predicate.isObject(b)) return false
+  if (!isPlainObject(a) || !isPlainObject(b)) return false
+  const keys = Object.keys(b)
+  let index = 0
+  for (const key in a) if (key !== keys[index++] || a[key] !== b[key]) return false
+  return index === keys.length
 }
 
 /** An upper bound on the bytes of a value's JSON text, far cheaper to get than the text. */

@@ -50,15 +50,13 @@ export const viewContext = (room: Room): { readonly entries: Record<string, Entr
 
 const noEntries = { entries: {} }
 
+/** What the machine's `view` returns for a seat or a spectator, before it is checked. */
+export const runView = ({ definition }: Rules, room: Room, seat: number | undefined): unknown =>
+  definition.view(room.state, seat, definition.entries ? viewContext(room) : noEntries)
+
 /** A seat's view, or a spectator's. Throws what the machine's `view` throws. */
 export const viewOf = (rules: Rules, room: Room, seat: number | undefined): Json =>
-  toJson(
-    rules.definition.view(
-      room.state,
-      seat,
-      rules.definition.entries === undefined ? noEntries : viewContext(room)
-    )
-  )
+  toJson(runView(rules, room, seat))
 
 export const roomNotFound = ({ machine, id }: Address): RoomNotFound =>
   new RoomNotFound({ message: `There is no ${machine} room ${id}.` })

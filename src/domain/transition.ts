@@ -103,13 +103,14 @@ export class Transition {
       if (state !== room.state || room.version < 0) {
         stateJson = rules.state.encode(state)
         if (isLargerThan(stateJson, limits.stateBytes)) return this.tooLarge(rule)
+        freeze(state)
       }
-      const over = rules.definition.over?.(freeze(state)) === true
+      const over = rules.definition.over?.(state) === true
       const timers = over ? {} : scheduled
       const { now } = environment
       const next: Room = {
         version: context.version,
-        state: freeze(state),
+        state,
         stateJson,
         entries: Context.collections(context),
         seats: room.seats,

@@ -26,7 +26,7 @@ export const clientFrames = {
   command: frame("command", {
     id,
     name: Schema.String,
-    input: Schema.optionalKey(Schema.Json),
+    input: Schema.optionalKey(Schema.Unknown),
     retry: Schema.optionalKey(Schema.Struct({ key: RetryKey, sequence: Schema.Int })),
     ifVersion: Schema.optionalKey(Schema.Int)
   }),

@@ -1,9 +1,11 @@
 /** The server's metrics. Labels are machine names, error tags and transports, so they are bounded. */
-import { Cause, type Context, Effect, Exit, Metric, Result, type Scope } from "effect"
+import { Cause, Context, Effect, Exit, Metric, Result, type Scope } from "effect"
 import type { RoomError } from "../domain/errors.ts"
 import type { Answers, Request } from "../domain/request.ts"
 
 const seconds = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10]
+
+const readOnly = <State>(get: () => State) => ({ get, update: () => {}, modify: () => {} })
 
 /** Counts the commands among a machine's requests. An outcome is "accepted" or an error's tag. */
 export type RecordCommand = (
@@ -14,24 +16,27 @@ export type RecordCommand = (
 
 export const commandRecorder = (
   machine: string,
-  context: Context.Context<never>
+  services: Context.Context<never>
 ): RecordCommand => {
-  const counters = new Map<string, Metric.Counter<number>>()
+  // Each update looks the registry up, which is quicker among few services.
+  const context = Context.pick(Metric.MetricRegistry, Metric.CurrentMetricAttributes)(services)
+  const totals = new Map<string, { count: number }>()
   const latency = Metric.histogram("roomkeeper_command_duration_seconds", {
     description: "Time from a command's arrival to its saved answer",
     boundaries: seconds,
     attributes: { machine }
   })
+  const totalOf = (outcome: string) => {
+    const total = { count: 0 }
+    const options = { description: "Commands answered", attributes: { machine, outcome } }
+    const read = readOnly(() => ({ count: total.count, incremental: true }))
+    Metric.registerUnsafe(Metric.counter("roomkeeper_commands_total", options), context, read)
+    totals.set(outcome, total)
+    return total
+  }
   const count = (outcome: string, elapsedMs: number): void => {
-    let counter = counters.get(outcome)
-    if (counter === undefined) {
-      counter = Metric.counter("roomkeeper_commands_total", {
-        description: "Commands answered",
-        attributes: { machine, outcome }
-      })
-      counters.set(outcome, counter)
-    }
-    counter.updateUnsafe(1, context)
+    const total = totals.get(outcome) ?? totalOf(outcome)
+    total.count++
     latency.updateUnsafe(elapsedMs / 1000, context)
   }
   return (request, exit, elapsedMs) => {
@@ -76,11 +81,11 @@ export const observe = (
   Effect.asVoid(
     Effect.acquireRelease(
       Effect.map(Effect.context<never>(), (context) =>
-        Metric.registerUnsafe(Metric.gauge(name, options), context, {
-          get: () => ({ value: read() }),
-          update: () => {},
-          modify: () => {}
-        })
+        Metric.registerUnsafe(
+          Metric.gauge(name, options),
+          context,
+          readOnly(() => ({ value: read() }))
+        )
       ),
       (registration) => Effect.sync(registration.remove)
     )

@@ -10,6 +10,7 @@ import type { Socket } from "node:net"
 import { constVoid } from "effect/Function"
 import { ProblemDetails } from "effect/http"
 import type { Lifecycle } from "../lifecycle.ts"
+import { together } from "../sockets/together.ts"
 import { type Problem, problem, problemBody } from "./problems.ts"
 
 /** How long a refused client has to read its refusal. Closing at once could reset the socket. */
@@ -45,9 +46,12 @@ const PIPELINED_REQUESTS = 256
  * This starts each when the answer before it has been sent.
  */
 export const inTurn = (handle: RequestListener): RequestListener => {
+  const startSoon = together(setImmediate, ([request, response]: Parameters<RequestListener>) => {
+    if (!request.socket.destroyed) handle(request, response)
+  })
   const queues = new WeakMap<Socket, { length: number }>()
   return (request, response) => {
-    if (response.socket !== null) return handle(request, response)
+    if (response.socket !== null) return startSoon([request, response])
     const queue = queues.get(request.socket) ?? { length: 0 }
     queues.set(request.socket, queue)
     if (queue.length === PIPELINED_REQUESTS) {
@@ -59,8 +63,7 @@ export const inTurn = (handle: RequestListener): RequestListener => {
     queue.length++
     response.once("socket", () => {
       queue.length--
-      // Node has yet to finish handing the socket over.
-      process.nextTick(handle, request, response)
+      startSoon([request, response])
     })
   }
 }

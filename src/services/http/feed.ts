@@ -20,7 +20,7 @@ const encode = (before: Snapshot | undefined, { version, over, view }: Snapshot)
   return `{"type":"view","version":${version},"over":${over},"view":${whole}}`
 }
 
-/** Spectators get the same snapshots one after another, so the last frame usually fits the next. */
+/** Watchers who see the same get the same snapshots in a row, so the last frame usually fits the next. */
 let last: { before: Snapshot | undefined; after: Snapshot; text: string } | undefined
 
 export class Feed {

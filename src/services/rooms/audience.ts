@@ -1,8 +1,9 @@
 /** The watchers of one room. They are only ever shown a room that is saved. */
 import { Result } from "effect"
 import type { RoomError } from "../../domain/errors.ts"
+import { isShallowCopy, toJson } from "../../domain/json.ts"
 import type { Address, Identity, Snapshot } from "../../domain/request.ts"
-import { type Room, roomNotFound, seatOf, viewOf } from "../../domain/room.ts"
+import { type Room, roomNotFound, runView, seatOf } from "../../domain/room.ts"
 import type { Rules } from "../../domain/rules.ts"
 import { type Fault, ruleFailed } from "../../domain/transition.ts"
 import type { Watcher } from "./host.ts"
@@ -12,6 +13,9 @@ interface Member {
   readonly watcher: Watcher
   /** The version that it was shown last. */
   shown: number | undefined
+  /** The room's seats when its identity was last checked, and the seat that it had among them. */
+  seats: Room["seats"] | undefined
+  seat: number | undefined
 }
 
 export class Audience {
@@ -21,6 +25,9 @@ export class Audience {
   private readonly report: (fault: Fault) => void
   /** All spectators share one snapshot, which lets a transport encode it once. */
   private spectated: { readonly room: Room; readonly snapshot: Snapshot } | undefined
+  /** So do seats that see the same, which in many games is all of them. */
+  private last:
+    { readonly room: Room; readonly view: unknown; readonly snapshot: Snapshot } | undefined
 
   constructor(rules: Rules, address: Address, report: (fault: Fault) => void) {
     this.rules = rules
@@ -34,14 +41,20 @@ export class Audience {
 
   /** Shows `room` to the newcomer, and returns what removes it again. */
   add(identity: Identity, watcher: Watcher, room: Room | undefined): () => void {
-    const member: Member = { identity, watcher, shown: undefined }
+    const member: Member = {
+      identity,
+      watcher,
+      shown: undefined,
+      seats: undefined,
+      seat: undefined
+    }
     this.members.add(member)
     this.showTo(member, room)
     return () => void this.members.delete(member)
   }
 
   show(room: Room | undefined): void {
-    this.spectated = undefined
+    this.spectated = this.last = undefined
     for (const member of this.members) this.showTo(member, room)
   }
 
@@ -55,12 +68,16 @@ export class Audience {
       if (!member.watcher.evenIfMissing) this.end(member, roomNotFound(this.address))
       return
     }
-    const seat = seatOf(room, member.identity)
-    if (Result.isFailure(seat)) return this.end(member, seat.failure)
+    if (member.seats !== room.seats) {
+      const seat = seatOf(room, member.identity)
+      if (Result.isFailure(seat)) return this.end(member, seat.failure)
+      member.seats = room.seats
+      member.seat = seat.success?.seat
+    }
     if (member.shown === room.version) return
     member.shown = room.version
     try {
-      member.watcher.onView(this.snapshot(room, seat.success?.seat))
+      member.watcher.onView(this.snapshot(room, member.seat))
     } catch (cause) {
       this.report({ rule: "view", cause })
       this.end(member, ruleFailed(this.rules, "view"))
@@ -69,11 +86,12 @@ export class Audience {
 
   private snapshot(room: Room, seat: number | undefined): Snapshot {
     if (seat === undefined && this.spectated?.room === room) return this.spectated.snapshot
-    const snapshot = {
-      version: room.version,
-      view: viewOf(this.rules, room, seat),
-      over: room.over
+    const view = runView(this.rules, room, seat)
+    if (this.last?.room !== room || !isShallowCopy(this.last.view, view)) {
+      const snapshot = { version: room.version, view: toJson(view), over: room.over }
+      this.last = { room, view, snapshot }
     }
+    const { snapshot } = this.last
     if (seat === undefined) this.spectated = { room, snapshot }
     return snapshot
   }

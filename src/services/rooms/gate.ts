@@ -6,6 +6,7 @@ import { Cause, Context, Effect, Exit, Logger, Queue, type Scope } from "effect"
 import { OutcomeUnknown, type StoreFailed, Unavailable } from "../../domain/errors.ts"
 import { commitRecorder } from "../metrics.ts"
 import { type RoomWrite, Store } from "../stores/store.ts"
+import { Pacing } from "./pacing.ts"
 
 export type CommitError = StoreFailed | OutcomeUnknown | Unavailable
 
@@ -21,6 +22,8 @@ export type Seal = () => Pending | undefined
 
 export interface Gate {
   readonly enqueue: (seal: Seal) => void
+  /** Counts a request whose change waits in a room that is enqueued. */
+  readonly arrive: () => void
   /** Fails while the store fails or hangs. */
   readonly health: Effect.Effect<void, StoreFailed | OutcomeUnknown | Unavailable>
 }
@@ -38,6 +41,7 @@ export const makeGate: Effect.Effect<Gate, never, Store | Scope.Scope> = Effect.
   const context = yield* Effect.context<never>()
   const record = commitRecorder(context)
   const rooms = yield* Queue.unbounded<Seal>()
+  const pacing = new Pacing()
   let failing = false
   let busySince = Infinity
 
@@ -49,6 +53,7 @@ export const makeGate: Effect.Effect<Gate, never, Store | Scope.Scope> = Effect.
   }
 
   const commit = (seals: ReadonlyArray<Seal>): Effect.Effect<void> => {
+    pacing.start()
     const group = seals.flatMap((seal) => seal() ?? [])
     if (group.length === 0) return Effect.void
     const startedAt = performance.now()
@@ -56,10 +61,9 @@ export const makeGate: Effect.Effect<Gate, never, Store | Scope.Scope> = Effect.
     const saving = Effect.suspend(() => store.commit(group.map(({ write }) => write)))
     return Effect.flatMap(Effect.exit(saving), (exit) => {
       busySince = Infinity
-      record(
-        group.reduce((sum, { requests }) => sum + requests, 0),
-        performance.now() - startedAt
-      )
+      const requests = group.reduce((sum, pending) => sum + pending.requests, 0)
+      record(requests, performance.now() - startedAt)
+      if (store.durable) pacing.finish(requests)
       if (Exit.isSuccess(exit)) {
         const stale = new Set(exit.value)
         const noted = note(undefined)
@@ -76,7 +80,9 @@ export const makeGate: Effect.Effect<Gate, never, Store | Scope.Scope> = Effect.
     })
   }
 
-  yield* Queue.takeAll(rooms).pipe(
+  yield* Queue.peek(rooms).pipe(
+    Effect.andThen(pacing.gathered),
+    Effect.andThen(Queue.takeAll(rooms)),
     Effect.flatMap(commit),
     Effect.forever({ disableYield: true }),
     Effect.forkScoped
@@ -91,6 +97,7 @@ export const makeGate: Effect.Effect<Gate, never, Store | Scope.Scope> = Effect.
 
   return {
     enqueue: (seal) => void Queue.offerUnsafe(rooms, seal),
+    arrive: () => pacing.arrive(),
     health: Effect.suspend(() => {
       if (clock.currentTimeMillisUnsafe() - busySince > STALLED_AFTER_MS)
         return Effect.fail(stalled())

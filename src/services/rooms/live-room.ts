@@ -120,6 +120,7 @@ export class LiveRoom {
         this.shared.gate.enqueue(() => this.seal())
       }
       this.open.add(transition)
+      this.shared.gate.arrive()
     }
 
     const exit = Result.isSuccess(answer) ? Exit.succeed(answer.success) : Exit.fail(answer.failure)

@@ -50,11 +50,14 @@ const make = Effect.gen(function* () {
   const allRooms = () => [...wings.values()].flatMap(({ rooms }) => [...rooms.values()])
   let isStopping = false
 
-  const drop = (room: LiveRoom): void => {
+  /** Returns whether it was still the room of its id, which a successor may have taken. */
+  const forget = (room: LiveRoom): boolean => {
     const { rooms } = wings.get(room.address.machine)!
-    if (rooms.get(room.address.id) !== room) return
-    rooms.delete(room.address.id)
-    runFork(Scope.close(room.scope, Exit.void))
+    return rooms.get(room.address.id) === room && rooms.delete(room.address.id)
+  }
+
+  const drop = (room: LiveRoom): void => {
+    if (forget(room)) runFork(Scope.close(room.scope, Exit.void))
   }
 
   const logFault = ({ machine, id }: Address, { rule, cause }: Fault): void => {
@@ -159,7 +162,7 @@ const make = Effect.gen(function* () {
       Effect.timeoutOption(DRAIN_WITHIN),
       Effect.andThen(
         Effect.suspend(() => {
-          wings.get(room.address.machine)!.rooms.delete(room.address.id)
+          forget(room)
           room.audience.endAll(reason)
           room.close(new OutcomeUnknown({ message: `${reason.message} This may not be saved.` }))
           return Scope.close(room.scope, Exit.void)

@@ -104,6 +104,21 @@ const make = Effect.gen(function* () {
         : perAddress(caller.address, 1, caller.patient === true, effect)
     )
 
+  const sendAll: Rooms["Service"]["sendAll"] = (address, identity, commands) => {
+    const isLimited = identity.role === "player" && rateLimit > 0
+    const most = Math.min(limits.waitingPerRoom, isLimited ? rateLimit : Infinity)
+    const part = commands.length <= most ? commands : commands.slice(0, most)
+    const asked = host.ask(address, { kind: "SendAll", identity, commands: part }, true)
+    const limited = isLimited ? perSeat(identity.tokenHash, part.length, true, asked) : asked
+    const withRest = (results: Answers["SendAll"]) =>
+      Effect.map(sendAll(address, identity, commands.slice(most)), (rest) => results.concat(rest))
+    // Once a part fails as a whole, the rest is not sent: it would overtake that part's retry.
+    return Effect.catch(
+      inRoom(address, identity, part === commands ? limited : Effect.flatMap(limited, withRest)),
+      (error) => Effect.succeed(commands.map(() => Result.fail(error)))
+    )
+  }
+
   const operator: Identity = { role: "operator" }
 
   return Rooms.of({
@@ -177,25 +192,7 @@ const make = Effect.gen(function* () {
       return inRoom(address, identity, limited, command.create)
     },
 
-    sendAll: (address, identity, commands) => {
-      const isLimited = identity.role === "player" && rateLimit > 0
-      const askFor = (part: ReadonlyArray<Command>) => {
-        const asked = host.ask(address, { kind: "SendAll", identity, commands: part }, true)
-        const limited = isLimited ? perSeat(identity.tokenHash, part.length, true, asked) : asked
-        return inRoom(address, identity, limited)
-      }
-      const most = Math.min(limits.waitingPerRoom, isLimited ? rateLimit : Infinity)
-      // Once a part fails as a whole, the rest is not sent: it would overtake that part's retry.
-      const sendRest = (rest: ReadonlyArray<Command>): Effect.Effect<Answers["SendAll"]> =>
-        Effect.matchEffect(askFor(rest.length <= most ? rest : rest.slice(0, most)), {
-          onFailure: (error) => Effect.succeed(rest.map(() => Result.fail(error))),
-          onSuccess: (results) =>
-            rest.length <= most
-              ? Effect.succeed(results)
-              : Effect.map(sendRest(rest.slice(most)), (later) => results.concat(later))
-        })
-      return sendRest(commands)
-    },
+    sendAll,
 
     read: (address, identity, patient = false) =>
       inRoom(address, identity, host.ask(address, { kind: "Read", identity }, patient)),

@@ -77,6 +77,7 @@ export const makeMemoryStore = (): Store["Service"] => {
 
   return {
     shared: false,
+    durable: false,
     commit: (writes) => Effect.sync(() => writes.filter((write) => !apply(write))),
     probe: Effect.void,
     room: (address) => Effect.sync(() => find(address)?.room),

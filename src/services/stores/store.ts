@@ -67,6 +67,8 @@ export class Store extends Context.Service<
   {
     /** Whether other servers write here too, so that what is in memory may be out of date. */
     readonly shared: boolean
+    /** Whether a commit waits for a disk, which makes it worth gathering requests for one. */
+    readonly durable: boolean
     /**
      * Makes the writes durable with one sync. Returns those that were left out because their
      * revision was not the expected one; the others are saved all the same.

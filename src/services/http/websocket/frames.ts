@@ -1,4 +1,4 @@
-/** Reads a client's WebSocket frame. */
+/** Reads a client's WebSocket frame, and makes the bytes of one of ours. */
 import { Predicate, Result } from "effect"
 import { InvalidInput } from "../../../domain/errors.ts"
 import { parseJson } from "../../../domain/json.ts"
@@ -35,4 +35,22 @@ export const readFrame = (text: string): Incoming => {
   return Result.isSuccess(frame)
     ? frame.success
     : { type: "invalid", id: idIn(text), error: frame.failure }
+}
+
+const FINAL_TEXT = 0x81
+
+/**
+ * A text frame (RFC 6455, 5.2) as a Latin-1 string. `ws` would write a frame as two chunks, while
+ * strings can be joined into one write for all the frames of a tick.
+ */
+export const textFrame = (text: string): string => {
+  const length = Buffer.byteLength(text)
+  const bytes = length === text.length ? text : Buffer.from(text).toString("latin1")
+  if (length < 126) return String.fromCharCode(FINAL_TEXT, length) + bytes
+  const low = [(length >>> 8) & 255, length & 255]
+  const size =
+    length < 65_536
+      ? [126, ...low]
+      : [127, 0, 0, 0, 0, length >>> 24, (length >>> 16) & 255, ...low]
+  return String.fromCharCode(FINAL_TEXT, ...size) + bytes
 }

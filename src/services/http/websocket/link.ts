@@ -4,8 +4,9 @@ import type { Socket } from "node:net"
 import type { WebSocket } from "@effect/platform-node/NodeWS"
 import { Effect } from "effect"
 import { limits } from "../../../domain/limits.ts"
+import { together } from "../../sockets/together.ts"
 import type { Outlet } from "../feed.ts"
-import { type Incoming, readFrame } from "./frames.ts"
+import { type Incoming, readFrame, textFrame } from "./frames.ts"
 
 /** Reading stops while this much input waits. Each frame also counts for what holding it costs. */
 const UNHANDLED_BYTES = limits.messageBytes
@@ -19,21 +20,20 @@ export interface LinkListener {
   onClose(): void
 }
 
-let corked: Array<Socket> = []
+/** Frames are joined up to this length, so that the limit on unsent output sees the long ones. */
+const JOINED_BYTES = 64 * 1024
 
-const uncorkAll = (): void => {
-  const sockets = corked
-  corked = []
-  for (const socket of sockets) socket.uncork()
-}
+const flushSoon = together(process.nextTick, (link: Link) => link.flush())
 
 export class Link implements Outlet {
   /** The length of all the text that has been sent. */
   sentLength = 0
   private readonly webSocket: WebSocket
   private readonly socket: Socket
-  private inbox: Array<Incoming> = []
+  private inbox: Array<Buffer> = []
   private inboxBytes = 0
+  /** The frames of this tick, as Latin-1. */
+  private frames = ""
   private isAlive = true
   private wakeWriter: (() => void) | undefined
 
@@ -43,7 +43,7 @@ export class Link implements Outlet {
     webSocket.on("message", (data: Buffer, isBinary) => {
       if (isBinary && !isUtf8(data)) return this.close(INVALID_TEXT)
       this.isAlive = true
-      this.inbox.push(readFrame(data.toString()))
+      this.inbox.push(data)
       this.inboxBytes += data.length + FRAME_OVERHEAD_BYTES
       if (this.inboxBytes > UNHANDLED_BYTES) webSocket.pause()
       listener.onInput()
@@ -75,7 +75,7 @@ export class Link implements Outlet {
 
   /** All the frames that have come since the last call. */
   take(): ReadonlyArray<Incoming> {
-    const frames = this.inbox
+    const frames = this.inbox.map((data) => readFrame(data.toString()))
     this.inbox = []
     this.inboxBytes = 0
     this.isAlive = true
@@ -99,12 +99,19 @@ export class Link implements Outlet {
 
   send(text: string): void {
     if (!this.isOpen) return
-    if (this.socket.writableCorked === 0) {
-      this.socket.cork()
-      if (corked.push(this.socket) === 1) process.nextTick(uncorkAll)
-    }
     this.sentLength += text.length
-    this.webSocket.send(text)
+    if (text.length > JOINED_BYTES) {
+      this.flush()
+      return this.webSocket.send(text)
+    }
+    if (this.frames === "") flushSoon(this)
+    this.frames += textFrame(text)
+    if (this.frames.length > JOINED_BYTES) this.flush()
+  }
+
+  flush(): void {
+    if (this.frames !== "" && this.isOpen) this.socket.write(this.frames, "latin1")
+    this.frames = ""
   }
 
   /** Drops a connection that has been silent since the beat before. */
@@ -115,6 +122,7 @@ export class Link implements Outlet {
   }
 
   close(code: number): void {
+    this.flush()
     this.webSocket.close(code)
     // The peer's answer to the close lies behind whatever it has sent before.
     this.webSocket.removeAllListeners("message").resume()

@@ -19,6 +19,7 @@ import type { Rooms } from "../../rooms/rooms.ts"
 import { Feed } from "../feed.ts"
 import type { OpenStream, Streams } from "../streams.ts"
 import type { Watch } from "../watch.ts"
+import { together } from "../../sockets/together.ts"
 import type { Enter, EntryFrame, Peer } from "./entrance.ts"
 import type { Incoming } from "./frames.ts"
 import { Link, type LinkListener } from "./link.ts"
@@ -63,6 +64,8 @@ const commandsFrom = (frames: ReadonlyArray<Incoming>, start: number, most: numb
   return commands
 }
 
+const startSoon = together(setImmediate, (session: Session) => session.start())
+
 const notInRoom = () => new SeatRequired({ message: "Join, resume or watch a room first." })
 
 export class Session implements LinkListener, OpenStream {
@@ -86,8 +89,11 @@ export class Session implements LinkListener, OpenStream {
   onInput(): void {
     if (this.isWorking) return
     this.isWorking = true
-    // The other frames of this packet come first.
-    queueMicrotask(() => this.shared.run(Effect.catchDefect(work(this), (bug) => this.crash(bug))))
+    startSoon(this)
+  }
+
+  start(): void {
+    this.shared.run(Effect.catchDefect(work(this), (bug) => this.crash(bug)))
   }
 
   onDrain(): void {

@@ -102,13 +102,16 @@ function* repliesTo(results: Iterable<Checked<Sent>>): Iterable<Reply> {
   }
 }
 
+/** All the replies of a batch are held at once, and each may be large. */
+const LARGEST_BATCH = 64
+
 /** Neighbours in a pipeline that go to one room, from one sender, are asked as one request. */
 const send: Run = (peer, requests) => {
   const first = readSending(peer, requests[0]!)
   if (Result.isFailure(first)) return Effect.succeed([failureReply(first.failure)])
   const { address, identity, command, sender } = first.success
   const commands = [command]
-  while (commands.length < requests.length) {
+  while (commands.length < Math.min(requests.length, LARGEST_BATCH)) {
     const next = readSending(peer, requests[commands.length]!)
     if (Result.isFailure(next) || next.success.sender !== sender) break
     commands.push(next.success.command)

@@ -83,6 +83,7 @@ export const makeSqlStore = (driver: Driver): Store["Service"] => {
 
   return {
     shared: driver.shared,
+    durable: true,
     commit,
     probe: Effect.asVoid(
       driver.transact([{ sql: "UPDATE roomkeeper_store SET probes = probes + 1", values: [] }])
