@@ -25,6 +25,7 @@ export default defineConfig({
     }
   },
   test: {
+    maxWorkers: "100%",
     testTimeout: 60_000,
     hookTimeout: 60_000,
     projects: [

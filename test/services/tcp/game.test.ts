@@ -55,7 +55,9 @@ describe.each(engineNames)("A game over TCP on the %s engine", (engine) => {
     expect(rooms.size).toBe(100)
     for (const transcripts of rooms.values()) {
       const endings = transcripts.map((lines) =>
-        lines.flatMap((line) => (line === SORRY ? "sorry" : /^You won/.test(line) ? "won" : []))
+        lines.flatMap((line) =>
+          line === SORRY ? "sorry" : line.startsWith("You won") ? "won" : []
+        )
       )
       expect(endings.sort()).toEqual([["sorry"], ["sorry"], ["won"]])
     }
