@@ -24,7 +24,7 @@ export const copy = Command.make(
     }
     const { copyStore } = yield* Effect.promise(() => import("../services/stores/postgres/copy.ts"))
     const { into, rooms, entries, events } = yield* copyStore(file, url)
-    const counts = `rooms: ${rooms}, entries: ${entries}, events: ${events}`
+    const counts = `rooms: ${rooms}, entries: ${entries}, history: ${events}`
     yield* Console.log(printable(`Copied ${file} into ${into} (${counts}).`))
   })
 ).pipe(Command.withDescription("Copy a SQLite store into an empty PostgreSQL database"))

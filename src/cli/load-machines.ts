@@ -2,7 +2,7 @@
 import { statSync } from "node:fs"
 import { register } from "node:module"
 import { extname, resolve } from "node:path"
-import { pathToFileURL } from "node:url"
+import { fileURLToPath, pathToFileURL } from "node:url"
 import { Effect } from "effect"
 import { messageOf, StartupError } from "../domain/errors.ts"
 import { isMachine, type Machine } from "../domain/machine.ts"
@@ -14,6 +14,22 @@ const registerLoaders = async (): Promise<void> => {
   tsx.register()
   const publicApi = new URL(`../index${extname(import.meta.url)}`, import.meta.url).href
   register("./machine-hooks.js", { parentURL: import.meta.url, data: publicApi })
+}
+
+/** What went wrong, with the line of the user's own code that it came from. */
+const explain = (error: unknown): string => {
+  const ownFolder = new URL("..", import.meta.url)
+  const frames = String(Object(error).stack).matchAll(/^ +at (?:.* \()?(.+?:\d+):\d+\)?$/gm)
+  const place = Array.from(frames, ([, at = ""]) => at).find(
+    (at) =>
+      !/^node:|node_modules/.test(at) &&
+      ![ownFolder.href, fileURLToPath(ownFolder)].some((folder) => at.startsWith(folder))
+  )
+  // This is how Effect fails on a schema that is undefined.
+  const hint = messageOf(error).includes("reading 'ast'")
+    ? " Is a schema misspelt? They have capitals, as in Schema.String."
+    : ""
+  return place === undefined ? messageOf(error) : `${messageOf(error)}\nSee ${place}.${hint}`
 }
 
 /** Every machine that a file exports, its default export first. */
@@ -30,7 +46,7 @@ export const loadMachines = Effect.fnUntraced(function* (
       await (loaders ??= registerLoaders())
       return import(pathToFileURL(resolve(file)).href)
     },
-    catch: (error) => cannot(messageOf(error))
+    catch: (error) => cannot(explain(error))
   })
   const machines = new Set([exported["default"], ...Object.values(exported)].filter(isMachine))
   if (machines.size === 0) {

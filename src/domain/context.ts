@@ -14,20 +14,18 @@ export interface Environment {
   readonly random: (version: number) => Random
 }
 
-const reject = (code: string, details?: unknown): Rejection => ({ rejected: code, details })
-
 /** Its parts are getters, so that a rule pays only for what it uses and can destructure them. */
 export class Context {
   readonly version: number
   readonly seat: number | undefined
   readonly user: string | undefined
-  readonly reject: typeof reject = reject
   options: unknown = undefined
 
   readonly #rules: Rules
   readonly #room: Room
   readonly #environment: Environment
   #random: Random | undefined
+  #rejected: string | undefined
   #timers: Room["timers"]
   #drafts: Record<string, EntriesDraft> | undefined
   #writes: Array<EntryWrite> | undefined
@@ -48,6 +46,10 @@ export class Context {
 
   get now(): number {
     return this.#environment.now
+  }
+
+  get reject(): (code: string, details?: unknown) => Rejection {
+    return (code, details) => ({ rejected: (this.#rejected = code), details })
   }
 
   get random(): Random {
@@ -87,6 +89,11 @@ export class Context {
   }
 
   // Static, so that they are no part of what a rule is given.
+
+  /** The code that the rule last gave to `reject`. */
+  static rejected(context: Context): string | undefined {
+    return context.#rejected
+  }
 
   static timers(context: Context): Room["timers"] {
     return context.#timers

@@ -43,6 +43,8 @@ export interface Command {
   readonly withView?: boolean | undefined
   /** Whether a missing room is first created, with default options. */
   readonly create?: boolean | undefined
+  /** How many callers wait on it, if a transport has merged their requests into one. */
+  readonly callers?: number | undefined
 }
 
 export interface Requests {

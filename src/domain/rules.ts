@@ -39,7 +39,7 @@ export interface Rules {
 }
 
 /** A mistake in a machine's definition. */
-export class DefinitionError extends Error {
+class DefinitionError extends Error {
   override readonly name = "DefinitionError"
 }
 

@@ -90,6 +90,10 @@ export class Transition {
       if (typeof outcome["rejected"] === "string") {
         return Result.fail(rejected(outcome["rejected"], toJson(outcome["details"])))
       }
+      const unreturned = Context.rejected(context)
+      if (unreturned !== undefined) {
+        throw new TypeError(`A rule called reject("${unreturned}") but did not return its result`)
+      }
       const reply = toJson(outcome["reply"])
       const state = outcome["state"] === undefined ? room.state : outcome["state"]
       const writes = Context.writes(context)

@@ -45,7 +45,7 @@ test("a game begun on SQLite is finished on PostgreSQL with the same tokens", as
   const store = await postgres.newDatabase()
   const { code, stdout } = await runCli(["copy", file, store])
   expect(code).toBe(0)
-  expect(stdout).toMatch(/into postgres:\/\/127\S+ \(rooms: 2, entries: 902, events: 4\)/)
+  expect(stdout).toMatch(/into postgres:\/\/127\S+ \(rooms: 2, entries: 902, history: 4\)/)
 
   const node = await startNode(store, { machines: ["guess", "tasks"] })
   expect(await picture(node)).toEqual(before)

@@ -79,6 +79,8 @@ test("A machine file is served from any folder, and a mistake in it is named", a
   const player = await joinTerminal((await startProcess([...tcpOnly, "good.ts"], { cwd })).port)
   expect(JSON.parse(await player.ask('bid {"amount": 5}'))).toMatchObject({ high: 5 })
   expectRefusal(await runCli(["bad.ts"], { cwd }), /bad\.ts: Machine "auction": "veiw" is not/)
+  writeFileSync(join(cwd, "typo.ts"), source.replace("Schema.Boolean", "Schema.boolean"))
+  expectRefusal(await runCli(["typo.ts"], { cwd }), /typo\.ts:\d+\. Is a schema misspelt/)
 })
 
 test("--help and --version answer on stdout", async () => {

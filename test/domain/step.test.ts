@@ -44,6 +44,7 @@ describe("A rule leaves the room as it was, and the log says why, if it", () => 
     ["changes its state in place", (state) => ({ reply: state.push("x") }), "not extensible"],
     ["returns nothing", () => undefined, "must return { state }"],
     ["returns a bare state", () => ({ count: 1 }), 'unknown key "count"'],
+    ["forgets to return a rejection", (_s, _i, c) => (c.reject("No"), {}), "did not return"],
     ["is async", async () => ({}), "at once"],
     ["replies with NaN", () => ({ state: ["x"], reply: NaN }), "holds NaN"],
     ["replies with a Map", () => ({ state: ["x"], reply: new Map() }), "holds a Map"],

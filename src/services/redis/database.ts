@@ -77,16 +77,18 @@ export const makeDatabase: Effect.Effect<Database, never, Rooms | Machines | Sco
     )
     const send = <Name extends Machine.CommandName<Keyspace>>(
       name: Name,
-      input: Machine.Input<Keyspace, Name>
+      input: Machine.Input<Keyspace, Name>,
+      callers = 1
     ): Answer<Machine.Reply<Keyspace, Name>> => {
       if (!isServed) return Effect.fail(notServed())
       used.openUnsafe()
-      const sent = rooms.send(ADDRESS, OPERATOR, { name, input, create: true }, true)
+      const sent = rooms.send(ADDRESS, OPERATOR, { name, input, create: true, callers }, true)
       return Effect.map(sent, ({ reply }) => reply as Machine.Reply<Keyspace, Name>)
     }
 
     const ask = (group: ReadonlyArray<Pipeline>): Effect.Effect<void> => {
-      const sent = send("run", { pipelines: group.map(({ commands }) => commands), maxBytes })
+      const pipelines = group.map(({ commands }) => commands)
+      const sent = send("run", { pipelines, maxBytes }, group.length)
       return Effect.map(Effect.exit(sent), (exit) => {
         if (Exit.isFailure(exit)) {
           for (const { resume } of group) resume(Exit.failCause(exit.cause))

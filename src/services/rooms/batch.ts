@@ -1,5 +1,5 @@
 /** The changes of one room that wait for the same commit, merged so that each is written once. */
-import { Deferred } from "effect"
+import { Deferred, type Effect } from "effect"
 import type { RoomError } from "../../domain/errors.ts"
 import type { Json } from "../../domain/json.ts"
 import { limits } from "../../domain/limits.ts"
@@ -35,6 +35,7 @@ const nextRevision = (revision: number, room: Room): number =>
 export class Batch {
   /** Completed when the commit is over. */
   readonly committed: Deferred.Deferred<void, RoomError> = Deferred.makeUnsafe()
+  readonly whenSaved: Effect.Effect<void, RoomError> = Deferred.await(this.committed)
   room: Room | undefined
   requests = 0
   events: Array<RoomEvent> = []

@@ -22,8 +22,8 @@ export type Seal = () => Pending | undefined
 
 export interface Gate {
   readonly enqueue: (seal: Seal) => void
-  /** Counts a request whose change waits in a room that is enqueued. */
-  readonly arrive: () => void
+  /** Counts callers whose change waits in a room that is enqueued. */
+  readonly arrive: (callers: number) => void
   /** Fails while the store fails or hangs. */
   readonly health: Effect.Effect<void, StoreFailed | OutcomeUnknown | Unavailable>
 }
@@ -63,7 +63,7 @@ export const makeGate: Effect.Effect<Gate, never, Store | Scope.Scope> = Effect.
       busySince = Infinity
       const requests = group.reduce((sum, pending) => sum + pending.requests, 0)
       record(requests, performance.now() - startedAt)
-      if (store.durable) pacing.finish(requests)
+      if (store.durable) pacing.finish()
       if (Exit.isSuccess(exit)) {
         const stale = new Set(exit.value)
         const noted = note(undefined)
@@ -97,7 +97,7 @@ export const makeGate: Effect.Effect<Gate, never, Store | Scope.Scope> = Effect.
 
   return {
     enqueue: (seal) => void Queue.offerUnsafe(rooms, seal),
-    arrive: () => pacing.arrive(),
+    arrive: (callers) => pacing.arrive(callers),
     health: Effect.suspend(() => {
       if (clock.currentTimeMillisUnsafe() - busySince > STALLED_AFTER_MS)
         return Effect.fail(stalled())

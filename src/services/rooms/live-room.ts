@@ -120,12 +120,12 @@ export class LiveRoom {
         this.shared.gate.enqueue(() => this.seal())
       }
       this.open.add(transition)
-      this.shared.gate.arrive()
+      this.shared.gate.arrive(request.kind === "Send" ? (request.command.callers ?? 1) : 1)
     }
 
     const exit = Result.isSuccess(answer) ? Exit.succeed(answer.success) : Exit.fail(answer.failure)
     const batch = this.open ?? this.inFlight
-    const saved = batch && Effect.flatMap(Deferred.await(batch.committed), () => exit)
+    const saved = batch && Effect.andThen(batch.whenSaved, exit)
     return [saved ?? exit, transition.room]
   }
 

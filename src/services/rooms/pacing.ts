@@ -10,6 +10,7 @@ const patienceMs = (crowd: number): number => Math.min(1 + crowd / 20, 10)
 
 export class Pacing {
   private arrived = 0
+  private taken = 0
   private crowd = 0
   private deadline = -Infinity
   private proceed: (() => void) | undefined
@@ -21,19 +22,21 @@ export class Pacing {
     return leftMs > 0 ? Effect.andThen(this.wait(leftMs), Effect.yieldNow) : Effect.void
   })
 
-  /** Counts a request that waits for the next commit. */
-  arrive(): void {
-    if (++this.arrived >= this.crowd) this.proceed?.()
+  /** Counts callers who wait for the next commit. */
+  arrive(callers: number): void {
+    this.arrived += callers
+    if (this.arrived >= this.crowd) this.proceed?.()
   }
 
   /** Call this as a commit takes all that has arrived. */
   start(): void {
+    this.taken = this.arrived
     this.arrived = 0
   }
 
-  /** Call this when a commit of so many requests is over, before they are answered. */
-  finish(requests: number): void {
-    this.crowd = requests + this.arrived
+  /** Call this when the commit is over, before its callers are answered. */
+  finish(): void {
+    this.crowd = this.taken + this.arrived
     this.deadline = performance.now() + patienceMs(this.crowd)
   }
 

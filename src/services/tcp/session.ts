@@ -76,6 +76,7 @@ export class Session {
       const ending = yield* connection.read(readLines)
       const last = ending === "peer ended" ? decoder.end() : undefined
       if (last !== undefined) yield* this.guarded(() => this.handle(last))
+      yield* this.stopWatching(this.place)
       // Nobody chose to leave a server that stops, so every seat is kept.
       if (ending === "draining") print(connection, STOPPING)
       else yield* this.giveUpUnused(this.place?.joined)

@@ -8,9 +8,11 @@ afterEach(() => void vi.useRealTimers())
 /** The first caller is back after a commit that answered `crowd` of them. */
 const afterCommit = (crowd: number, pauseMs = 0) => {
   const pacing = new Pacing()
-  pacing.finish(crowd)
+  pacing.arrive(crowd)
+  pacing.start()
+  pacing.finish()
   vi.advanceTimersByTime(pauseMs)
-  pacing.arrive()
+  pacing.arrive(1)
   const fiber = Effect.runFork(pacing.gathered)
   const startsWithin = (ms: number) => (
     vi.advanceTimersByTime(ms),
@@ -28,9 +30,9 @@ test("A lone caller never waits, nor one who comes long after the crowd", () => 
 
 test("A commit starts as soon as the crowd is back", () => {
   const { pacing, startsWithin } = afterCommit(100)
-  for (let back = 1; back < 99; back++) pacing.arrive()
+  pacing.arrive(98)
   expect(startsWithin(1)).toBe(false)
-  pacing.arrive()
+  pacing.arrive(1)
   expect(startsWithin(1)).toBe(true)
 })
 

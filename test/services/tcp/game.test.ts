@@ -77,7 +77,7 @@ describe("A terminal", () => {
     await guesser.ask("0")
     for (const { socket, rest } of [guesser, probe]) {
       socket.end()
-      await rest()
+      expect(await rest()).toEqual([])
     }
     expect((await inspect(guesser.room)).seats.map(({ seat }) => seat)).toEqual([0])
     expect(await join()).toMatchObject({ room: guesser.room, seat: 1 })

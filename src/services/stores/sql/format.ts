@@ -3,7 +3,7 @@
  * n to n + 1. A released migration never changes: add another.
  */
 
-export const migrations: ReadonlyArray<ReadonlyArray<string>> = [
+const migrations: ReadonlyArray<ReadonlyArray<string>> = [
   [
     `CREATE TABLE roomkeeper_rooms (
       machine TEXT NOT NULL,

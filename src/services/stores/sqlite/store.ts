@@ -60,7 +60,7 @@ const failedWriting = (error: SqliteError): StoreFailed | OutcomeUnknown =>
     ? new OutcomeUnknown({ message: `The store may not have saved this: ${error.message}.` })
     : failed(error)
 
-export const sqliteDriver = ({ reader, writer }: Connections): Driver => ({
+const sqliteDriver = ({ reader, writer }: Connections): Driver => ({
   shared: false,
   query: (sql, values) => Effect.mapError(reader.query(sql, values), failed),
   transact: (statements) => Effect.mapError(writer.transact(statements), failedWriting)
