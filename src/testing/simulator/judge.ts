@@ -7,7 +7,8 @@ import { type Asked, beginning, type History, modelOf, type Subject } from "./mo
 import type { Problem } from "./script.ts"
 import { brief, cut } from "./story.ts"
 
-const BUDGET = 20_000
+/** Steps of the model. A run with many unknown outcomes can need more, and is then undecided. */
+const BUDGET = 100_000
 
 const nameOf = (request: Request): string => {
   if (request.kind !== "Send") return `A ${request.kind.toLowerCase()} request`
