@@ -1,9 +1,9 @@
 /** The HTTP listener, on `NodeHttpServer`: it gathers the routes, and stops gracefully. */
 import { createServer } from "node:http"
 import * as NodeHttpServer from "@effect/platform-node/NodeHttpServer"
-import { ByteSize, Effect, Exit, Fiber, Layer, Predicate, Scope } from "effect"
+import { ByteSize, Effect, Exit, Fiber, Layer, Scope } from "effect"
 import { HttpIncomingMessage, HttpMiddleware, HttpServerResponse } from "effect/http"
-import { StartupError } from "../../domain/errors.ts"
+import type { StartupError } from "../../domain/errors.ts"
 import { limits } from "../../domain/limits.ts"
 import type { Access } from "../access.ts"
 import { Lifecycle } from "../lifecycle.ts"
@@ -40,9 +40,6 @@ const makeHealthRoute = Effect.gen(function* () {
 })
 
 const makeServer = Effect.fnUntraced(function* (extensions: HttpExtensions) {
-  if (extensions.middleware !== undefined && !Predicate.isFunction(extensions.middleware)) {
-    return yield* new StartupError({ message: 'The option "middleware" must be a function.' })
-  }
   const pages = yield* makePages
   const routes = [
     yield* makeHealthRoute,
