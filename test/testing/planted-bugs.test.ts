@@ -8,7 +8,7 @@ import bankAccount from "../../examples/bank-account.ts"
 import workQueue from "../../examples/work-queue.ts"
 import { StoreFailed } from "../../src/domain/errors.ts"
 import { rulesOf } from "../../src/domain/machine.ts"
-import { Engine } from "../../src/services/engines/engine.ts"
+import { Engine, type Step } from "../../src/services/engines/engine.ts"
 import { engines } from "../../src/services/engines/index.ts"
 import { simulateSystem } from "../../src/testing/simulator/simulate.ts"
 import type { System } from "../../src/testing/simulator/world.ts"
@@ -161,17 +161,14 @@ describe.each(["actor", "cas"] as const)("on the %s engine it catches", (name) =
 
 test("it catches a read and a write split by a yield", () => {
   const engine = Layer.succeed(Engine, {
-    start: <State, Command, Result>(
-      initial: State,
-      step: (state: State, command: Command) => readonly [Result, State]
-    ) =>
+    start: <State, Command, A, E>(initial: State, step: Step<State, Command, A, E>) =>
       Effect.map(Ref.make(initial), (ref) =>
         Effect.fnUntraced(function* (command: Command) {
           const state = yield* Ref.get(ref)
           yield* Effect.yieldNow
-          const [result, next] = step(state, command)
+          const [held, next] = step(state, command)
           yield* Ref.set(ref, next)
-          return result
+          return yield* Effect.callback(held)
         })
       )
   })

@@ -1,26 +1,26 @@
 /** The actor engine: one fiber owns the state, and callers reach it only through its queue. */
-import { Deferred, Effect, Exit, Layer, Queue } from "effect"
+import { Deferred, Effect, Layer, Queue } from "effect"
 import { limits } from "../../domain/limits.ts"
-import { Engine } from "./engine.ts"
+import { Engine, type Step } from "./engine.ts"
 
-interface Letter<Command, Result> {
+interface Letter<Command, A, E> {
   readonly command: Command
-  readonly reply: Deferred.Deferred<Result>
+  readonly reply: Deferred.Deferred<A, E>
 }
 
 export const layerActor: Layer.Layer<Engine> = Layer.succeed(Engine, {
-  start: Effect.fnUntraced(function* <State, Command, Result>(
+  start: Effect.fnUntraced(function* <State, Command, A, E>(
     initial: State,
-    step: (state: State, command: Command) => readonly [Result, State]
+    step: Step<State, Command, A, E>
   ) {
-    const mailbox = yield* Queue.bounded<Letter<Command, Result>>(limits.waitingPerRoom)
+    const mailbox = yield* Queue.bounded<Letter<Command, A, E>>(limits.waitingPerRoom)
     let state = initial
 
-    const handle = (letters: ReadonlyArray<Letter<Command, Result>>): void => {
+    const handle = (letters: ReadonlyArray<Letter<Command, A, E>>): void => {
       for (const { command, reply } of letters) {
-        const [result, next] = step(state, command)
+        const [held, next] = step(state, command)
         state = next
-        Deferred.doneUnsafe(reply, Exit.succeed(result))
+        held((answer) => void Deferred.doneUnsafe(reply, answer))
       }
     }
 
@@ -34,7 +34,7 @@ export const layerActor: Layer.Layer<Engine> = Layer.succeed(Engine, {
 
     return (command: Command) =>
       Effect.suspend(() => {
-        const letter = { command, reply: Deferred.makeUnsafe<Result>() }
+        const letter = { command, reply: Deferred.makeUnsafe<A, E>() }
         return Queue.offerUnsafe(mailbox, letter)
           ? Deferred.await(letter.reply)
           : Effect.andThen(Queue.offer(mailbox, letter), Deferred.await(letter.reply))

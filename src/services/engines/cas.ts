@@ -4,15 +4,16 @@
  * by a command's `ifVersion` and by the store's conditional write.
  */
 import { Effect, Layer, Ref } from "effect"
-import { Engine } from "./engine.ts"
+import { Engine, type Step } from "./engine.ts"
 
 export const layerCas: Layer.Layer<Engine> = Layer.succeed(Engine, {
-  start: <State, Command, Result>(
-    initial: State,
-    step: (state: State, command: Command) => readonly [Result, State]
-  ) =>
+  start: <State, Command, A, E>(initial: State, step: Step<State, Command, A, E>) =>
     Effect.map(
       Ref.make(initial),
-      (ref) => (command: Command) => Ref.modify(ref, (state) => step(state, command))
+      (ref) => (command: Command) =>
+        Effect.flatMap(
+          Ref.modify(ref, (state) => step(state, command)),
+          Effect.callback
+        )
     )
 })

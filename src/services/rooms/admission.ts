@@ -48,7 +48,7 @@ export class Admission {
   }
 
   private hasPlaceFor(request: Request): boolean {
-    // A caller who gave up is no longer waiting, but its change is held until the commit.
+    // A caller who gave up is no longer waiting, but its change or its answer is held until the commit.
     const load = Math.max(this.waiting, this.unsaved())
     return load === 0 || load + weightOf(request) <= limits.waitingPerRoom
   }

@@ -1,5 +1,5 @@
 /** The changes of one room that wait for the same commit, merged so that each is written once. */
-import { Deferred, type Effect } from "effect"
+import { Effect } from "effect"
 import type { RoomError } from "../../domain/errors.ts"
 import type { Json } from "../../domain/json.ts"
 import { limits } from "../../domain/limits.ts"
@@ -8,7 +8,10 @@ import { openSeats, type Room } from "../../domain/room.ts"
 import type { Rules } from "../../domain/rules.ts"
 import { saveEntry, saveRoom } from "../../domain/saved.ts"
 import type { Transition } from "../../domain/transition.ts"
+import type { Held } from "../engines/engine.ts"
 import { ABSENT, type Listing, type RoomWrite } from "../stores/store.ts"
+
+export type Answer = Effect.Effect<unknown, RoomError>
 
 /** A room as the store has it. */
 export interface Saved {
@@ -33,12 +36,14 @@ const nextRevision = (revision: number, room: Room): number =>
   (revision === ABSENT ? room.createdAt * 1000 : revision) + 1
 
 export class Batch {
-  /** Completed when the commit is over. */
-  readonly committed: Deferred.Deferred<void, RoomError> = Deferred.makeUnsafe()
-  readonly whenSaved: Effect.Effect<void, RoomError> = Deferred.await(this.committed)
   room: Room | undefined
   requests = 0
+  /** How many answers wait for the commit, those of reads too. */
+  answers = 0
   events: Array<RoomEvent> = []
+  /** Absent once the commit is over. */
+  private waiting: Array<() => void> | undefined = []
+  private failure: Answer | undefined
   private clear: Set<string> | "all" | undefined
   private entries: Map<string, Map<string, Json | undefined>> | undefined
 
@@ -62,6 +67,23 @@ export class Batch {
         else changed.set(key, value)
       }
     }
+  }
+
+  /** Holds an answer back until `release`. */
+  hold(answer: Answer): Held<unknown, RoomError> {
+    this.answers++
+    return (deliver) => {
+      if (this.waiting === undefined) deliver(this.failure ?? answer)
+      else this.waiting.push(() => deliver(this.failure ?? answer))
+    }
+  }
+
+  /** Lets the answers go, or fails them all if the commit has failed. */
+  release(error?: RoomError): void {
+    const { waiting = [] } = this
+    this.waiting = undefined
+    this.failure = error && Effect.fail(error)
+    for (const deliver of waiting) deliver()
   }
 
   toWrite(rules: Rules, address: Address, saved: Saved): RoomWrite {

@@ -54,7 +54,7 @@ export const makeGate: Effect.Effect<Gate, never, Store | Scope.Scope> = Effect.
 
   const commit = (seals: ReadonlyArray<Seal>): Effect.Effect<void> => {
     pacing.start()
-    const group = seals.flatMap((seal) => seal() ?? [])
+    const group = seals.map((seal) => seal()).filter((pending) => pending !== undefined)
     if (group.length === 0) return Effect.void
     const startedAt = performance.now()
     busySince = clock.currentTimeMillisUnsafe()

@@ -15,11 +15,11 @@ import type { Room } from "../../domain/room.ts"
 import type { Rules } from "../../domain/rules.ts"
 import { step } from "../../domain/step.ts"
 import { type Fault, ruleFailed } from "../../domain/transition.ts"
-import type { Apply, Engine } from "../engines/engine.ts"
+import type { Apply, Engine, Held } from "../engines/engine.ts"
 import { ABSENT, type Store } from "../stores/store.ts"
 import { Admission } from "./admission.ts"
 import { Audience } from "./audience.ts"
-import { Batch, type Saved } from "./batch.ts"
+import { type Answer, Batch, type Saved } from "./batch.ts"
 import type { CommitError, Gate, Pending } from "./gate.ts"
 import { Line } from "./line.ts"
 import { loadRoom } from "./load.ts"
@@ -41,22 +41,27 @@ export interface Surroundings {
   readonly onVacant: (room: LiveRoom) => void
 }
 
-type Answer = Effect.Effect<unknown, RoomError>
-type Stepped = readonly [Answer, Room | undefined]
+type HeldAnswer = Held<unknown, RoomError>
+type Stepped = readonly [HeldAnswer, Room | undefined]
+
+const atOnce =
+  (answer: Answer): HeldAnswer =>
+  (deliver) =>
+    deliver(answer)
 
 export class LiveRoom {
   readonly address: Address
   readonly audience: Audience
   readonly scope: Scope.Closeable = Scope.makeUnsafe()
   readonly admission: Admission = new Admission(
-    () => (this.open?.requests ?? 0) + (this.inFlight?.requests ?? 0)
+    () => (this.open?.answers ?? 0) + (this.inFlight?.answers ?? 0)
   )
   saved: Saved = { room: undefined, revision: ABSENT }
 
   private readonly shared: Surroundings
   private readonly random: (version: number) => Random
   private readonly leavers = new Line()
-  private apply: Apply<Request, Answer> | undefined
+  private apply: Apply<Request, unknown, RoomError> | undefined
   /** Whether `saved` is known to be what the store has. */
   private isLoaded = false
   private loading: Deferred.Deferred<void, RoomError> | undefined
@@ -84,12 +89,12 @@ export class LiveRoom {
   /** Runs a request that `admission` has let in. */
   run(request: Request): Answer {
     if (!this.isLoaded) return Effect.flatMap(this.load(), () => this.run(request))
-    const stepped = this.apply!(request)
-    if (!this.shared.traced) return Effect.flatten(stepped)
+    const answer = this.apply!(request)
+    if (!this.shared.traced) return answer
     const attributes = { ...this.address, kind: request.kind }
-    return Effect.flatMap(
-      Effect.withSpan(stepped, "step", { attributes }),
-      Effect.withSpan("commit", { attributes })
+    // A traced step answers with the wait for its commit, so that each gets a span.
+    return Effect.flatMap(Effect.withSpan(answer, "step", { attributes }), (saved) =>
+      Effect.withSpan(saved as Answer, "commit", { attributes })
     ).pipe(Effect.withSpan("room", { attributes }))
   }
 
@@ -99,13 +104,13 @@ export class LiveRoom {
       return this.step(held, request)
     } catch (cause) {
       this.shared.onFault(this.address, { rule: "step", cause })
-      return [Effect.fail(ruleFailed(this.shared.rules, "step")), held]
+      return [atOnce(Effect.fail(ruleFailed(this.shared.rules, "step"))), held]
     }
   }
 
-  /** The function that the engine runs. It gives the answer as an effect that waits for the disk. */
+  /** The function that the engine runs. It holds the answer back for the disk. */
   private step(held: Room | undefined, request: Request): Stepped {
-    if (!this.isLoaded) return [Effect.suspend(() => this.run(request)), held]
+    if (!this.isLoaded) return [atOnce(Effect.suspend(() => this.run(request))), held]
     const { rules, store, now, onFault } = this.shared
     const room = this.rewind ? this.saved.room : held
 
@@ -125,8 +130,7 @@ export class LiveRoom {
 
     const exit = Result.isSuccess(answer) ? Exit.succeed(answer.success) : Exit.fail(answer.failure)
     const batch = this.open ?? this.inFlight
-    const saved = batch && Effect.andThen(batch.whenSaved, exit)
-    return [saved ?? exit, transition.room]
+    return [batch?.hold(exit) ?? atOnce(exit), transition.room]
   }
 
   private seal(): Pending | undefined {
@@ -156,7 +160,7 @@ export class LiveRoom {
       this.audience.show(batch.room)
       this.shared.onCommit(this.address, batch.room, batch.events)
     }
-    Deferred.doneUnsafe(batch.committed, Exit.void)
+    batch.release()
     this.advance()
   }
 
@@ -174,7 +178,7 @@ export class LiveRoom {
     this.rewind = true
     // After any other error the store may hold more than we know, so it is read again.
     if (error._tag !== "StoreFailed") this.reload()
-    for (const batch of batches) if (batch) Deferred.doneUnsafe(batch.committed, Exit.fail(error))
+    for (const batch of batches) batch?.release(error)
     this.advance()
   }
 
@@ -182,11 +186,15 @@ export class LiveRoom {
     if (this.closedWith !== undefined) return Effect.fail(this.closedWith)
     if (this.loading !== undefined) return Deferred.await(this.loading)
     const loading = (this.loading = Deferred.makeUnsafe<void, RoomError>())
-    const { store, rules, engine, fork, onCommit } = this.shared
+    const { store, rules, engine, traced, fork, onCommit } = this.shared
     const load = Effect.gen({ self: this }, function* () {
       this.saved = yield* loadRoom(store, rules, this.address)
       this.apply ??= yield* engine
-        .start(this.saved.room, (held, request: Request) => this.guardedStep(held, request))
+        .start(this.saved.room, (held, request: Request): Stepped => {
+          const stepped = this.guardedStep(held, request)
+          if (!traced) return stepped
+          return [atOnce(Effect.succeed(Effect.callback(stepped[0]))), stepped[1]]
+        })
         .pipe(Scope.provide(this.scope))
       this.isLoaded = this.rewind = true
       this.audience.show(this.saved.room)
