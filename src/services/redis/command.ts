@@ -26,7 +26,8 @@ export type Run = (
 type Flag = "readonly" | "write" | "pubsub" | "no_auth" | "no_multi" | "no_queue" | "subscribed"
 
 export interface Command extends Signature {
-  readonly run: Run
+  /** The keyspace runs its own commands. */
+  readonly run: Run | "keyspace"
   /** Whether neighbours in a pipeline that have the same `run` go to it together. */
   readonly isBatched: boolean
 }
@@ -84,7 +85,7 @@ export const refusing = <A>(start: () => Answer<A>): Answer<A> => {
 
 /** A failure answers all of the requests. */
 export const perform = (
-  { run }: Command,
+  run: Run,
   peer: Peer,
   requests: ReadonlyArray<Words>
 ): Effect.Effect<Iterable<Reply | undefined>> =>

@@ -16,8 +16,8 @@ type Answer<A> = Effect.Effect<A, RoomError>
 export interface Database {
   /** How much memory the keys may take. */
   readonly maxBytes: number
-  /** Runs the first of the commands, and as many more as one turn has time for. */
-  readonly run: (commands: ReadonlyArray<Words>) => Answer<ReadonlyArray<Reply>>
+  /** Runs the first of the commands, and as many more as one turn has time for. It calls back. */
+  readonly run: (pipeline: Pipeline) => void
   readonly watch: (keys: ReadonlyArray<string>) => Answer<ReadonlyArray<number>>
   readonly exec: (
     commands: ReadonlyArray<Words>,
@@ -28,7 +28,7 @@ export interface Database {
 
 interface Pipeline {
   readonly commands: ReadonlyArray<Words>
-  readonly resume: (answer: Answer<ReadonlyArray<Reply>>) => void
+  readonly answer: (replies: Exit.Exit<ReadonlyArray<Reply>, RoomError>) => void
 }
 
 export const OPERATOR: Identity = { role: "operator" }
@@ -91,15 +91,15 @@ export const makeDatabase: Effect.Effect<Database, never, Rooms | Machines | Sco
       const sent = send("run", { pipelines, maxBytes }, group.length)
       return Effect.map(Effect.exit(sent), (exit) => {
         if (Exit.isFailure(exit)) {
-          for (const { resume } of group) resume(Exit.failCause(exit.cause))
+          for (const { answer } of group) answer(Exit.failCause(exit.cause))
           return
         }
         const replies = exit.value
         // Those that the turn had no time for go first in the next.
         const left = group.filter((_, at) => replies[at]!.length === 0)
         Queue.offerAllUnsafe(waiting, left)
-        group.forEach(({ resume }, at) => {
-          if (replies[at]!.length > 0) resume(Effect.succeed(replies[at]!))
+        group.forEach(({ answer }, at) => {
+          if (replies[at]!.length > 0) answer(Exit.succeed(replies[at]!))
         })
       })
     }
@@ -122,8 +122,7 @@ export const makeDatabase: Effect.Effect<Database, never, Rooms | Machines | Sco
     return {
       maxBytes,
       totals,
-      run: (commands) =>
-        Effect.callback((resume) => void Queue.offerUnsafe(waiting, { commands, resume })),
+      run: (pipeline) => void Queue.offerUnsafe(waiting, pipeline),
       watch: (keys) => send("watch", { keys }),
       exec: (commands, watched) => send("exec", { commands, watched: [...watched], maxBytes })
     }

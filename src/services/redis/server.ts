@@ -12,7 +12,7 @@ import { listen } from "../sockets/listener.ts"
 import { makeDatabase } from "./database.ts"
 import { Hub } from "./hub.ts"
 import { Peer, type Shared } from "./peer.ts"
-import { Session } from "./session.ts"
+import { converse } from "./session.ts"
 
 export const listenRedis = Effect.fnUntraced(function* (
   port: number
@@ -42,7 +42,7 @@ export const listenRedis = Effect.fnUntraced(function* (
       const peer = new Peer(++lastId, shared, connection)
       shared.peers.add(peer)
       const forget = Effect.sync(() => shared.peers.delete(peer))
-      return Effect.ensuring(new Session(peer).run(), forget)
+      return Effect.ensuring(converse(peer), forget)
     }
   })
 })

@@ -1,5 +1,6 @@
 /** One Redis client's conversation: decode what has arrived, ask once for each run, write once. */
-import { Effect } from "effect"
+import { Cause, Effect, Exit, Fiber, Latch, Result, type Scope } from "effect"
+import type { RoomError } from "../../domain/errors.ts"
 import { keyword, type Words } from "../../domain/machines/keyspace/arguments.ts"
 import { Refusal, type Reply } from "../../domain/machines/keyspace/reply.ts"
 import type { Ending } from "../sockets/connection.ts"
@@ -21,28 +22,43 @@ interface Request {
   readonly command: Row | Refusal
 }
 
-export class Session {
+/** A failure answers all of the commands. A defect is thrown. */
+const repliesOf = (
+  commands: ReadonlyArray<Words>,
+  exit: Exit.Exit<ReadonlyArray<Reply>, RoomError>
+): ReadonlyArray<Reply> => {
+  if (Exit.isSuccess(exit)) return exit.value
+  const reply = failureReply(Result.getOrThrowWith(Cause.findError(exit.cause), Cause.squash))
+  return commands.map(() => reply)
+}
+
+class Session {
   private readonly peer: Peer
   private readonly decoder = new RequestDecoder()
   /** Requests that are decoded but not answered. */
   private ahead: Array<Request> = []
   private broken: ProtocolError | undefined
+  /** Open while all that has arrived is answered. */
+  private readonly answered = Latch.makeUnsafe(true)
+  private readonly fork: (effect: Effect.Effect<void>) => void
 
-  constructor(peer: Peer) {
+  constructor(peer: Peer, fork: Session["fork"]) {
     this.peer = peer
+    this.fork = fork
   }
 
   run(): Effect.Effect<void> {
-    const { peer, decoder } = this
+    const { peer, decoder, answered } = this
     const { connection, outbox } = peer
-    const handle = (chunks: ReadonlyArray<Uint8Array>) => {
-      for (const chunk of chunks) decoder.push(chunk)
-      return this.answerAll()
+    const take = (chunk: Uint8Array) => {
+      decoder.push(chunk)
+      if (answered.closeUnsafe()) this.proceed(() => this.answerAll())
+      else connection.pause()
     }
     return Effect.gen({ self: this }, function* () {
       const ending = yield* connection
-        .read(handle, () => peer.mayContinue())
-        .pipe(Effect.ensuring(peer.subscriptions.clear))
+        .flow(take)
+        .pipe(Effect.tap(answered.await), Effect.ensuring(peer.subscriptions.clear))
       if (peer.subscriptions.isDropped) {
         const warning = Effect.logWarning("Dropped a Redis subscriber that did not keep up.")
         yield* Effect.annotateLogs(warning, { address: connection.address })
@@ -65,6 +81,7 @@ export class Session {
       : new Refusal(STOPPING, "Unavailable").reply
   }
 
+  /** Ends early at a request for the keyspace, whose answer takes the work up again. */
   private answerAll(): Effect.Effect<void> {
     const { peer } = this
     while (!peer.connection.isStopping) {
@@ -72,8 +89,16 @@ export class Session {
       if (request === undefined) break
       const verdict = this.admit(request)
       if ("run" in verdict) {
-        const answered = perform(verdict, peer, this.runFrom(verdict))
-        return Effect.flatMap(answered, (replies) => this.sendAll(replies[Symbol.iterator]()))
+        const commands = this.runFrom(verdict)
+        if (verdict.run === "keyspace") {
+          peer.shared.database.run({
+            commands,
+            answer: (exit) => this.proceed(() => this.sendAll(repliesOf(commands, exit).values()))
+          })
+          return Effect.void
+        }
+        const performed = perform(verdict.run, peer, commands)
+        return Effect.flatMap(performed, (replies) => this.sendAll(replies[Symbol.iterator]()))
       }
       this.ahead.shift()
       peer.outbox.send(verdict.reply)
@@ -81,7 +106,26 @@ export class Session {
     }
     if (this.broken !== undefined) peer.connection.stop()
     peer.outbox.flush()
+    peer.connection.resume()
+    this.answered.openUnsafe()
     return Effect.void
+  }
+
+  /** Asking the keyspace and writing its replies need no fiber. All else gets one. */
+  private proceed(work: () => Effect.Effect<void>): void {
+    let rest: Effect.Effect<void>
+    try {
+      rest = work()
+    } catch (bug) {
+      rest = Effect.die(bug)
+    }
+    if (rest !== Effect.void) this.fork(Effect.catchDefect(rest, (bug) => this.crash(bug)))
+  }
+
+  private crash(bug: unknown): Effect.Effect<void> {
+    this.peer.connection.destroy()
+    this.answered.openUnsafe()
+    return Effect.logError("A Redis session failed.", Cause.die(bug))
   }
 
   private sendAll(replies: Iterator<Reply | undefined>): Effect.Effect<void> {
@@ -93,7 +137,7 @@ export class Session {
       if (next.value !== undefined) peer.outbox.send(next.value)
       if (peer.isBehind) break
     }
-    this.ahead = this.ahead.slice(answered)
+    this.ahead = answered === this.ahead.length ? [] : this.ahead.slice(answered)
     return next.done
       ? this.answerAll()
       : Effect.flatMap(peer.mayContinue(), () => this.sendAll(replies))
@@ -156,3 +200,11 @@ export class Session {
     return refusal
   }
 }
+
+export const converse = Effect.fnUntraced(function* (
+  peer: Peer
+): Effect.fn.Return<void, never, Scope.Scope> {
+  const runFork = Effect.runForkWith(yield* Effect.context<never>())
+  const scope = yield* Effect.scope
+  yield* new Session(peer, (effect) => void Fiber.runIn(runFork(effect), scope)).run()
+})

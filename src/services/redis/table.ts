@@ -80,7 +80,17 @@ const table: ReadonlyMap<string, Row> = new Map(
   [
     ...Object.entries(commands),
     ...[...families].map((family) => [`${family}|help`, help(family)] as const)
-  ].map(([name, command]) => [name, { ...command, name }])
+  ].map(([name, { arity, flags, keys, run, isBatched }]) => [
+    name,
+    { name, arity, flags, keys, run, isBatched }
+  ])
+)
+
+/** The rows that one word names, in the two spellings that clients use. */
+const usual: ReadonlyMap<string | undefined, Row> = new Map(
+  [...table.values()]
+    .filter(({ name }) => !families.has(familyOf(name)))
+    .flatMap((row) => [row.name, row.name.toUpperCase()].map((word) => [word, row] as const))
 )
 
 const unknown = (words: Words): Refusal => {
@@ -91,8 +101,7 @@ const unknown = (words: Words): Refusal => {
   return new Refusal(`unknown command '${quoted(words[0])}', with args beginning with: ${start}`)
 }
 
-/** The command that a request names, if it has as many arguments as that takes. */
-export const lookUp = (words: Words): Row | Refusal => {
+const rowOf = (words: Words): Row | Refusal => {
   const name = keyword(words[0])
   let row = name.includes("|") ? undefined : table.get(name)
   if (families.has(name) && words.length > 1) {
@@ -103,6 +112,11 @@ export const lookUp = (words: Words): Row | Refusal => {
       )
     }
   }
-  if (row === undefined) return families.has(name) ? wrongArity(name) : unknown(words)
-  return fitsArity(row, words) ? row : wrongArity(row.name)
+  return row ?? (families.has(name) ? wrongArity(name) : unknown(words))
+}
+
+/** The command that a request names, if it has as many arguments as that takes. */
+export const lookUp = (words: Words): Row | Refusal => {
+  const row = usual.get(words[0]) ?? rowOf(words)
+  return row instanceof Refusal || fitsArity(row, words) ? row : wrongArity(row.name)
 }

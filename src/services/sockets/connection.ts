@@ -1,27 +1,26 @@
-/** One client's byte stream, for a protocol that reads a batch, answers it, and reads again. */
+/** One client's byte stream. A protocol takes its input either with `read` or with `flow`. */
 import type { Socket as NetSocket } from "node:net"
 import { Deferred, Effect, Exit } from "effect"
 import type { Socket } from "effect/socket"
 
-/** Why `Connection.read` ended. */
+type Pull = Effect.Effect<ReadonlyArray<Uint8Array>, Socket.SocketError>
+
+/** Why the input ended. */
 export type Ending = "peer ended" | "peer lost" | "stopped" | "draining"
 
 export class Connection {
   /** The peer's IP address. */
   readonly address: string
   private readonly socket: NetSocket
-  private readonly pull: Effect.Effect<ReadonlyArray<Uint8Array>, Socket.SocketError>
+  private readonly reader: Effect.Effect<Pull, Socket.SocketError>
   private readonly ended = Deferred.makeUnsafe<Ending>()
   private stopping: Ending | undefined
   private isHandling = false
 
-  constructor(
-    socket: NetSocket,
-    pull: Effect.Effect<ReadonlyArray<Uint8Array>, Socket.SocketError>
-  ) {
+  constructor(socket: NetSocket, reader: Effect.Effect<Pull, Socket.SocketError>) {
     this.address = socket.remoteAddress ?? "unknown"
     this.socket = socket
-    this.pull = pull
+    this.reader = reader
   }
 
   /** Bytes that were written but that the system has not taken yet. */
@@ -39,7 +38,7 @@ export class Connection {
     return this.stopping !== undefined
   }
 
-  /** Never waits, so that a commit can call it. `read` supplies the backpressure. */
+  /** Never waits, so that a commit can call it. The reader supplies the backpressure. */
   write(data: string | Uint8Array, encoding: BufferEncoding = "utf8"): void {
     if (this.socket.writable) this.socket.write(data, encoding)
   }
@@ -67,22 +66,23 @@ export class Connection {
 
   /**
    * Hands over each batch of input until the peer ends or `stop` is called. Nothing more is read
-   * while a batch is handled, nor until `ready`, which by default waits for the answer to be sent.
-   * A batch in hand is never cut short.
+   * while a batch is handled, nor until its answer is sent. A batch in hand is never cut short.
    */
-  read(
-    handle: (chunks: ReadonlyArray<Uint8Array>) => Effect.Effect<void>,
-    ready: () => Effect.Effect<void> = () => this.flushed
-  ): Effect.Effect<Ending> {
-    const turn = Effect.flatMap(this.pull, (chunks) => {
+  read(handle: (chunks: ReadonlyArray<Uint8Array>) => Effect.Effect<void>): Effect.Effect<Ending> {
+    const turn = Effect.flatMap((chunks: ReadonlyArray<Uint8Array>) => {
       if (this.isStopping) return Effect.never
       this.isHandling = true
       return Effect.flatMap(handle(chunks), () => {
         this.isHandling = false
-        return this.stopping === undefined ? ready() : Deferred.succeed(this.ended, this.stopping)
+        return this.stopping === undefined
+          ? this.flushed
+          : Deferred.succeed(this.ended, this.stopping)
       })
     })
-    const reading = Effect.catch(Effect.forever(turn, { disableYield: true }), ({ reason }) =>
+    const turns = Effect.flatMap(this.reader, (pull) =>
+      Effect.forever(turn(pull), { disableYield: true })
+    )
+    const reading = Effect.catch(turns, ({ reason }) =>
       Effect.succeed<Ending>(
         reason._tag === "SocketCloseError" && reason.code === 1000 ? "peer ended" : "peer lost"
       )
@@ -90,7 +90,34 @@ export class Connection {
     return Effect.raceFirst(Deferred.await(this.ended), reading)
   }
 
-  /** Ends `read`, as soon as the batch in hand is done. */
+  /**
+   * Calls back with each chunk until the peer ends or `stop` is called. It wakes no fiber, which
+   * saves an eighth of the cost of a short request. The caller must `pause` when it falls behind.
+   */
+  flow(onChunk: (chunk: Uint8Array) => void): Effect.Effect<Ending> {
+    const { socket, ended } = this
+    const endAs = (why: Ending) => () => Deferred.doneUnsafe(ended, Exit.succeed(why))
+    const flowing = Effect.suspend(() => {
+      if (socket.destroyed) return Effect.succeed<Ending>("peer lost")
+      socket.on("data", onChunk).on("end", endAs("peer ended")).on("close", endAs("peer lost"))
+      socket.resume()
+      return Deferred.await(ended)
+    })
+    return Effect.ensuring(
+      flowing,
+      Effect.sync(() => socket.off("data", onChunk))
+    )
+  }
+
+  pause(): void {
+    this.socket.pause()
+  }
+
+  resume(): void {
+    if (this.socket.isPaused()) this.socket.resume()
+  }
+
+  /** Ends the input, as soon as the batch that `read` has in hand is done. */
   stop(why: "stopped" | "draining" = "stopped"): void {
     this.stopping ??= why
     if (!this.isHandling) Deferred.doneUnsafe(this.ended, Exit.succeed(this.stopping))

@@ -3,6 +3,7 @@ import type { Socket as NetSocket } from "node:net"
 import { NetSocket as CurrentSocket } from "@effect/platform-node/NodeSocket"
 import * as NodeSocketServer from "@effect/platform-node/NodeSocketServer"
 import { Effect, Exit, Fiber, Scope } from "effect"
+import { constVoid } from "effect/Function"
 import { Socket } from "effect/socket"
 import type { StartupError } from "../../domain/errors.ts"
 import { Lifecycle, type Transport } from "../lifecycle.ts"
@@ -51,16 +52,16 @@ export const listen = Effect.fnUntraced(function* (
    * Closing a socket with unread input resets it, and the peer may then lose our last lines. So we
    * end our side, and throw input away until the peer ends too.
    */
-  const linger = (socket: NetSocket, pull: Effect.Effect<unknown, Socket.SocketError>) =>
+  const linger = (socket: NetSocket) =>
     Effect.suspend(() => {
       if (socket.destroyed) return Effect.void
       const closed = Effect.callback<void>((resume) => {
         if (socket.closed) resume(Effect.void)
         else socket.once("close", () => resume(Effect.void))
       })
-      socket.end()
+      socket.end().removeAllListeners("readable").on("data", constVoid).resume()
       return Effect.raceAllFirst([
-        Effect.andThen(Effect.ignore(Effect.forever(pull)), closed),
+        closed,
         Effect.sleep(LINGER),
         Effect.andThen(draining.await, Effect.sleep(LINGER_WHILE_DRAINING))
       ])
@@ -68,8 +69,8 @@ export const listen = Effect.fnUntraced(function* (
 
   const accept = Effect.fnUntraced(function* (socket: Socket.Socket) {
     const raw = yield* CurrentSocket
-    const pull = yield* Socket.readerBytes(socket)
-    const connection = new Connection(raw, pull)
+    const reader = Scope.provide(Socket.readerBytes(socket), yield* Effect.scope)
+    const connection = new Connection(raw, reader)
     const release = admit(protocol.transport)
     yield* Effect.addFinalizer(() =>
       Effect.sync(() => {
@@ -81,7 +82,7 @@ export const listen = Effect.fnUntraced(function* (
     if (draining.isOpen()) connection.stop("draining")
     if (release === undefined) connection.write(protocol.refusal)
     else yield* Effect.ensuring(Effect.scoped(protocol.serve(connection)), Effect.sync(release))
-    yield* linger(raw, pull)
+    yield* linger(raw)
   }, Effect.scoped)
 
   // The socket server gives each handler its `NetSocket`, though its type does not say so.

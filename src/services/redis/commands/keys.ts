@@ -5,11 +5,9 @@ import { ALL_KEYS } from "../../../domain/machines/keyspace/command.ts"
 import { MOST_WATCHED } from "../../../domain/machines/keyspace/keys.ts"
 import { keyCommands } from "../../../domain/machines/keyspace/machine.ts"
 import { OK, Refusal, type Reply } from "../../../domain/machines/keyspace/reply.ts"
-import { type Answer, type Commands, immediate, perform, type Run, waiting } from "../command.ts"
+import { type Answer, type Commands, immediate, perform, waiting } from "../command.ts"
 import type { Peer } from "../peer.ts"
 import { type Call, Transaction } from "../transaction.ts"
-
-const onKeys: Run = ({ shared }, requests) => shared.database.run(requests)
 
 const end = (peer: Peer, by: "EXEC" | "DISCARD"): Transaction => {
   const { transaction } = peer
@@ -24,7 +22,9 @@ const commit = Effect.fnUntraced(function* (
   calls: ReadonlyArray<Call>,
   watched: ReadonlyMap<string, number>
 ) {
-  const commands = calls.filter(({ command }) => command.run === onKeys).map(({ words }) => words)
+  const commands = calls
+    .filter(({ command }) => command.run === "keyspace")
+    .map(({ words }) => words)
   const needsKeys = commands.length > 0 || watched.size > 0
   const ofKeys = needsKeys ? yield* peer.shared.database.exec(commands, watched) : []
   if (ofKeys === null) return { kind: "array", items: null } as const
@@ -32,7 +32,7 @@ const commit = Effect.fnUntraced(function* (
   let next = 0
   for (const { command, words } of calls) {
     const [reply = null] =
-      command.run === onKeys ? [ofKeys[next++]] : yield* perform(command, peer, [words])
+      command.run === "keyspace" ? [ofKeys[next++]] : yield* perform(command.run, peer, [words])
     replies.push(reply)
   }
   return replies
@@ -70,7 +70,7 @@ const watch = ({ transaction, shared }: Peer, words: Words): Answer<Reply> => {
 export const keyspaceCommands: Commands = {
   ...Record.map(Object.fromEntries(keyCommands), (command) => ({
     ...command,
-    run: onKeys,
+    run: "keyspace" as const,
     isBatched: true
   })),
   multi: immediate(1, ["no_queue"], ({ transaction }) => {
