@@ -19,6 +19,7 @@ import { type HttpExtensions, makeOwnRoutes } from "./extensions.ts"
 import { makeDocsRoutes } from "./openapi.ts"
 import { makeOperatorRoutes } from "./operator-routes.ts"
 import { makePages } from "./pages.ts"
+import { BatchedResponse } from "./response.ts"
 import { makeRoomRoutes } from "./room-routes.ts"
 import { makeRouter, route } from "./route.ts"
 import { makeServiceRoutes } from "./service-routes.ts"
@@ -70,7 +71,10 @@ const makeServer = Effect.fnUntraced(function* (extensions: HttpExtensions) {
       `${request.method} ${router.patternOf(request) ?? ""}`.trim()
     )
   )
-  const server = createServer({ keepAliveTimeout: KEEP_ALIVE_MS }, inTurn(onRequest))
+  const server = createServer(
+    { keepAliveTimeout: KEEP_ALIVE_MS, ServerResponse: BatchedResponse },
+    inTurn(onRequest)
+  )
   return server.on("upgrade", (request, socket, head) => {
     const response = responseToUpgrade(request)
     if (response === undefined) return
