@@ -1,6 +1,6 @@
 /** Loads a user's machine files, in TypeScript or JavaScript. */
 import { statSync } from "node:fs"
-import { register } from "node:module"
+import Module from "node:module"
 import { extname, resolve } from "node:path"
 import { fileURLToPath, pathToFileURL } from "node:url"
 import { Effect } from "effect"
@@ -13,7 +13,12 @@ const registerLoaders = async (): Promise<void> => {
   const tsx = await import("tsx/esm/api")
   tsx.register()
   const publicApi = new URL(`../index${extname(import.meta.url)}`, import.meta.url).href
-  register("./machine-hooks.js", { parentURL: import.meta.url, data: publicApi })
+  Module.register("./machine-hooks.js", { parentURL: import.meta.url, data: publicApi })
+  // Where Node has hooks of this kind they run first, and those of tsx follow a tsconfig's `paths`.
+  Module.registerHooks?.({
+    resolve: (specifier, context, next) =>
+      next(specifier === "roomkeeper" ? publicApi : specifier, context)
+  })
 }
 
 /** What went wrong, with the line of the user's own code that it came from. */

@@ -83,6 +83,16 @@ test("A machine file is served from any folder, and a mistake in it is named", a
   expectRefusal(await runCli(["typo.ts"], { cwd }), /typo\.ts:\d+\. Is a schema misspelt/)
 })
 
+test("A machine gets the serving copy of roomkeeper, whatever a tsconfig says", async () => {
+  const cwd = scratchFolder()
+  const paths = { roomkeeper: ["./other.ts"] }
+  writeFileSync(join(cwd, "tsconfig.json"), JSON.stringify({ compilerOptions: { paths } }))
+  writeFileSync(join(cwd, "other.ts"), "export {}")
+  writeFileSync(join(cwd, "good.ts"), readFileSync(join(projectRoot, "examples/auction.ts")))
+  const player = await joinTerminal((await startProcess([...tcpOnly, "good.ts"], { cwd })).port)
+  expect(JSON.parse(await player.ask('bid {"amount": 5}'))).toMatchObject({ high: 5 })
+})
+
 test("--help and --version answer on stdout", async () => {
   const { version } = JSON.parse(readFileSync(join(projectRoot, "package.json"), "utf8"))
   const [help, shown] = [await runCli(["--help"]), await runCli(["--version"])]
