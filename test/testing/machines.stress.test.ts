@@ -22,8 +22,6 @@ test.each(["actor", "cas"])(
     expect(code, stdout).toBe(0)
     expect(stdout.match(/^Passed\.$/gm)).toHaveLength(machines.length)
     expect(stdout).not.toContain("Never accepted")
-    // The search for an order is bounded, and the keyspace's seed 209 on cas is beyond it.
-    const undecided = stdout.match(/^In .*neither shown nor refuted/gm) ?? []
-    expect(undecided).toEqual(engine === "cas" ? [expect.stringContaining("In 1 run,")] : [])
+    expect(stdout).not.toContain("neither shown nor refuted")
   }
 )

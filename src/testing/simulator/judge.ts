@@ -49,9 +49,18 @@ export const judge = (
   return { problem: ofRules ?? ofServer, isUndecided: (result?.verdict ?? "unknown") === "unknown" }
 }
 
+/**
+ * The history, if each unanswered request took effect as it was made or never. That is nearly always
+ * so, and spares the search all their orders. An order for this is one for the history too.
+ */
+const inTurn = (history: History): History =>
+  history.map((call) => (call.unknown ? { ...call, end: call.start } : call))
+
 const searchOrder = (subject: Subject, history: History): Verdict<Asked, string> | undefined => {
   try {
-    return checkLinearizable(modelOf(subject), history, { budget: BUDGET })
+    const model = modelOf(subject)
+    const likely = checkLinearizable(model, inTurn(history), { budget: BUDGET })
+    return likely.verdict === "ok" ? likely : checkLinearizable(model, history, { budget: BUDGET })
   } catch (error) {
     // A rule that changes state in place can leave a room that no longer fits its schema.
     if (error instanceof Misfit) return undefined

@@ -25,7 +25,7 @@ export type History = ReadonlyArray<Operation<Asked, string>>
 export interface Ideal {
   readonly room: Room | undefined
   readonly now: number
-  /** The first answer under each retry key. */
+  /** The first answer under each repeated key. */
   readonly answers: Readonly<Record<string, string>>
 }
 
@@ -33,6 +33,16 @@ export interface Subject {
   readonly rules: Rules
   readonly id: string
   readonly random: (version: number) => Random
+  /** The retry keys that are sent more than once. To remember others would only widen the search. */
+  readonly repeatedKeys: ReadonlySet<string>
+}
+
+const keyOf = (request: Request | undefined): string | undefined =>
+  request?.kind === "Send" ? request.command.retry?.key : undefined
+
+export const repeatedKeysOf = (history: History): ReadonlySet<string> => {
+  const keys = history.flatMap(({ input }) => keyOf(input.request) ?? [])
+  return new Set(keys.filter((key, at) => keys.indexOf(key) < at))
 }
 
 export const beginning: Ideal = { room: undefined, now: -Infinity, answers: {} }
@@ -63,13 +73,13 @@ export const roomText = (rules: Rules, room: Room | undefined): string =>
 
 /** Applies one request. */
 export const apply = (
-  { rules, id, random }: Subject,
+  { rules, id, random, repeatedKeys }: Subject,
   ideal: Ideal,
   request: Request,
   now: number
 ): { readonly state: Ideal; readonly output: string; readonly transition: Transition } => {
   const run = (asked: Request) => step(rules, ideal.room, asked, { id, now, random })
-  const key = request.kind === "Send" ? request.command.retry?.key : undefined
+  const key = keyOf(request)
   const first = key === undefined ? undefined : ideal.answers[key]
   if (request.kind === "Send") {
     // A retry changes nothing, but it is answered only if its room and its seat are still there.
@@ -83,7 +93,8 @@ export const apply = (
   const output = first !== undefined && isVerdict ? first : answerText(answer)
 
   let answers = transition.removed ? {} : ideal.answers
-  if (key !== undefined && first === undefined && isVerdict) answers = { ...answers, [key]: output }
+  if (key !== undefined && repeatedKeys.has(key) && first === undefined && isVerdict)
+    answers = { ...answers, [key]: output }
   const isSame = transition.room === ideal.room && answers === ideal.answers && now === ideal.now
   return { state: isSame ? ideal : { room: transition.room, now, answers }, output, transition }
 }

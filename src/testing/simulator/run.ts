@@ -6,7 +6,7 @@ import { withAmbient } from "./ambient.ts"
 import { Client } from "./client.ts"
 import { CannotGenerate } from "./inputs.ts"
 import { judge } from "./judge.ts"
-import { roomText } from "./model.ts"
+import { repeatedKeysOf, roomText } from "./model.ts"
 import { MOST_CLIENTS, plan } from "./plan.ts"
 import { count, type Mishap, type Problem, type Step } from "./script.ts"
 import { spanOf } from "./story.ts"
@@ -122,12 +122,14 @@ export const runOnce = (system: System, seed: number, script?: ReadonlyArray<Ste
     world.recorder.serverEnds()
 
     const { rules, address, commands, faults, story } = world
-    const subject = { rules, id: address.id, random: seededEntropy(seed).forRoom(address) }
+    const { history } = world.recorder
+    const random = seededEntropy(seed).forRoom(address)
+    const subject = { rules, id: address.id, random, repeatedKeys: repeatedKeysOf(history) }
     return {
       steps,
       commands,
       faults,
       story,
-      ...judge(subject, world.recorder.history, world.problem)
+      ...judge(subject, history, world.problem)
     }
   })
