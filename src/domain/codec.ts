@@ -1,7 +1,7 @@
 /** Turns a machine's schemas into parsers to and from JSON, compiled once. */
 import { Schema, SchemaAST, SchemaIssue, SchemaParser } from "effect"
 import { SchemaJITCompiler } from "effect/schema"
-import type { Json } from "./json.ts"
+import { isSameJson, type Json } from "./json.ts"
 
 /** A schema that needs no services. */
 export type PureSchema<Type = unknown> = Schema.ConstraintCodec<Type, unknown>
@@ -59,6 +59,32 @@ const makeCodec = (
 /** For what clients send. Unknown fields are ignored, so a newer client works with old rules. */
 export const inputCodec = (subject: string, schema: PureSchema): Codec => makeCodec(subject, schema)
 
+/** For a schema that describes parsed JSON as it is, and so has nothing to convert. */
+export const plainDecoder = <Type>(
+  subject: string,
+  schema: PureSchema<Type>
+): ((json: unknown) => Type) => {
+  SchemaJITCompiler.enable(schema.ast)
+  return explained(subject, SchemaParser.decodeUnknownSync(schema))
+}
+
 /** For what is saved. An unknown field is an error, because dropping it would lose data. */
-export const storedCodec = (subject: string, schema: PureSchema): Codec =>
-  makeCodec(subject, schema, { onExcessProperty: "error" })
+export const storedCodec = (subject: string, schema: PureSchema): Codec => {
+  const strict = makeCodec(subject, schema, { onExcessProperty: "error" })
+  const lenient = makeCodec(subject, schema)
+  // Looking for unknown fields takes most of the time. A value that comes through whole has none.
+  let isPlain = true
+  const encode = (value: unknown): Json => {
+    if (!isPlain) return strict.encode(value)
+    try {
+      const json = lenient.encode(value)
+      if (isSameJson(value, json)) return json
+    } catch {
+      // The strict codec has the last word.
+    }
+    const checked = strict.encode(value)
+    isPlain = false
+    return checked
+  }
+  return { ...strict, encode }
+}

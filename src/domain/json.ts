@@ -64,6 +64,24 @@ export const isShallowCopy = (a: unknown, b: unknown): boolean => {
   return index === keys.length
 }
 
+/** Whether `value` is plain JSON, and equal to `json`. */
+export const isSameJson = (value: unknown, json: unknown): boolean => {
+  if (value === json) return true
+  if (Array.isArray(value)) {
+    if (!Array.isArray(json) || json.length !== value.length) return false
+    for (let at = 0; at < value.length; at++) if (!isSameJson(value[at], json[at])) return false
+    return true
+  }
+  if (!Predicate.isObject(value) || !Predicate.isObject(json) || !isPlainObject(value)) return false
+  let keys = 0
+  for (const key in value) {
+    if (json[key] === undefined || !isSameJson(value[key], json[key])) return false
+    keys++
+  }
+  for (const _ in json) keys--
+  return keys === 0
+}
+
 /** An upper bound on the bytes of a value's JSON text, far cheaper to get than the text. */
 const bytesAtMost = (value: unknown): number => {
   if (typeof value === "string") return 6 * value.length + 3

@@ -22,6 +22,10 @@ export type Identity =
   | { readonly role: "spectator" }
   | { readonly role: "operator"; readonly seat?: number | undefined }
 
+export const OPERATOR: Identity = { role: "operator" }
+
+export const SPECTATOR: Identity = { role: "spectator" }
+
 /**
  * Makes a command safe to send again. The same `key` and `mark` get the first answer back.
  * A text `mark` is a digest of the command, and another digest is an error. A numeric one is a

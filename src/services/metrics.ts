@@ -1,11 +1,35 @@
 /** The server's metrics. Labels are machine names, error tags and transports, so they are bounded. */
-import { Cause, Context, Effect, Exit, Metric, Result, type Scope } from "effect"
+import { Cause, type Context, Effect, Exit, Metric, Result, type Scope } from "effect"
 import type { RoomError } from "../domain/errors.ts"
 import type { Answers, Request } from "../domain/request.ts"
 
 const seconds = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10]
 
 const readOnly = <State>(get: () => State) => ({ get, update: () => {}, modify: () => {} })
+
+/** A histogram in plain numbers. Effect's own looks itself up in the registry at each update. */
+class Durations {
+  private readonly counts = [...seconds, Infinity].map(() => 0)
+  private sum = 0
+  private min = Number.MAX_VALUE
+  private max = 0
+
+  add(duration: number): void {
+    let at = 0
+    while (at < seconds.length && duration > seconds[at]!) at++
+    this.counts[at]!++
+    this.sum += duration
+    this.min = Math.min(this.min, duration)
+    this.max = Math.max(this.max, duration)
+  }
+
+  get state(): Metric.HistogramState {
+    const { counts, sum, min, max } = this
+    let count = 0
+    const buckets = seconds.map((bound, at): [number, number] => [bound, (count += counts[at]!)])
+    return { buckets, count: count + counts.at(-1)!, sum, min, max }
+  }
+}
 
 /** Counts the commands among a machine's requests. An outcome is "accepted" or an error's tag. */
 export type RecordCommand = (
@@ -16,16 +40,20 @@ export type RecordCommand = (
 
 export const commandRecorder = (
   machine: string,
-  services: Context.Context<never>
+  context: Context.Context<never>
 ): RecordCommand => {
-  // Each update looks the registry up, which is quicker among few services.
-  const context = Context.pick(Metric.MetricRegistry, Metric.CurrentMetricAttributes)(services)
   const totals = new Map<string, { count: number }>()
-  const latency = Metric.histogram("roomkeeper_command_duration_seconds", {
+  const latency = new Durations()
+  const histogram = Metric.histogram("roomkeeper_command_duration_seconds", {
     description: "Time from a command's arrival to its saved answer",
     boundaries: seconds,
     attributes: { machine }
   })
+  Metric.registerUnsafe(
+    histogram,
+    context,
+    readOnly(() => latency.state)
+  )
   const totalOf = (outcome: string) => {
     const total = { count: 0 }
     const options = { description: "Commands answered", attributes: { machine, outcome } }
@@ -37,7 +65,7 @@ export const commandRecorder = (
   const count = (outcome: string, elapsedMs: number): void => {
     const total = totals.get(outcome) ?? totalOf(outcome)
     total.count++
-    latency.updateUnsafe(elapsedMs / 1000, context)
+    latency.add(elapsedMs / 1000)
   }
   return (request, exit, elapsedMs) => {
     if (request.kind !== "Send" && request.kind !== "SendAll") return

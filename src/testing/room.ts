@@ -5,7 +5,7 @@ import { TestClock } from "effect/testing"
 import { RoomkeeperError } from "../client/error.ts"
 import { messageOf, type RoomError } from "../domain/errors.ts"
 import type { Machine } from "../domain/machine.ts"
-import type { Identity } from "../domain/request.ts"
+import { type Identity, OPERATOR } from "../domain/request.ts"
 import { millisOf } from "../domain/rules.ts"
 import { asAnswer, asClientError, asInput } from "../embed/calls.ts"
 import { engines } from "../services/engines/index.ts"
@@ -81,7 +81,7 @@ const open = Effect.fnUntraced(function* (
 
   yield* call((rooms) => rooms.create(rules.name, { id: address.id, options }, { operator: true }))
   return {
-    ...sender({ role: "operator" }),
+    ...sender(OPERATOR),
     join: (user) =>
       call((rooms) =>
         rooms.join(rules.name, address, { operator: true, user, patient: true })

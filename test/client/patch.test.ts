@@ -3,6 +3,7 @@ import { expect, it } from "vitest"
 import { applyPatch } from "../../src/client/patch.ts"
 import { freeze, type Json } from "../../src/domain/json.ts"
 import { type Random, seededRandom } from "../../src/domain/random.ts"
+import { patchText } from "../../src/services/http/patch.ts"
 
 const KEYS = ["a", "", "0", "-", "a/b", "~1", "~01", "__proto__", "constructor", "length"]
 
@@ -19,6 +20,17 @@ it("turns any view into any other with their difference, and changes neither", (
     const [before, after] = [freeze(drawJson(random, 3)), freeze(drawJson(random, 3))]
     const patched = applyPatch(before, JsonPatch.get(before, after)) as Json
     expect(JsonPatch.get(patched, after)).toEqual([])
+  }
+})
+
+it("gets from the server a whole patch or none, whatever the limit on its length", () => {
+  const random = seededRandom("limits")
+  for (let round = 0; round < 3000; round++) {
+    const [before, after] = [drawJson(random, 3), drawJson(random, 3)]
+    const whole = patchText(before, after, Infinity)
+    expect(JsonPatch.get(applyPatch(before, JSON.parse(whole)) as Json, after)).toEqual([])
+    const most = random.pick([whole.length, whole.length + 1, random.int(0, whole.length)])
+    expect(patchText(before, after, most)).toBe(whole.length < most ? whole : undefined)
   }
 })
 

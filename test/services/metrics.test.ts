@@ -1,4 +1,6 @@
+import { Context, Exit, Metric } from "effect"
 import { describe, expect, it } from "vitest"
+import { commandRecorder } from "../../src/services/metrics.ts"
 import { startServer } from "../support/server.ts"
 import { joinTerminal } from "../support/terminal.ts"
 
@@ -36,6 +38,22 @@ describe("metrics", () => {
       // The room, the seat, the guess and two increments.
       roomkeeper_commit_duration_seconds_count: 5,
       roomkeeper_commit_batch_size_sum: 5
+    })
+  })
+
+  it("puts each duration in the buckets whose bounds it does not pass", () => {
+    const registry = new Map()
+    const record = commandRecorder("m", Context.make(Metric.MetricRegistry, registry))
+    for (const ms of [0.5, 0.75, 1000, 60_000]) record({ kind: "Send" }, Exit.void, ms)
+    const state = [...registry.values()].find(({ type }) => type === "Histogram").hooks.get()
+    expect(state).toMatchObject({ count: 4, min: 0.0005, max: 60 })
+    expect(state.sum).toBeCloseTo(61.00125, 8)
+    expect(Object.fromEntries(state.buckets)).toMatchObject({
+      0.0005: 1,
+      0.001: 2,
+      0.5: 2,
+      1: 3,
+      10: 3
     })
   })
 

@@ -1,6 +1,6 @@
 /** Reads a request's body as JSON, whatever its `Content-Type` says: `curl -d` calls it a form. */
 import { Effect, Result } from "effect"
-import { type Codec, inputCodec, Misfit, type PureSchema } from "../../domain/codec.ts"
+import { Misfit, plainDecoder, type PureSchema } from "../../domain/codec.ts"
 import { InvalidInput } from "../../domain/errors.ts"
 import { type Json, parseJson } from "../../domain/json.ts"
 import { limits } from "../../domain/limits.ts"
@@ -71,17 +71,16 @@ export const readJson = (request: Request): Effect.Effect<Json | undefined, Http
       )
     : nothing
 
-/** Compiles a schema into a check whose error names the field. */
+/** Compiles a schema of plain JSON into a check whose error names the field. */
 export const decoderFor = <Type>(
   subject: string,
   schema: PureSchema<Type>
 ): ((json: unknown) => Result.Result<Type, InvalidInput>) => {
-  let codec: Codec | undefined
+  let decode: ((json: unknown) => Type) | undefined
   return (json) => {
-    codec ??= inputCodec(subject, schema)
+    decode ??= plainDecoder(subject, schema)
     try {
-      // A codec forgets its schema's type.
-      return Result.succeed(codec.decode(json) as Type)
+      return Result.succeed(decode(json))
     } catch (error) {
       if (error instanceof Misfit) return Result.fail(invalid(error.message, error.field))
       throw error

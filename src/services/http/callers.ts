@@ -2,20 +2,16 @@
 import { isUtf8 } from "node:buffer"
 import { Context, Effect, Layer, Option, Result } from "effect"
 import type { OperatorOnly, RoomError } from "../../domain/errors.ts"
-import type { Address, Identity } from "../../domain/request.ts"
+import { type Address, type Identity, OPERATOR, SPECTATOR } from "../../domain/request.ts"
 import { invalidToken } from "../../domain/room.ts"
 import { Access } from "../access.ts"
+import type { Caller } from "../rooms/api.ts"
 import { Machines, unknownMachine } from "../rooms/machines.ts"
-import type { Caller } from "../rooms/rooms.ts"
 import { Settings, type Visitor } from "../settings.ts"
 import { parseToken } from "../tokens.ts"
 import { isSignedIn, readCookie, seatCookie } from "./cookies.ts"
 import { type Headers, isProxied } from "./origins.ts"
 import type { Handler, Request } from "./route.ts"
-
-export const OPERATOR: Identity = { role: "operator" }
-
-export const SPECTATOR: Identity = { role: "spectator" }
 
 /** Node reads a header as Latin-1, which is what browsers send. Other clients send UTF-8. */
 const bearerOf = ({ authorization }: Headers): string | undefined => {

@@ -12,8 +12,8 @@ export interface Outlet {
 const encode = (before: Snapshot | undefined, { version, over, view }: Snapshot): string => {
   const whole = JSON.stringify(view)
   if (before !== undefined) {
-    const patch = patchText(before.view, view)
-    if (patch.length < whole.length) {
+    const patch = patchText(before.view, view, whole.length)
+    if (patch !== undefined) {
       return `{"type":"patch","version":${version},"over":${over},"patch":${patch}}`
     }
   }

@@ -6,7 +6,7 @@ import type { Machine } from "../../domain/machine.ts"
 import type { Words } from "../../domain/machines/keyspace/arguments.ts"
 import { keyspace } from "../../domain/machines/keyspace/machine.ts"
 import type { Reply } from "../../domain/machines/keyspace/reply.ts"
-import type { Address, Identity } from "../../domain/request.ts"
+import { type Address, OPERATOR } from "../../domain/request.ts"
 import { Machines } from "../rooms/machines.ts"
 import { Rooms } from "../rooms/rooms.ts"
 
@@ -31,7 +31,6 @@ interface Pipeline {
   readonly answer: (replies: Exit.Exit<ReadonlyArray<Reply>, RoomError>) => void
 }
 
-export const OPERATOR: Identity = { role: "operator" }
 const ADDRESS: Address = { machine: keyspace.name, id: "0" }
 
 /** Saving and loading make copies, so the keys get only a part of the heap. */

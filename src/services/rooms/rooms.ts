@@ -1,50 +1,28 @@
 /** The rooms service: all that a transport calls. It checks names, rights and rates, then asks. */
-import { Context, Effect, Layer, Result, type Scope } from "effect"
+import { Context, Effect, Layer, Result } from "effect"
 import { InvalidInput, OperatorOnly, type RoomError } from "../../domain/errors.ts"
 import { limits } from "../../domain/limits.ts"
-import type {
-  Address,
-  Answers,
-  Command,
-  Identity,
-  Inspection,
-  Player,
-  Retry,
-  RoomEvent,
-  Seated,
-  Sent,
-  Snapshot
+import {
+  type Address,
+  type Answers,
+  type Command,
+  type Identity,
+  OPERATOR,
+  type Player,
+  type RoomEvent,
+  type Seated
 } from "../../domain/request.ts"
 import { roomNotFound } from "../../domain/room.ts"
 import { Entropy } from "../entropy.ts"
 import { Settings } from "../settings.ts"
-import { type Listing, type OpenRoom, Store } from "../stores/store.ts"
+import { Store } from "../stores/store.ts"
 import { checkKey, digest, formatToken, makeSecret, parseToken } from "../tokens.ts"
+import type { Answer, Caller, Joined, RoomsApi } from "./api.ts"
 import { createWithCode } from "./codes.ts"
-import { Host, type Watcher } from "./host.ts"
+import { Host } from "./host.ts"
 import { Machines, unknownMachine } from "./machines.ts"
 import { Matchmaker } from "./matchmaker.ts"
 import { makeRateLimit } from "./rate-limit.ts"
-
-/** Someone who has no seat yet. */
-export interface Caller {
-  readonly operator?: boolean | undefined
-  /** The IP address that joins and new rooms are counted against. None: no rate limit. */
-  readonly address?: string | undefined
-  /** From `Access.identify`. */
-  readonly user?: string | null | undefined
-  /** Whether to wait at a limit, as a socket does, instead of failing. */
-  readonly patient?: boolean | undefined
-}
-
-export interface Joined extends Seated {
-  readonly address: Address
-  readonly token: string
-  /** The identity for this connection. It lapses when the seat is resumed elsewhere. */
-  readonly player: Player
-}
-
-type Answer<A> = Effect.Effect<A, RoomError>
 
 const ROOM_ID = /^(?!\.+$)[\w.:@-]{1,128}$/
 
@@ -104,22 +82,28 @@ const make = Effect.gen(function* () {
         : perAddress(caller.address, 1, caller.patient === true, effect)
     )
 
-  const sendAll: Rooms["Service"]["sendAll"] = (address, identity, commands) => {
+  /** Sends as many commands as one request may hold, and then the rest. */
+  const sendInParts = (
+    address: Address,
+    identity: Identity,
+    commands: ReadonlyArray<Command>
+  ): Answer<Answers["SendAll"]> => {
     const isLimited = identity.role === "player" && rateLimit > 0
     const most = Math.min(limits.waitingPerRoom, isLimited ? rateLimit : Infinity)
-    const part = commands.length <= most ? commands : commands.slice(0, most)
-    const asked = host.ask(address, { kind: "SendAll", identity, commands: part }, true)
-    const limited = isLimited ? perSeat(identity.tokenHash, part.length, true, asked) : asked
-    const withRest = (results: Answers["SendAll"]) =>
-      Effect.map(sendAll(address, identity, commands.slice(most)), (rest) => results.concat(rest))
+    if (commands.length <= most) {
+      const asked = host.ask(address, { kind: "SendAll", identity, commands }, true)
+      return isLimited ? perSeat(identity.tokenHash, commands.length, true, asked) : asked
+    }
     // Once a part fails as a whole, the rest is not sent: it would overtake that part's retry.
-    return Effect.catch(
-      inRoom(address, identity, part === commands ? limited : Effect.flatMap(limited, withRest)),
-      (error) => Effect.succeed(commands.map(() => Result.fail(error)))
+    return Effect.flatMap(sendInParts(address, identity, commands.slice(0, most)), (results) =>
+      Effect.map(sendAll(address, identity, commands.slice(most)), (rest) => results.concat(rest))
     )
   }
 
-  const operator: Identity = { role: "operator" }
+  const sendAll: RoomsApi["sendAll"] = (address, identity, commands) =>
+    Effect.catch(inRoom(address, identity, sendInParts(address, identity, commands)), (error) =>
+      Effect.succeed(commands.map(() => Result.fail(error)))
+    )
 
   return Rooms.of({
     create: (machine, { id, private: hidden = false, options, retry }, caller) => {
@@ -134,7 +118,7 @@ const make = Effect.gen(function* () {
       }
       const asked = host.ask({ machine, id }, { kind: "Create", ...room }, caller.patient === true)
       const answer = Effect.map(asked, ({ created }) => ({ id, created }))
-      return admitted(machine, caller, inRoom({ machine, id }, operator, answer, true))
+      return admitted(machine, caller, inRoom({ machine, id }, OPERATOR, answer, true))
     },
 
     join: (machine, { id, key }, caller) =>
@@ -158,7 +142,7 @@ const make = Effect.gen(function* () {
                 id,
                 ...(yield* inRoom(
                   { machine, id },
-                  operator,
+                  OPERATOR,
                   host.ask({ machine, id }, { kind: "Join", ...applicant }, patient)
                 ))
               }
@@ -206,12 +190,12 @@ const make = Effect.gen(function* () {
     listAll: (machine, { after = "", limit }) =>
       onMachine(machine, true, store.rooms(machine, after, limit)),
 
-    inspect: (address) => inRoom(address, operator, host.ask(address, { kind: "Inspect" }, false)),
+    inspect: (address) => inRoom(address, OPERATOR, host.ask(address, { kind: "Inspect" }, false)),
 
     history: (address, { before = Number.MAX_SAFE_INTEGER, limit }) =>
       inRoom(
         address,
-        operator,
+        OPERATOR,
         Effect.map(store.history(address, before, limit), (bodies) =>
           bodies.map((body): RoomEvent => JSON.parse(body))
         )
@@ -219,76 +203,7 @@ const make = Effect.gen(function* () {
   })
 })
 
-export class Rooms extends Context.Service<
-  Rooms,
-  {
-    /** Creates a room, unless it exists. With no id, the room gets a short code. */
-    readonly create: (
-      machine: string,
-      room: {
-        readonly id?: string | undefined
-        readonly private?: boolean | undefined
-        readonly options?: unknown
-        /** Counts only with an `id`, since the receipt is kept in the room. */
-        readonly retry?: Retry | undefined
-      },
-      caller: Caller
-    ) => Answer<{ readonly id: string; readonly created: boolean }>
-    /** Takes a seat: with no id, by quick match. The same `key` gets the same seat and token. */
-    readonly join: (
-      machine: string,
-      where: { readonly id?: string | undefined; readonly key?: string | undefined },
-      caller: Caller
-    ) => Answer<Joined>
-    /** Takes a seat over. The connection that held it ends with `SeatTakenOver`. */
-    readonly resume: (token: string, caller: Caller) => Answer<Joined>
-    readonly leave: (
-      address: Address,
-      player: Player,
-      options: { readonly unlessActed: boolean }
-    ) => Answer<void>
-    readonly send: (
-      address: Address,
-      identity: Identity,
-      command: Command,
-      patient?: boolean
-    ) => Answer<Sent>
-    /** Sends commands in order, and waits at every limit. There is one result for each. */
-    readonly sendAll: (
-      address: Address,
-      identity: Identity,
-      commands: ReadonlyArray<Command>
-    ) => Effect.Effect<Answers["SendAll"]>
-    readonly read: (address: Address, identity: Identity, patient?: boolean) => Answer<Snapshot>
-    readonly watch: (
-      address: Address,
-      identity: Identity,
-      watcher: Watcher
-    ) => Effect.Effect<void, RoomError, Scope.Scope>
-    /** The public rooms with a free seat, newest first. */
-    readonly listOpen: (
-      machine: string,
-      page: {
-        readonly after?: Pick<OpenRoom, "id" | "createdAt"> | undefined
-        readonly limit: number
-      },
-      caller: Caller
-    ) => Answer<ReadonlyArray<OpenRoom>>
-
-    // The rest is the operator's. The transport must have checked that.
-
-    readonly listAll: (
-      machine: string,
-      page: { readonly after?: string | undefined; readonly limit: number }
-    ) => Answer<ReadonlyArray<Listing & { readonly id: string }>>
-    readonly inspect: (address: Address) => Answer<Inspection>
-    /** The events before a version, newest first. */
-    readonly history: (
-      address: Address,
-      page: { readonly before?: number | undefined; readonly limit: number }
-    ) => Answer<ReadonlyArray<RoomEvent>>
-  }
->()("roomkeeper/Rooms") {
+export class Rooms extends Context.Service<Rooms, RoomsApi>()("roomkeeper/Rooms") {
   static readonly layer: Layer.Layer<Rooms, never, Host | Store | Entropy | Machines | Matchmaker> =
     Layer.effect(Rooms, make)
 }

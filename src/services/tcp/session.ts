@@ -2,11 +2,12 @@
 import { Cause, Effect, Exit, Result, Scope } from "effect"
 import { type RoomError, RoomNotFound } from "../../domain/errors.ts"
 import { limits } from "../../domain/limits.ts"
-import type { Address, Identity, Snapshot } from "../../domain/request.ts"
+import { type Address, type Snapshot, SPECTATOR } from "../../domain/request.ts"
 import { describeError, type TextForm } from "../../domain/text.ts"
 import type { Access } from "../access.ts"
+import type { Caller, Joined } from "../rooms/api.ts"
 import { unknownMachine } from "../rooms/machines.ts"
-import type { Caller, Joined, Rooms } from "../rooms/rooms.ts"
+import type { Rooms } from "../rooms/rooms.ts"
 import type { Connection } from "../sockets/connection.ts"
 import { LineDecoder } from "./lines.ts"
 import { print, Screen } from "./screen.ts"
@@ -249,8 +250,6 @@ export class Session {
     if (Result.isFailure(Result.try(show))) this.end("The view could not be shown.")
   }
 }
-
-const SPECTATOR: Identity = { role: "spectator" }
 
 const greeting = ({ seat, address, token }: Joined): ReadonlyArray<string> => [
   `You are player ${seat}`,

@@ -3,9 +3,16 @@ import { Effect, type Fiber, Result } from "effect"
 import { codeOf, isRetryable, type RoomError } from "../../domain/errors.ts"
 import { canonicalJson } from "../../domain/json.ts"
 import { limits } from "../../domain/limits.ts"
-import type { Identity, Sent, Snapshot } from "../../domain/request.ts"
+import {
+  type Identity,
+  OPERATOR,
+  type Sent,
+  type Snapshot,
+  SPECTATOR
+} from "../../domain/request.ts"
 import { viewOf } from "../../domain/room.ts"
-import type { Joined, Rooms } from "../../services/rooms/rooms.ts"
+import type { Joined } from "../../services/rooms/api.ts"
+import type { Rooms } from "../../services/rooms/rooms.ts"
 import { answerOf } from "./recorder.ts"
 import { type ClientAction, count } from "./script.ts"
 import { brief, type Line } from "./story.ts"
@@ -13,8 +20,6 @@ import type { World } from "./world.ts"
 
 /** A request that can be made again. It gives the words for its answer. */
 type Attempt = (rooms: Rooms["Service"]) => Effect.Effect<string, RoomError>
-
-const operator: Identity = { role: "operator" }
 
 export class Client {
   /** Whether the last request is still without an answer, or met an outage. */
@@ -46,8 +51,8 @@ export class Client {
 
   /** Connected, it holds its seat as a socket does. Otherwise it uses its token as HTTP does. */
   private get identity(): Identity {
-    if (this.world.rules.operatorOnly) return operator
-    if (this.joined === undefined) return { role: "spectator" }
+    if (this.world.rules.operatorOnly) return OPERATOR
+    if (this.joined === undefined) return SPECTATOR
     return this.isConnected ? this.joined.player : { ...this.joined.player, hold: undefined }
   }
 
@@ -113,7 +118,7 @@ export class Client {
 
   private send({ command: name, input }: Extract<ClientAction, { do: "send" }>): void {
     const { address, rules, story, commands } = this.world
-    const identity = rules.commands.get(name)?.operatorOnly ? operator : this.identity
+    const identity = rules.commands.get(name)?.operatorOnly ? OPERATOR : this.identity
     if (identity.role === "spectator") return
     const command = { name, input, retry: { key: `step ${story.length + 1}`, mark: 1 } }
     let isCounted = false

@@ -111,6 +111,26 @@ describe.each(engineNames)("On the %s engine", (engine) => {
       })
     )
 
+    it.effect("counts the answers that it holds for readers who have given up", () =>
+      Effect.gen(function* () {
+        const { disk, add, view } = yield* start()
+        disk.set("hold")
+        const first = yield* Effect.forkChild(add(1))
+        const release = yield* disk.nextHeld
+        const readers = yield* Effect.replicateEffect(
+          Effect.forkChild(view()),
+          limits.waitingPerRoom - 1
+        )
+        yield* TestClock.adjust(1)
+        yield* Fiber.interruptAll(readers)
+        expect(yield* tagOf(add(1))).toBe("Overloaded")
+        disk.set("work")
+        yield* release("save")
+        yield* Fiber.join(first)
+        expect((yield* add(1)).reply).toBe(2)
+      })
+    )
+
     it.effect("limits each seat's rate, by refusal or by delay", () =>
       Effect.gen(function* () {
         const { add, sit } = yield* start({ rateLimit: 2 })

@@ -1,13 +1,14 @@
 /** The three ways into a room over a WebSocket: join, resume and watch. */
 import { Effect, Result } from "effect"
 import { InvalidInput, type RoomError } from "../../../domain/errors.ts"
-import type { Address, Identity } from "../../../domain/request.ts"
+import { type Address, type Identity, OPERATOR, SPECTATOR } from "../../../domain/request.ts"
 import { invalidToken } from "../../../domain/room.ts"
 import type { ClientFrame } from "../../../domain/wire.ts"
+import type { Joined } from "../../rooms/api.ts"
 import { Machines } from "../../rooms/machines.ts"
-import { type Joined, Rooms } from "../../rooms/rooms.ts"
+import { Rooms } from "../../rooms/rooms.ts"
 import type { Visitor } from "../../settings.ts"
-import { Callers, OPERATOR, SPECTATOR } from "../callers.ts"
+import { Callers } from "../callers.ts"
 import { readCookie, seatCookie } from "../cookies.ts"
 
 export type EntryFrame = Extract<ClientFrame, { type: "join" | "resume" | "watch" }>

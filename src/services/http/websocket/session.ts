@@ -57,12 +57,12 @@ const commandOf = ({ name, input, retry, ifVersion }: CommandFrame): Command => 
 })
 
 const commandsFrom = (frames: ReadonlyArray<Incoming>, start: number, most: number) => {
-  const commands: Array<CommandFrame> = []
-  for (let frame = frames[start]; frame?.type === "command" && commands.length < most;) {
-    frame = frames[start + commands.push(frame)]
-  }
-  return commands
+  let end = start
+  while (end - start < most && frames[end]?.type === "command") end++
+  return frames.slice(start, end) as Array<CommandFrame>
 }
+
+const NO_FRAMES: ReadonlyArray<Incoming> = []
 
 const startSoon = together(setImmediate, (session: Session) => session.start())
 
@@ -74,6 +74,9 @@ export class Session implements LinkListener, OpenStream {
   private readonly link: Link
   private presence: Presence | undefined
   private isWorking = false
+  /** The frames that were taken from the link, and the first of them that is not handled. */
+  private frames = NO_FRAMES
+  private next = 0
   /** All the replies of a batch are held at once, so long ones make the next batch smaller. */
   private batchSize = FIRST_BATCH
   /** Why the session ends, once what is in flight has been answered. */
@@ -93,7 +96,8 @@ export class Session implements LinkListener, OpenStream {
   }
 
   start(): void {
-    this.shared.run(Effect.catchDefect(work(this), (bug) => this.crash(bug)))
+    const working = Effect.suspend(() => this.work())
+    this.shared.run(Effect.catchDefect(working, (bug) => this.crash(bug)))
   }
 
   onDrain(): void {
@@ -115,31 +119,48 @@ export class Session implements LinkListener, OpenStream {
   }
 
   /** Handles frames until there are none left. */
-  *work(): Effect.fn.Return<void> {
+  private work(): Effect.Effect<void> {
     const { link, shared } = this
-    while (link.hasInput && this.ending === undefined) {
-      const frames = link.take()
-      for (let next = 0; next < frames.length && this.ending === undefined;) {
-        if (link.isBackedUp) yield* link.drained
-        const frame = frames[next]!
-        if (frame.type !== "command") {
-          next++
-          yield* this.handle(frame)
-          continue
-        }
-        const commands = commandsFrom(frames, next, Math.min(this.batchSize, shared.largestBatch))
-        next += commands.length
-        const results = yield* this.ask(commands)
-        const sentBefore = link.sentLength
-        for (let index = 0; index < commands.length; index++) {
-          if (link.isBackedUp) yield* link.drained
-          this.answer(commands[index]!.id, results[index]!)
-        }
-        const replyLength = (link.sentLength - sentBefore + 1) / commands.length
-        this.batchSize = Math.ceil(Math.min(limits.unsentBytes / replyLength, shared.largestBatch))
-      }
+    if (this.next === this.frames.length) {
+      this.frames = link.hasInput ? link.take() : NO_FRAMES
+      this.next = 0
     }
-    this.rest()
+    const frame = this.frames[this.next]
+    if (frame === undefined || this.ending !== undefined) {
+      this.rest()
+      return Effect.void
+    }
+    if (link.isBackedUp) return Effect.flatMap(link.drained, () => this.work())
+    if (frame.type !== "command") {
+      this.next++
+      return Effect.flatMap(this.handle(frame), () => this.work())
+    }
+    const most = Math.min(this.batchSize, shared.largestBatch)
+    const commands = commandsFrom(this.frames, this.next, most)
+    this.next += commands.length
+    return Effect.flatMap(this.ask(commands), (results) =>
+      this.answerAll(commands, results, 0, link.sentLength)
+    )
+  }
+
+  private answerAll(
+    commands: ReadonlyArray<CommandFrame>,
+    results: Answers["SendAll"],
+    first: number,
+    sentBefore: number
+  ): Effect.Effect<void> {
+    const { link, shared } = this
+    for (let at = first; at < commands.length; at++) {
+      if (link.isBackedUp) {
+        return Effect.flatMap(link.drained, () => this.answerAll(commands, results, at, sentBefore))
+      }
+      this.answer(commands[at]!.id, results[at]!)
+    }
+    // The client can work on its answer while the rest of the commit is being sent.
+    link.flush()
+    const replyLength = (link.sentLength - sentBefore + 1) / commands.length
+    this.batchSize = Math.ceil(Math.min(limits.unsentBytes / replyLength, shared.largestBatch))
+    return this.work()
   }
 
   private ask(frames: ReadonlyArray<CommandFrame>): Effect.Effect<Answers["SendAll"]> {
@@ -240,5 +261,3 @@ export class Session implements LinkListener, OpenStream {
     this.presence = undefined
   }
 }
-
-const work = Effect.fnUntraced((session: Session) => session.work())

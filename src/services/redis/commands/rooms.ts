@@ -6,11 +6,16 @@ import { type Json, parseJson } from "../../../domain/json.ts"
 import { limits } from "../../../domain/limits.ts"
 import { keyword, type Words } from "../../../domain/machines/keyspace/arguments.ts"
 import type { Reply } from "../../../domain/machines/keyspace/reply.ts"
-import type { Address, Command, Identity, Sent } from "../../../domain/request.ts"
+import {
+  type Address,
+  type Command,
+  type Identity,
+  OPERATOR,
+  type Sent
+} from "../../../domain/request.ts"
 import { invalidToken } from "../../../domain/room.ts"
 import { keyedRetry, parseToken } from "../../tokens.ts"
 import { batched, type Commands, failureReply, type Run, waiting } from "../command.ts"
-import { OPERATOR } from "../database.ts"
 import type { Peer } from "../peer.ts"
 import { toBytes } from "../resp/encode.ts"
 import { viewPayload } from "../subscriptions.ts"

@@ -1,0 +1,106 @@
+/** What a transport can ask of the rooms service. */
+import type { Effect, Scope } from "effect"
+import type { RoomError } from "../../domain/errors.ts"
+import type {
+  Address,
+  Answers,
+  Command,
+  Identity,
+  Inspection,
+  Player,
+  Retry,
+  RoomEvent,
+  Seated,
+  Sent,
+  Snapshot
+} from "../../domain/request.ts"
+import type { Listing, OpenRoom } from "../stores/store.ts"
+import type { Watcher } from "./host.ts"
+
+/** Someone who has no seat yet. */
+export interface Caller {
+  readonly operator?: boolean | undefined
+  /** The IP address that joins and new rooms are counted against. None: no rate limit. */
+  readonly address?: string | undefined
+  /** From `Access.identify`. */
+  readonly user?: string | null | undefined
+  /** Whether to wait at a limit, as a socket does, instead of failing. */
+  readonly patient?: boolean | undefined
+}
+
+export interface Joined extends Seated {
+  readonly address: Address
+  readonly token: string
+  /** The identity for this connection. It lapses when the seat is resumed elsewhere. */
+  readonly player: Player
+}
+
+export type Answer<A> = Effect.Effect<A, RoomError>
+
+export interface RoomsApi {
+  /** Creates a room, unless it exists. With no id, the room gets a short code. */
+  readonly create: (
+    machine: string,
+    room: {
+      readonly id?: string | undefined
+      readonly private?: boolean | undefined
+      readonly options?: unknown
+      /** Counts only with an `id`, since the receipt is kept in the room. */
+      readonly retry?: Retry | undefined
+    },
+    caller: Caller
+  ) => Answer<{ readonly id: string; readonly created: boolean }>
+  /** Takes a seat: with no id, by quick match. The same `key` gets the same seat and token. */
+  readonly join: (
+    machine: string,
+    where: { readonly id?: string | undefined; readonly key?: string | undefined },
+    caller: Caller
+  ) => Answer<Joined>
+  /** Takes a seat over. The connection that held it ends with `SeatTakenOver`. */
+  readonly resume: (token: string, caller: Caller) => Answer<Joined>
+  readonly leave: (
+    address: Address,
+    player: Player,
+    options: { readonly unlessActed: boolean }
+  ) => Answer<void>
+  readonly send: (
+    address: Address,
+    identity: Identity,
+    command: Command,
+    patient?: boolean
+  ) => Answer<Sent>
+  /** Sends commands in order, and waits at every limit. There is one result for each. */
+  readonly sendAll: (
+    address: Address,
+    identity: Identity,
+    commands: ReadonlyArray<Command>
+  ) => Effect.Effect<Answers["SendAll"]>
+  readonly read: (address: Address, identity: Identity, patient?: boolean) => Answer<Snapshot>
+  readonly watch: (
+    address: Address,
+    identity: Identity,
+    watcher: Watcher
+  ) => Effect.Effect<void, RoomError, Scope.Scope>
+  /** The public rooms with a free seat, newest first. */
+  readonly listOpen: (
+    machine: string,
+    page: {
+      readonly after?: Pick<OpenRoom, "id" | "createdAt"> | undefined
+      readonly limit: number
+    },
+    caller: Caller
+  ) => Answer<ReadonlyArray<OpenRoom>>
+
+  // The rest is the operator's. The transport must have checked that.
+
+  readonly listAll: (
+    machine: string,
+    page: { readonly after?: string | undefined; readonly limit: number }
+  ) => Answer<ReadonlyArray<Listing & { readonly id: string }>>
+  readonly inspect: (address: Address) => Answer<Inspection>
+  /** The events before a version, newest first. */
+  readonly history: (
+    address: Address,
+    page: { readonly before?: number | undefined; readonly limit: number }
+  ) => Answer<ReadonlyArray<RoomEvent>>
+}
