@@ -24,7 +24,7 @@ const noDatabase = (): Unavailable =>
   new Unavailable({ message: "The cluster cannot reach its database. Try again." })
 
 /** Why a call to an entity failed, as a caller may hear it. A defect stays a defect. */
-export const explain = (cause: Cause.Cause<CallError>): Effect.Effect<never, RoomError> => {
+const explain = (cause: Cause.Cause<CallError>): Effect.Effect<never, RoomError> => {
   if (Cause.hasDies(cause)) return Effect.die(Cause.squash(cause))
   const error = cause.reasons.find(Cause.isFailReason)?.error
   switch (error?._tag) {

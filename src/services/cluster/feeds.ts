@@ -2,17 +2,17 @@
  * This node's watchers. Those of one room and identity share a feed: one stream of views from the
  * room's owner, which is opened again wherever the room moves, so that the watchers never notice.
  */
-import { Cause, Deferred, Effect, Exit, type Fiber, FiberSet, Queue, type Scope } from "effect"
+import { Cause, Deferred, Effect, Exit, type Fiber, FiberSet, type Scope } from "effect"
 import { isRetryable, type RoomError, RuleFailed } from "../../domain/errors.ts"
 import type { Address, Identity, Snapshot } from "../../domain/request.ts"
 import type { Host, Watcher } from "../rooms/host.ts"
 import { Line } from "../rooms/line.ts"
 import { stopping } from "../rooms/local-host.ts"
-import { explain, noOwner } from "./courier.ts"
+import { noOwner } from "./courier.ts"
 import type { CatchUp } from "./outbox.ts"
-import type { RoomClient } from "./room-entity.ts"
+import type { Routes } from "./routes.ts"
 import { timings } from "./timings.ts"
-import { entityIdOf } from "./wire.ts"
+import { entityIdOf, packWatch, unpackSnapshot } from "./wire.ts"
 
 /** How long an answer waits for its view to reach this node's watchers. */
 const CATCH_UP_WITHIN = "2 seconds"
@@ -44,11 +44,14 @@ class Feed {
 
   show(text: string): void {
     // A new owner begins with the current view, which the watchers may have already.
-    if (text === "" || text === this.latestText) return
-    const snapshot: Snapshot = JSON.parse(text)
-    this.latestText = text
-    this.latest = snapshot
-    for (const watcher of this.watchers) this.showTo(watcher, snapshot)
+    if (text !== "" && text !== this.latestText) {
+      const snapshot = unpackSnapshot(text)
+      this.latestText = text
+      this.latest = snapshot
+      for (const watcher of this.watchers) this.showTo(watcher, snapshot)
+    }
+    Deferred.doneUnsafe(this.begun, Exit.void)
+    this.line.advance()
   }
 
   /** A machine's `text` runs in a watcher, and if it throws, the others must go on. */
@@ -76,7 +79,7 @@ export interface Feeds {
 }
 
 export const makeFeeds = Effect.fnUntraced(function* (
-  client: RoomClient,
+  routes: Routes,
   read: (address: Address, identity: Identity) => Effect.Effect<Snapshot, RoomError>
 ): Effect.fn.Return<Feeds, never, Scope.Scope> {
   const rooms = new Map<string, Map<string, Feed>>()
@@ -91,40 +94,31 @@ export const makeFeeds = Effect.fnUntraced(function* (
     })
   )
 
-  const follow = (id: string, payload: { identity: string; evenIfMissing: boolean }, feed: Feed) =>
-    Effect.gen(function* () {
-      const views = yield* client(id).Watch(payload, { asQueue: true })
-      while (true) {
-        for (const text of yield* Queue.takeAll(views)) feed.show(text)
-        Deferred.doneUnsafe(feed.begun, Exit.void)
-        feed.line.advance()
-      }
-    }).pipe(
-      Effect.catchTag("Done", () => Effect.void),
-      Effect.catchCause(explain),
-      Effect.scoped,
-      Effect.catchIf(isRetryable, () => Effect.void),
-      Effect.andThen(Effect.sleep(timings.pollMs / 2)),
-      Effect.forever,
-      Effect.catch((reason) => Effect.sync(() => feed.end(reason))),
-      Effect.catchDefect((defect) =>
-        Effect.sync(() => {
-          report(defect)
-          feed.end(notShown())
-        })
+  const follow = (id: string, watch: string, feed: Feed) =>
+    routes
+      .watch(id, watch, (text) => feed.show(text))
+      .pipe(
+        Effect.catchIf(isRetryable, () => Effect.void),
+        Effect.andThen(Effect.sleep(timings.pollMs / 2)),
+        Effect.forever,
+        Effect.catch((reason) => Effect.sync(() => feed.end(reason))),
+        Effect.catchDefect((defect) =>
+          Effect.sync(() => {
+            report(defect)
+            feed.end(notShown())
+          })
+        )
       )
-    )
 
   const open = (id: string, identity: Identity, evenIfMissing: boolean) => {
-    const payload = { identity: JSON.stringify(identity), evenIfMissing }
-    const key = `${evenIfMissing}${payload.identity}`
+    const key = packWatch(identity, evenIfMissing)
     return Effect.acquireRelease(
       Effect.sync(() => {
         const feeds = rooms.get(id) ?? new Map<string, Feed>()
         let feed = feeds.get(key)
         if (feed === undefined || feed.endedWith !== undefined) {
           rooms.set(id, feeds.set(key, (feed = new Feed(report))))
-          feed.fiber = fork(follow(id, payload, feed))
+          feed.fiber = fork(follow(id, key, feed))
         }
         feed.users++
         return feed

@@ -1,6 +1,6 @@
 /**
- * The rooms of one node of a cluster. `effect/cluster` decides which node owns a room and carries
- * requests there. The room then runs as on a single server, on the same engine and gate.
+ * The rooms of one node of a cluster. `effect/cluster` decides which node owns a room and starts
+ * it there. The room then runs as on a single server, on the same engine and gate.
  */
 import { Effect, Layer } from "effect"
 import { Sharding } from "effect/cluster"
@@ -21,7 +21,7 @@ import { layerClusterHost } from "./host.ts"
 import { Leases } from "./leases.ts"
 import { layerClusterMatchmaker } from "./matchmaker.ts"
 import { layerNode } from "./node.ts"
-import { parseNode } from "./port.ts"
+import { type Node, parseNode } from "./port.ts"
 import { layerRoomEntity, shardOf } from "./room-entity.ts"
 
 /** Leases that a stopping node could not give back by then run out by themselves. */
@@ -59,11 +59,12 @@ const layerWakes = Layer.effect(
   )
 )
 
-const placement = layerClusterMatchmaker.pipe(
-  Layer.provideMerge(layerClusterHost),
-  Layer.provide(layerRoomEntity),
-  Layer.merge(layerWakes)
-)
+const placement = (node: Node) =>
+  layerClusterMatchmaker.pipe(
+    Layer.provideMerge(layerClusterHost(node)),
+    Layer.provide(layerRoomEntity),
+    Layer.merge(layerWakes)
+  )
 
 export const layerCluster = (options: {
   readonly node: string
@@ -72,7 +73,7 @@ export const layerCluster = (options: {
   Effect.gen(function* () {
     const node = yield* parseNode(options.node)
     const database = yield* openPostgres(options.storeUrl, "cluster")
-    return yield* layerRooms(placement).pipe(
+    return yield* layerRooms(placement(node)).pipe(
       Layer.provide(layerFencedStore(database)),
       Layer.provideMerge(layerNode(node, database)),
       Layer.build

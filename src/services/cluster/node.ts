@@ -21,6 +21,9 @@ import { Announce, ChannelRpcs, layerClusterChannels } from "./channels.ts"
 import { Leases, trackLeases } from "./leases.ts"
 import { layerLinks } from "./links.ts"
 import { layerPort, type Node } from "./port.ts"
+import { RelayRpcs } from "./relay/protocol.ts"
+import { layerRelayServer } from "./relay/server.ts"
+import { Residents } from "./residents.ts"
 import { timings } from "./timings.ts"
 
 /** Rooms are dealt to nodes in this many groups. All nodes must agree, so it can never change. */
@@ -85,7 +88,7 @@ const layerHealth = Layer.effect(
 /** An RPC server that is closing waits for ever for a client that disconnects just then. */
 const serve = closingWithin(
   Effect.forkScoped(
-    RpcServer.make(Runners.Rpcs.merge(ChannelRpcs), {
+    RpcServer.make(Runners.Rpcs.merge(ChannelRpcs, RelayRpcs), {
       disableTracing: true,
       disableFatalDefects: true
     })
@@ -94,7 +97,7 @@ const serve = closingWithin(
 )
 
 const layerServer = Layer.effectDiscard(serve).pipe(
-  Layer.provide(RunnerServer.layerHandlers),
+  Layer.provide([RunnerServer.layerHandlers, layerRelayServer]),
   Layer.provide(RpcServer.layerProtocolSocketServer)
 )
 
@@ -114,13 +117,17 @@ const layerManners = (self: Node) =>
 export const layerNode = (
   node: Node,
   database: Database
-): Layer.Layer<Sharding.Sharding | Leases | Channels, StartupError> =>
+): Layer.Layer<
+  Sharding.Sharding | Runners.RpcClientProtocol | Leases | Residents | Channels,
+  StartupError
+> =>
   layerManners(node).pipe(
     Layer.provide(layerServer),
+    Layer.provideMerge(Residents.layer),
     Layer.provideMerge(layerClusterChannels(node)),
     Layer.provideMerge(Sharding.layer),
     Layer.provide(layerHealth),
-    Layer.provide(layerLinks),
+    Layer.provideMerge(layerLinks),
     Layer.provideMerge(layerStorage(database)),
     // The port comes first: a node must not take the name of one that is running.
     Layer.provide(layerPort(node)),

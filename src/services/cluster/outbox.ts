@@ -9,7 +9,7 @@ import { Admission } from "../rooms/admission.ts"
 import { stopping } from "../rooms/local-host.ts"
 import { Attempts, type Courier } from "./courier.ts"
 import { lostContact } from "./links.ts"
-import { type RoomClient, Shortcut } from "./room-entity.ts"
+import type { Routes } from "./routes.ts"
 import { timings } from "./timings.ts"
 import { entityIdOf, type Outcome, packRequest, unpackOutcome } from "./wire.ts"
 
@@ -65,11 +65,10 @@ export type Post = (
 ) => Effect.Effect<unknown, RoomError>
 
 export const makePost = Effect.fnUntraced(function* (
-  client: RoomClient,
+  routes: Routes,
   courier: Courier,
   catchUp: CatchUp
-): Effect.fn.Return<Post, never, Shortcut | Scope.Scope> {
-  const shortcut = yield* Shortcut
+): Effect.fn.Return<Post, never, Scope.Scope> {
   const outboxes = new Map<string, Outbox>()
   let isStopping = false
   const fork = yield* FiberSet.makeRuntime()
@@ -96,9 +95,7 @@ export const makePost = Effect.fnUntraced(function* (
     while (letters.size > 0) {
       const parcel = parcelFrom(letters)
       const requests = parcel.map(({ text }) => text)
-      const call =
-        shortcut(id, requests) ??
-        courier.deliver(parcel[0]!.attempts.deadline, client(id).Ask({ requests }))
+      const call = routes.ask(id, requests, parcel[0]!.attempts.deadline)
       const sent = yield* Effect.exit(Effect.result(call))
       if (Exit.isFailure(sent)) {
         for (const letter of parcel) settle(letter, Exit.failCause(sent.cause))

@@ -1,14 +1,26 @@
 /** A room as a cluster entity. It lives on the room's node, and hands all to `LocalHost`. */
-import { Cause, Context, Effect, Layer, Queue, Schema } from "effect"
-import { ClusterSchema, Entity, EntityId, type ShardId, Sharding } from "effect/cluster"
+import { Deferred, Effect, Exit, Layer, Schema } from "effect"
+import {
+  ClusterSchema,
+  Entity,
+  EntityId,
+  RunnerAddress,
+  type ShardId,
+  Sharding
+} from "effect/cluster"
 import { Rpc } from "effect/rpc"
 import { RoomError, Unavailable } from "../../domain/errors.ts"
 import type { Address } from "../../domain/request.ts"
 import { LocalHost, Traced } from "../rooms/local-host.ts"
-import { addressOf, entityIdOf, packOutcome, unpackRequest } from "./wire.ts"
-
-/** How many views may wait for a slow node. Past this, it skips the oldest. */
-const UNSENT_VIEWS = 64
+import { type Resident, Residents } from "./residents.ts"
+import {
+  addressOf,
+  entityIdOf,
+  packOutcome,
+  packSnapshot,
+  unpackRequest,
+  unpackWatch
+} from "./wire.ts"
 
 /**
  * A commit that was given up for lost may land after the room has moved. The new owner finds out
@@ -16,103 +28,106 @@ const UNSENT_VIEWS = 64
  */
 const CONFIRM_EVERY = "10 seconds"
 
-/** Runs requests in order, and answers when all have an outcome, with the version saved by then. */
+/** An entity that gets no message for a minute is stopped, however busy its room is. */
+const OPEN_FOR_MS = 50_000
+const REMIND_AFTER_MS = 30_000
+
+/** Runs requests in order. With none, it only starts the room's entity and says where that is. */
 const Ask = Rpc.make("Ask", {
   payload: { requests: Schema.Array(Schema.String) },
-  success: Schema.Struct({ outcomes: Schema.Array(Schema.String), version: Schema.Int }),
+  success: Schema.Struct({
+    outcomes: Schema.Array(Schema.String),
+    version: Schema.Int,
+    node: RunnerAddress.RunnerAddress
+  }),
   error: RoomError
 })
 
-/** Gives each snapshot for an identity. An empty text says that the watch has begun. */
-const Watch = Rpc.make("Watch", {
-  payload: { identity: Schema.String, evenIfMissing: Schema.Boolean },
-  success: Schema.String,
-  error: RoomError,
-  stream: true
-}).annotate(ClusterSchema.InterruptOnTermination, true)
-
-export const RoomEntity = Entity.make("Room", [Ask, Watch]).annotateRpcs(
+export const RoomEntity = Entity.make("Room", [Ask]).annotateRpcs(
   ClusterSchema.ClientTracingEnabled,
   false
 )
 
-export type RoomClient = Effect.Success<typeof RoomEntity.client>
+type RoomClient = Effect.Success<typeof RoomEntity.client>
 
 export const shardOf = (sharding: Sharding.Sharding["Service"], room: Address): ShardId.ShardId =>
   sharding.getShardId(EntityId.make(entityIdOf(room)), "default")
 
 const moved = new Unavailable({ message: "The room has moved to another node." })
 
-/** An entity that gets no message for a minute is stopped, however busy its room is. */
-const REMIND_AFTER_MS = 20_000
+/** Each resident's saved version, or -1. */
+type Versions = WeakMap<Resident, number>
 
-type Reply = Rpc.Success<typeof Ask>
-
-/** A room whose entity is on this node. */
-interface Resident {
-  readonly ask: (requests: ReadonlyArray<string>) => Effect.Effect<Reply>
-  /** The room's saved version, or -1. */
-  version: number
-  messagedAt: number
-}
-
-/** Asks a room on this node without the cost of a message. Gives nothing if one must be sent. */
-export class Shortcut extends Context.Service<
-  Shortcut,
-  (entityId: string, requests: ReadonlyArray<string>) => Effect.Effect<Reply> | undefined
->()("roomkeeper/Shortcut") {}
-
-const handlers = Effect.fnUntraced(function* (residents: Map<string, Resident>) {
+const handlers = Effect.fnUntraced(function* (client: RoomClient, versions: Versions) {
   const local = yield* LocalHost
+  const { rooms } = yield* Residents
+  const node = yield* Entity.CurrentRunnerAddress
   const { entityId } = yield* Entity.CurrentAddress
   const address = addressOf(entityId)
+  const watches = new Set<Deferred.Deferred<never, RoomError>>()
+  let messagedAt = -Infinity
+  let isStopping = false
 
   const askOne = (text: string): Effect.Effect<string> => {
     const [request, patient] = unpackRequest(text)
     const outcome = Effect.result(local.ask(address, request, patient))
     return Effect.map(outcome, (result) => packOutcome(request.kind, result))
   }
+
   const resident: Resident = {
+    isOpen: () => !isStopping && performance.now() - messagedAt < OPEN_FOR_MS,
     ask: (requests) =>
       Effect.map(Effect.forEach(requests, askOne, { concurrency: "unbounded" }), (outcomes) => ({
         outcomes,
-        version: resident.version
+        version: versions.get(resident) ?? -1
       })),
-    version: -1,
-    messagedAt: -Infinity
+    watch: Effect.fnUntraced(function* (watch, onView) {
+      const [identity, evenIfMissing] = unpackWatch(watch)
+      const ended = Deferred.makeUnsafe<never, RoomError>()
+      yield* Effect.acquireRelease(
+        Effect.sync(() => watches.add(ended)),
+        () => Effect.sync(() => watches.delete(ended))
+      )
+      if (isStopping) return yield* moved
+      yield* local.watch(address, identity, {
+        onView: (snapshot) => onView(packSnapshot(snapshot)),
+        onEnd: (reason) => void Deferred.doneUnsafe(ended, Exit.fail(reason)),
+        evenIfMissing
+      })
+      onView("")
+      return yield* Deferred.await(ended)
+    }, Effect.scoped)
   }
-  residents.set(entityId, resident)
+  rooms.set(entityId, resident)
   yield* Effect.addFinalizer(() => {
-    resident.messagedAt = -Infinity
+    isStopping = true
     return Effect.map(local.release(address, moved), () => {
-      if (residents.get(entityId) === resident) residents.delete(entityId)
+      if (rooms.get(entityId) === resident) rooms.delete(entityId)
+      // A watch that was only beginning is not among those that the room has ended.
+      for (const ended of watches) Deferred.doneUnsafe(ended, Exit.fail(moved))
     })
   })
 
-  let watches = 0
-  yield* Effect.suspend(() =>
-    watches === 0 ? Effect.void : Effect.ignore(local.ask(address, { kind: "Tick" }, false))
-  ).pipe(Effect.delay(CONFIRM_EVERY), Effect.forever, Effect.forkScoped)
+  const whileWatched = (work: Effect.Effect<unknown, unknown>) =>
+    Effect.suspend(() => (watches.size === 0 ? Effect.void : Effect.ignoreCause(work))).pipe(
+      Effect.delay(CONFIRM_EVERY),
+      Effect.forever,
+      Effect.forkScoped
+    )
+  yield* whileWatched(local.ask(address, { kind: "Tick" }, false))
+  yield* whileWatched(
+    Effect.suspend(() =>
+      performance.now() - messagedAt < REMIND_AFTER_MS
+        ? Effect.void
+        : client(entityId).Ask({ requests: [] })
+    )
+  )
 
   return RoomEntity.of({
     Ask: ({ payload }) => {
-      resident.messagedAt = performance.now()
-      return resident.ask(payload.requests)
-    },
-    Watch: Effect.fnUntraced(function* ({ payload: { identity, evenIfMissing } }) {
-      const views = yield* Queue.sliding<string, RoomError>(UNSENT_VIEWS)
-      yield* Effect.acquireRelease(
-        Effect.sync(() => watches++),
-        () => Effect.sync(() => watches--)
-      )
-      yield* local.watch(address, JSON.parse(identity), {
-        onView: (snapshot) => void Queue.offerUnsafe(views, JSON.stringify(snapshot)),
-        onEnd: (reason) => void Queue.failCauseUnsafe(views, Cause.fail(reason)),
-        evenIfMissing
-      })
-      Queue.offerUnsafe(views, "")
-      return views
-    })
+      messagedAt = performance.now()
+      return Effect.map(resident.ask(payload.requests), (reply) => ({ ...reply, node }))
+    }
   })
 })
 
@@ -124,23 +139,19 @@ export const entityOptions = {
   disableFatalDefects: true
 } as const
 
-export const layerRoomEntity: Layer.Layer<Shortcut, never, LocalHost | Sharding.Sharding> =
-  Layer.effect(
-    Shortcut,
+export const layerRoomEntity: Layer.Layer<never, never, LocalHost | Residents | Sharding.Sharding> =
+  Layer.effectDiscard(
     Effect.gen(function* () {
-      const residents = new Map<string, Resident>()
+      const { rooms } = yield* Residents
+      const versions: Versions = new WeakMap()
       yield* (yield* LocalHost).follow((address, room) => {
-        const resident = residents.get(entityIdOf(address))
-        if (resident !== undefined) resident.version = room?.version ?? -1
+        const resident = rooms.get(entityIdOf(address))
+        if (resident !== undefined) versions.set(resident, room?.version ?? -1)
       })
       const { registerEntity } = yield* Sharding.Sharding
-      yield* registerEntity(RoomEntity, handlers(residents), entityOptions).pipe(
+      const client = yield* RoomEntity.client
+      yield* registerEntity(RoomEntity, handlers(client, versions), entityOptions).pipe(
         Effect.withTracerEnabled(yield* Traced)
       )
-      return Shortcut.of((entityId, requests) => {
-        const resident = residents.get(entityId)
-        const isFresh = resident && performance.now() - resident.messagedAt < REMIND_AFTER_MS
-        return isFresh ? resident.ask(requests) : undefined
-      })
     })
   )

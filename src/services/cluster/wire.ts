@@ -4,7 +4,7 @@
  */
 import { Result, Schema } from "effect"
 import { RoomError } from "../../domain/errors.ts"
-import type { Address, Answers, Kind, Request } from "../../domain/request.ts"
+import type { Address, Answers, Identity, Kind, Request, Snapshot } from "../../domain/request.ts"
 
 export type Outcome<A = unknown> = Result.Result<A, RoomError>
 
@@ -22,10 +22,30 @@ export const packRequest = (request: Request, patient: boolean): string =>
 export const unpackRequest = (text: string): readonly [request: Request, patient: boolean] =>
   JSON.parse(text)
 
+export const packWatch = (identity: Identity, evenIfMissing: boolean): string =>
+  JSON.stringify([identity, evenIfMissing])
+
+export const unpackWatch = (text: string): readonly [identity: Identity, evenIfMissing: boolean] =>
+  JSON.parse(text)
+
+/** The watchers of a room often get the same snapshot in a row, and then share the result. */
+const keepingLast = <A, B>(convert: (value: A) => B): ((value: A) => B) => {
+  let last: readonly [A, B] | undefined
+  return (value) => (last?.[0] === value ? last : (last = [value, convert(value)]))![1]
+}
+
+export const packSnapshot: (snapshot: Snapshot) => string = keepingLast(JSON.stringify)
+
+export const unpackSnapshot: (text: string) => Snapshot = keepingLast(JSON.parse)
+
 type Packed<A> = { readonly value: A } | { readonly error: unknown }
 
 const encodeError = Schema.encodeSync(RoomError)
 const decodeError = Schema.decodeUnknownSync(RoomError)
+
+export const packError = (error: RoomError): string => JSON.stringify(encodeError(error))
+
+export const unpackError = (text: string): RoomError => decodeError(JSON.parse(text))
 
 const pack = <A>(outcome: Outcome<A>): Packed<A> =>
   Result.isSuccess(outcome) ? { value: outcome.success } : { error: encodeError(outcome.failure) }

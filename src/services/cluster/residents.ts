@@ -1,0 +1,57 @@
+/**
+ * The rooms whose entities are on this node. A message to an entity costs many times what a move
+ * does, so once it has started a room, requests and watchers come straight here.
+ */
+import { Context, Effect, Layer } from "effect"
+import type { RoomError } from "../../domain/errors.ts"
+
+/** The outcome of each request, and the version that was saved when all had one. */
+export interface Reply {
+  readonly outcomes: ReadonlyArray<string>
+  readonly version: number
+}
+
+/** Gets each snapshot as text. An empty text says that the watch has begun. */
+export type OnView = (text: string) => void
+
+export interface Resident {
+  /** False once the entity is stopping, or may be stopped soon for want of a message. */
+  readonly isOpen: () => boolean
+  readonly ask: (requests: ReadonlyArray<string>) => Effect.Effect<Reply>
+  readonly watch: (watch: string, onView: OnView) => Effect.Effect<never, RoomError>
+}
+
+/** A way to the residents of one node. A call gives `undefined` if it has reached no room. */
+export interface Door {
+  readonly ask: (
+    entityId: string,
+    requests: ReadonlyArray<string>
+  ) => Effect.Effect<Reply | undefined, RoomError>
+  /** Otherwise goes on until the room ends the watch, which is a failure. */
+  readonly watch: (
+    entityId: string,
+    watch: string,
+    onView: OnView
+  ) => Effect.Effect<undefined, RoomError>
+}
+
+const make = (): Residents["Service"] => {
+  const rooms = new Map<string, Resident>()
+  const at = <A>(entityId: string, use: (resident: Resident) => Effect.Effect<A, RoomError>) =>
+    Effect.suspend((): Effect.Effect<A | undefined, RoomError> => {
+      const resident = rooms.get(entityId)
+      return resident?.isOpen() ? use(resident) : Effect.undefined
+    })
+  return {
+    rooms,
+    ask: (entityId, requests) => at(entityId, (resident) => resident.ask(requests)),
+    watch: (entityId, watch, onView) => at(entityId, (resident) => resident.watch(watch, onView))
+  }
+}
+
+export class Residents extends Context.Service<
+  Residents,
+  Door & { readonly rooms: Map<string, Resident> }
+>()("roomkeeper/Residents") {
+  static readonly layer: Layer.Layer<Residents> = Layer.sync(Residents, make)
+}
