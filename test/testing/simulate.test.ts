@@ -2,9 +2,11 @@ import { Machine, Schema } from "roomkeeper"
 import { simulate } from "roomkeeper/testing"
 import { expect, test } from "vitest"
 import auction from "../../examples/auction.ts"
+import bankAccount from "../../examples/bank-account.ts"
 import rateLimiter from "../../examples/rate-limiter.ts"
 import ticTacToe from "../../examples/tic-tac-toe.ts"
 import { rulesOf } from "../../src/domain/machine.ts"
+import { keyspace } from "../../src/domain/machines/keyspace/machine.ts"
 import { engines } from "../../src/services/engines/index.ts"
 import { runOnce } from "../../src/testing/simulator/run.ts"
 import type { Action } from "../../src/testing/simulator/script.ts"
@@ -47,6 +49,16 @@ test("a sound machine passes, and the counts show what was exercised", () => {
   const counts = [result.accepted, result.rejected, result.faults].flatMap(Object.values)
   expect(counts).toHaveLength(10)
   expect(Math.min(...counts)).toBeGreaterThan(0)
+})
+
+test.each([
+  [keyspace, "cas", 209],
+  [bankAccount, "actor", 3298]
+] as const)("a run with some twenty unknown outcomes is decided (%#)", (machine, engine, seed) => {
+  expect(simulate(machine, { engine, seed, runs: 1 })).toMatchObject({
+    undecided: 0,
+    failure: undefined
+  })
 })
 
 test("the same seed gives the same result, and another seed another", () => {

@@ -3,7 +3,7 @@ import { Misfit } from "../../domain/codec.ts"
 import type { Request } from "../../domain/request.ts"
 import { checkLinearizable, type Verdict } from "../linearizability.ts"
 import { audit } from "./audit.ts"
-import { type Asked, beginning, type History, modelOf, type Subject } from "./model.ts"
+import { type Asked, beginning, type History, keyOf, modelOf, type Subject } from "./model.ts"
 import type { Problem } from "./script.ts"
 import { brief, cut } from "./story.ts"
 
@@ -49,17 +49,31 @@ export const judge = (
   return { problem: ofRules ?? ofServer, isUndecided: (result?.verdict ?? "unknown") === "unknown" }
 }
 
+/** The lowest version in the answers to requests that were first made at `from` or later. */
+const lowestVersion = (history: History, from: number): number => {
+  const earlier = new Set(history.slice(0, from).flatMap(({ input }) => keyOf(input.request) ?? []))
+  const answers = history
+    .slice(from)
+    .filter(({ input }) => !earlier.has(keyOf(input.request) ?? ""))
+    .map(({ output = "null" }): { version?: number } | null => JSON.parse(output))
+  return Math.min(...answers.map((answer) => answer?.version ?? Infinity))
+}
+
 /**
- * The history, if each unanswered request took effect as it was made or never. That is nearly always
- * so, and spares the search all their orders. An order for this is one for the history too.
+ * The history, if each unanswered request took effect as it was made or never, and versions only
+ * rose. That is nearly always so, and leaves few orders to try. One that fits is the history's too.
  */
-const inTurn = (history: History): History =>
-  history.map((call) => (call.unknown ? { ...call, end: call.start } : call))
+const narrowed = (history: History): History =>
+  history.map((call, at) => {
+    if (!call.unknown) return call
+    const input = { ...call.input, versionAtMost: lowestVersion(history, at + 1) }
+    return { ...call, input, end: call.start }
+  })
 
 const searchOrder = (subject: Subject, history: History): Verdict<Asked, string> | undefined => {
   try {
     const model = modelOf(subject)
-    const likely = checkLinearizable(model, inTurn(history), { budget: BUDGET })
+    const likely = checkLinearizable(model, narrowed(history), { budget: BUDGET })
     return likely.verdict === "ok" ? likely : checkLinearizable(model, history, { budget: BUDGET })
   } catch (error) {
     // A rule that changes state in place can leave a room that no longer fits its schema.

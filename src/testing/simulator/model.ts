@@ -17,6 +17,8 @@ import type { Model, Operation } from "../linearizability.ts"
 export interface Asked {
   readonly request: Request | undefined
   readonly now: number
+  /** For the search: it took no effect if it would leave the room at a higher version. */
+  readonly versionAtMost?: number
 }
 
 /** Answers are compared as JSON text. */
@@ -37,7 +39,7 @@ export interface Subject {
   readonly repeatedKeys: ReadonlySet<string>
 }
 
-const keyOf = (request: Request | undefined): string | undefined =>
+export const keyOf = (request: Request | undefined): string | undefined =>
   request?.kind === "Send" ? request.command.retry?.key : undefined
 
 export const repeatedKeysOf = (history: History): ReadonlySet<string> => {
@@ -107,10 +109,12 @@ export const modelOf = (subject: Subject): Model<Ideal, Asked, string> => {
   }
   return {
     initial: beginning,
-    step: (state, { request, now }) => {
+    step: (state, { request, now, versionAtMost = Infinity }) => {
       if (now < state.now) return { state, output: "nothing, since time does not run backwards" }
       if (request === undefined) return { state, output: textOf(state.room) }
-      return apply(subject, state, request, now)
+      const next = apply(subject, state, request, now)
+      const isTooHigh = (next.state.room?.version ?? 0) > versionAtMost
+      return isTooHigh ? { state, output: "nothing, since a later version is lower" } : next
     },
     fingerprint: ({ room, now, answers }) =>
       `${now} ${textOf(room)} ${Object.entries(answers).sort().join()}`
