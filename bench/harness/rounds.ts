@@ -22,7 +22,7 @@ export const perCpuSecond: Figure = { unit: "/CPU-s", of: (s) => s.operations / 
 export const cpuEach: Figure = { unit: " µs", of: (s) => (1e6 * s.cpuSeconds) / s.operations }
 
 /** On one core, the compiler takes about five seconds to be done with a Node server. */
-const WARM_UP_TURNS = 4
+export const WARM_UP_TURNS = 4
 
 /** The order of a round. Another side goes first each time, so none always follows the same one. */
 export const rotated = <A>(sides: ReadonlyArray<A>, round: number): ReadonlyArray<A> => {

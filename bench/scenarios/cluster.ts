@@ -2,7 +2,7 @@
 import assert from "node:assert/strict"
 import { setTimeout as sleep } from "node:timers/promises"
 import { freePort, LOOPBACK } from "../harness/processes.ts"
-import { againstSmallest, type Side } from "../harness/rounds.ts"
+import { againstSmallest, type Side, WARM_UP_TURNS } from "../harness/rounds.ts"
 import type { Finding, Plan } from "../harness/scenario.ts"
 import { play, seatTables } from "../load/game.ts"
 import { readGauge } from "../load/http.ts"
@@ -39,6 +39,8 @@ export async function* cluster(plan: Plan): AsyncGenerator<Finding> {
       assert((await readGauge(node, "roomkeeper_rooms")) > 0, "A node was given no room.")
     }
     const turn = (seconds: number) => play(nodes, tables, seconds)
+    // The nodes share one core, and each needs as long on it to warm up as a lone server does.
+    if (nodes.length > 1) await turn((nodes.length - 1) * WARM_UP_TURNS * plan.seconds)
     sides.set(nodes.length === 1 ? "1 node" : `${nodes.length} nodes`, { turn, profile: nodes[0] })
   }
   yield* againstSmallest(plan, { work: "A move", sides, goal: { better: "lower" } })
