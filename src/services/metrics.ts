@@ -49,12 +49,13 @@ export const commandRecorder = (
     boundaries: seconds,
     attributes: { machine }
   })
-  Metric.registerUnsafe(
-    histogram,
-    context,
-    readOnly(() => latency.state)
-  )
   const totalOf = (outcome: string) => {
+    if (totals.size === 0)
+      Metric.registerUnsafe(
+        histogram,
+        context,
+        readOnly(() => latency.state)
+      )
     const total = { count: 0 }
     const options = { description: "Commands answered", attributes: { machine, outcome } }
     const read = readOnly(() => ({ count: total.count, incremental: true }))

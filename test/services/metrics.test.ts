@@ -44,6 +44,7 @@ describe("metrics", () => {
   it("puts each duration in the buckets whose bounds it does not pass", () => {
     const registry = new Map()
     const record = commandRecorder("m", Context.make(Metric.MetricRegistry, registry))
+    expect(registry.size).toBe(0)
     for (const ms of [0.5, 0.75, 1000, 60_000]) record({ kind: "Send" }, Exit.void, ms)
     const state = [...registry.values()].find(({ type }) => type === "Histogram").hooks.get()
     expect(state).toMatchObject({ count: 4, min: 0.0005, max: 60 })
