@@ -79,8 +79,11 @@ export class Connection {
           : Deferred.succeed(this.ended, this.stopping)
       })
     })
+    // A peer that sends nothing may have ended before the reader listens.
     const turns = Effect.flatMap(this.reader, (pull) =>
-      Effect.forever(turn(pull), { disableYield: true })
+      this.socket.readableEnded
+        ? Effect.succeed<Ending>("peer ended")
+        : Effect.forever(turn(pull), { disableYield: true })
     )
     const reading = Effect.catch(turns, ({ reason }) =>
       Effect.succeed<Ending>(
@@ -99,6 +102,7 @@ export class Connection {
     const endAs = (why: Ending) => () => Deferred.doneUnsafe(ended, Exit.succeed(why))
     const flowing = Effect.suspend(() => {
       if (socket.destroyed) return Effect.succeed<Ending>("peer lost")
+      if (socket.readableEnded) return Effect.succeed<Ending>("peer ended")
       socket.on("data", onChunk).on("end", endAs("peer ended")).on("close", endAs("peer lost"))
       socket.resume()
       return Deferred.await(ended)
