@@ -1,4 +1,4 @@
-/** The keyspace's room, as connections use it. All that they ask in one turn is one request. */
+/** The keyspace's room, as connections use it. All that they ask at once is one request. */
 import { getHeapStatistics } from "node:v8"
 import { Effect, Exit, Latch, Queue, type Scope } from "effect"
 import { type RoomError, UnknownMachine } from "../../domain/errors.ts"
@@ -35,6 +35,7 @@ const ADDRESS: Address = { machine: keyspace.name, id: "0" }
 
 /** Saving and loading make copies, so the keys get only a part of the heap. */
 const HEAP_SHARE = 1 / 3
+const GATHER_TURNS = 8
 const GROUP_BYTES = 1024 * 1024
 /** More often than idle rooms leave memory: loading a million keys again would take seconds. */
 const KEEP_LOADED_EVERY = "20 seconds"
@@ -103,7 +104,17 @@ export const makeDatabase: Effect.Effect<Database, never, Rooms | Machines | Sco
       })
     }
 
-    yield* Queue.takeAll(waiting).pipe(
+    /** A step has a cost of its own, so it waits a few turns while more clients keep coming. */
+    const lull = (turns: number): Effect.Effect<void> => {
+      const before = Queue.sizeUnsafe(waiting)
+      return Effect.flatMap(Effect.yieldNow, () =>
+        turns > 1 && Queue.sizeUnsafe(waiting) > before ? lull(turns - 1) : Effect.void
+      )
+    }
+
+    yield* Queue.peek(waiting).pipe(
+      Effect.flatMap(() => lull(GATHER_TURNS)),
+      Effect.andThen(Queue.takeAll(waiting)),
       Effect.flatMap((pipelines) =>
         Effect.forEach(
           groupsOf(pipelines),
