@@ -84,16 +84,22 @@ export const responseToUpgrade = (request: IncomingMessage): ServerResponse | un
 export interface Connections {
   /** Closes those that have not sent a byte, such as the spare ones that browsers open. */
   readonly closeUnused: () => void
+  /** Closes those that await no response, and have carried nothing since the call before. */
+  readonly closeIdle: () => void
   readonly closeAll: () => void
 }
 
+/** Node has no public name for the response that holds a socket. */
+const isResponding = (socket: Socket): boolean => Boolean(Reflect.get(socket, "_httpMessage"))
+
 export const trackConnections = (server: Server, { admit }: Lifecycle["Service"]): Connections => {
-  const sockets = new Set<Socket>()
+  /** With the bytes that each had carried at the last `closeIdle`. */
+  const sockets = new Map<Socket, number | undefined>()
   // A connection too many must not reach Node's own listener, which would read its requests.
   const listeners = server.listeners("connection")
   server.removeAllListeners("connection").on("connection", (socket: Socket) => {
     const release = admit("http")
-    sockets.add(socket)
+    sockets.set(socket, undefined)
     socket.on("close", () => {
       sockets.delete(socket)
       release?.()
@@ -107,7 +113,14 @@ export const trackConnections = (server: Server, { admit }: Lifecycle["Service"]
     else if (!socket.writableEnded) socket.destroy()
   })
   return {
-    closeUnused: () => sockets.forEach((socket) => socket.bytesRead === 0 && socket.destroy()),
-    closeAll: () => sockets.forEach((socket) => socket.destroy())
+    closeUnused: () => sockets.forEach((_, socket) => socket.bytesRead === 0 && socket.destroy()),
+    closeIdle: () => {
+      for (const [socket, before] of sockets) {
+        const carried = socket.bytesRead + socket.bytesWritten
+        if (carried === before && !isResponding(socket)) socket.destroy()
+        else sockets.set(socket, carried)
+      }
+    },
+    closeAll: () => sockets.forEach((_, socket) => socket.destroy())
   }
 }

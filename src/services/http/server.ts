@@ -31,7 +31,7 @@ export type { HttpExtensions }
 const DRAIN_WITHIN = "4 seconds"
 
 /** Longer than the minute for which proxies keep an idle connection, so they hang up first. */
-const KEEP_ALIVE_MS = 65_000
+const IDLE_FOR = "65 seconds"
 
 const makeHealthRoute = Effect.gen(function* () {
   const { health } = yield* LocalHost
@@ -71,8 +71,9 @@ const makeServer = Effect.fnUntraced(function* (extensions: HttpExtensions) {
       `${request.method} ${router.patternOf(request) ?? ""}`.trim()
     )
   )
+  // Node would set a timer after each response. A sweep finds the idle connections for far less.
   const server = createServer(
-    { keepAliveTimeout: KEEP_ALIVE_MS, ServerResponse: BatchedResponse },
+    { keepAliveTimeout: 0, ServerResponse: BatchedResponse },
     inTurn(onRequest)
   )
   return server.on("upgrade", (request, socket, head) => {
@@ -94,6 +95,11 @@ const listen = Effect.fnUntraced(function* (port: number, extensions: HttpExtens
   const streams = yield* Streams
   const server = yield* makeServer(extensions)
   const connections = trackConnections(server, lifecycle)
+  yield* Effect.sync(connections.closeIdle).pipe(
+    Effect.delay(IDLE_FOR),
+    Effect.forever,
+    Effect.forkScoped
+  )
   const accepting = yield* Scope.fork(yield* Effect.scope)
   const { address } = yield* NodeHttpServer.make(() => server, { host, port, backlog: 4096 }).pipe(
     Scope.provide(accepting),

@@ -110,6 +110,34 @@ it("drops a WebSocket that answers no heartbeat, and keeps the others", async ()
   expect(await stream.until(({ comment }) => comment !== undefined)).toEqual({ comment: ":" })
 })
 
+it("closes a connection that idles, but not one in use or with a silent response", async () => {
+  const { readable, writable } = new TransformStream()
+  const writer = writable.getWriter()
+  const routes = { "GET /slow": () => new Response(readable) }
+  const { port, advance } = await startHarness({ routes })
+  const [idle, used, waiting] = [0, 1, 2].map(() => connect(port, "127.0.0.1"))
+  onTestFinished(() => [idle, used, waiting].forEach((socket) => socket.destroy()))
+  const get = async (socket, path) => {
+    socket.write(`GET ${path} HTTP/1.1\r\nHost: localhost\r\n\r\n`)
+    return String(await once(socket, "data"))
+  }
+  void writer.write(Buffer.from("first"))
+  await Promise.all([get(idle, "/health"), get(used, "/health"), get(waiting, "/slow")])
+
+  await advance("65 seconds")
+  await get(idle, "/health")
+  const closed = once(idle, "close")
+  for (let sweep = 0; sweep < 2; sweep++) {
+    expect(await get(used, "/health")).toContain("200 OK")
+    expect(idle.readyState).toBe("open")
+    await advance("65 seconds")
+  }
+  await closed
+  expect(await get(used, "/health")).toContain("200 OK")
+  void writer.write(Buffer.from("last"))
+  expect(String(await once(waiting, "data"))).toContain("last")
+})
+
 it("refuses one connection too many, until another has closed", async () => {
   const { httpPort, get } = await startHttp({ maxConnections: 1 })
   const first = await openWebSocket(httpPort)
