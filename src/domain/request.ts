@@ -63,8 +63,12 @@ export interface Requests {
   /** With `unlessActed`, a seat that has played stays taken. */
   readonly Leave: { readonly player: Player; readonly unlessActed: boolean }
   readonly Send: { readonly identity: Identity; readonly command: Command }
-  /** Applies commands in order, with nothing between them. Each has its own result. */
-  readonly SendAll: { readonly identity: Identity; readonly commands: ReadonlyArray<Command> }
+  /** Applies commands in order, as that many of `Send` would. Each has its own result. */
+  readonly SendAll: {
+    readonly sends: ReadonlyArray<Requests["Send"]>
+    /** How many callers wait on it. */
+    readonly callers: number
+  }
   readonly Read: { readonly identity: Identity }
   readonly Inspect: object
   /** Does only what every request does first: fires the timers that are due. */

@@ -28,6 +28,12 @@ export interface Step<K extends Kind = Kind> {
   readonly answer: Answer<Answers[K]>
 }
 
+/** Timers go first, so no command slips in after a deadline while the alarm is on its way. */
+const wakeIfDue = (transition: Transition): void => {
+  const { room, environment } = transition
+  if (room !== undefined && room.wakeAt <= environment.now) wake(transition, room)
+}
+
 export const step = <K extends Kind>(
   rules: Rules,
   room: Room | undefined,
@@ -35,8 +41,7 @@ export const step = <K extends Kind>(
   environment: Environment
 ): Step<K> => {
   const transition = new Transition(rules, room, environment)
-  // Timers go first, so no command slips in after a deadline while the alarm is on its way.
-  if (room !== undefined && room.wakeAt <= environment.now) wake(transition, room)
+  wakeIfDue(transition)
   const handle: (transition: Transition, request: Request<K>) => Answer<Answers[K]> =
     handlers[request.kind as K]
   return { transition, answer: handle(transition, request) }
@@ -199,8 +204,13 @@ const handlers: {
   Resume: inRoom((transition, room, { player }) => resume(transition, room, player)),
   Leave: inRoom(leave),
   Send: (transition, { identity, command }) => send(transition, identity, command),
-  SendAll: (transition, { identity, commands }) =>
-    Result.succeed(commands.map((command) => send(transition, identity, command))),
+  SendAll: (transition, { sends }) =>
+    Result.succeed(
+      sends.map(({ identity, command }, at) => {
+        if (at > 0) wakeIfDue(transition)
+        return send(transition, identity, command)
+      })
+    ),
   Read: inRoom((transition, room, { identity }) =>
     seatOf(room, identity).pipe(
       Result.flatMap((seat) => transition.view(room, seat?.seat)),

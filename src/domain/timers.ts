@@ -42,6 +42,7 @@ export const wake = (transition: Transition, sleeping: Room): void => {
     transition.room = undefined
     transition.removed = true
     transition.writes.length = 0
+    transition.events.length = 0
   } else {
     transition.room = { ...room, wakeAt: earliest(room.timers, expiry) }
   }

@@ -72,7 +72,7 @@ export const commandRecorder = (
     if (request.kind !== "Send" && request.kind !== "SendAll") return
     if (Exit.isFailure(exit)) {
       const outcome = exit.cause.reasons.find(Cause.isFailReason)?.error._tag ?? "abandoned"
-      const commands = request.kind === "Send" ? 1 : request.commands.length
+      const commands = request.kind === "Send" ? 1 : request.sends.length
       for (let index = 0; index < commands; index++) count(outcome, elapsedMs)
     } else if (request.kind === "Send") {
       count("accepted", elapsedMs)

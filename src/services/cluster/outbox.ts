@@ -35,7 +35,7 @@ const READS: ReadonlySet<Kind> = new Set(["Read", "Inspect", "Tick"])
 /** Whether a second copy finds that the first was applied, and gets the same answer. */
 const isRepeatable = (request: Request): boolean => {
   if (request.kind === "Send") return request.command.retry !== undefined
-  if (request.kind === "SendAll") return request.commands.every(({ retry }) => retry !== undefined)
+  if (request.kind === "SendAll") return request.sends.every(({ command }) => command.retry)
   return request.kind === "Join" || request.kind === "Resume"
 }
 

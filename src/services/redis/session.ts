@@ -4,6 +4,7 @@ import type { RoomError } from "../../domain/errors.ts"
 import { keyword, type Words } from "../../domain/machines/keyspace/arguments.ts"
 import { Refusal, type Reply } from "../../domain/machines/keyspace/reply.ts"
 import type { Ending } from "../sockets/connection.ts"
+import { makeProceed, type Proceed } from "../sockets/proceed.ts"
 import { failureReply, perform } from "./command.ts"
 import { notSignedIn } from "./commands/connection.ts"
 import { aborted } from "./commands/keys.ts"
@@ -40,11 +41,12 @@ class Session {
   private broken: ProtocolError | undefined
   /** Open while all that has arrived is answered. */
   private readonly answered = Latch.makeUnsafe(true)
-  private readonly fork: (effect: Effect.Effect<void>) => void
+  /** Asking the keyspace and writing its replies need no fiber. All else gets one. */
+  private readonly proceed: Proceed
 
-  constructor(peer: Peer, fork: Session["fork"]) {
+  constructor(peer: Peer, fork: (effect: Effect.Effect<void>) => void) {
     this.peer = peer
-    this.fork = fork
+    this.proceed = makeProceed(fork, (bug) => this.crash(bug))
   }
 
   run(): Effect.Effect<void> {
@@ -109,17 +111,6 @@ class Session {
     peer.connection.resume()
     this.answered.openUnsafe()
     return Effect.void
-  }
-
-  /** Asking the keyspace and writing its replies need no fiber. All else gets one. */
-  private proceed(work: () => Effect.Effect<void>): void {
-    let rest: Effect.Effect<void>
-    try {
-      rest = work()
-    } catch (bug) {
-      rest = Effect.die(bug)
-    }
-    if (rest !== Effect.void) this.fork(Effect.catchDefect(rest, (bug) => this.crash(bug)))
   }
 
   private crash(bug: unknown): Effect.Effect<void> {

@@ -6,7 +6,7 @@ import type { Request } from "../../domain/request.ts"
 import { Line } from "./line.ts"
 
 const weightOf = (request: Request): number =>
-  request.kind === "SendAll" ? request.commands.length : 1
+  request.kind === "SendAll" ? request.sends.length : 1
 
 export class Admission {
   /** Commands that were let in and are not answered yet. */

@@ -1,5 +1,5 @@
 /** What a transport can ask of the rooms service. */
-import type { Effect, Scope } from "effect"
+import type { Effect, Exit, Scope } from "effect"
 import type { RoomError } from "../../domain/errors.ts"
 import type {
   Address,
@@ -33,6 +33,14 @@ export interface Joined extends Seated {
   readonly token: string
   /** The identity for this connection. It lapses when the seat is resumed elsewhere. */
   readonly player: Player
+}
+
+/** Someone who sends commands, and has no fiber to wait in. */
+export interface Sender {
+  readonly identity: Identity
+  readonly commands: ReadonlyArray<Command>
+  /** Called once, with a result for each command. It must not throw. */
+  readonly answer: (results: Exit.Exit<Answers["SendAll"]>) => void
 }
 
 export type Answer<A> = Effect.Effect<A, RoomError>
@@ -75,6 +83,8 @@ export interface RoomsApi {
     identity: Identity,
     commands: ReadonlyArray<Command>
   ) => Effect.Effect<Answers["SendAll"]>
+  /** `sendAll` for each sender, as one request. One who must wait at a limit holds up no other. */
+  readonly sendTogether: (address: Address, senders: ReadonlyArray<Sender>) => Effect.Effect<void>
   readonly read: (address: Address, identity: Identity, patient?: boolean) => Answer<Snapshot>
   readonly watch: (
     address: Address,

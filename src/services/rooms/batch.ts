@@ -42,14 +42,14 @@ export class Batch {
   answers = 0
   events: Array<RoomEvent> = []
   /** Absent once the commit is over. */
-  private waiting: Array<() => void> | undefined = []
+  private waiting: Array<{ answer: Answer; deliver: (answer: Answer) => void }> | undefined = []
   private failure: Answer | undefined
   private clear: Set<string> | "all" | undefined
   private entries: Map<string, Map<string, Json | undefined>> | undefined
 
-  add({ room, removed, writes, events }: Transition): void {
+  add({ room, removed, writes, events }: Transition, callers: number): void {
     this.room = room
-    this.requests++
+    this.requests += callers
     if (removed) {
       this.clear = "all"
       this.entries = undefined
@@ -74,7 +74,7 @@ export class Batch {
     this.answers++
     return (deliver) => {
       if (this.waiting === undefined) deliver(this.failure ?? answer)
-      else this.waiting.push(() => deliver(this.failure ?? answer))
+      else this.waiting.push({ answer, deliver })
     }
   }
 
@@ -83,7 +83,7 @@ export class Batch {
     const { waiting = [] } = this
     this.waiting = undefined
     this.failure = error && Effect.fail(error)
-    for (const deliver of waiting) deliver()
+    for (const { answer, deliver } of waiting) deliver(this.failure ?? answer)
   }
 
   toWrite(rules: Rules, address: Address, saved: Saved): RoomWrite {

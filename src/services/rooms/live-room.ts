@@ -49,6 +49,11 @@ const atOnce =
   (deliver) =>
     deliver(answer)
 
+const callersOf = (request: Request): number => {
+  if (request.kind === "SendAll") return request.callers
+  return request.kind === "Send" ? (request.command.callers ?? 1) : 1
+}
+
 export class LiveRoom {
   readonly address: Address
   readonly audience: Audience
@@ -124,8 +129,9 @@ export class LiveRoom {
         this.open = new Batch()
         this.shared.gate.enqueue(() => this.seal())
       }
-      this.open.add(transition)
-      this.shared.gate.arrive(request.kind === "Send" ? (request.command.callers ?? 1) : 1)
+      const callers = callersOf(request)
+      this.open.add(transition, callers)
+      this.shared.gate.arrive(callers)
     }
 
     const exit = Result.isSuccess(answer) ? Exit.succeed(answer.success) : Exit.fail(answer.failure)

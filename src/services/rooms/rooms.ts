@@ -1,11 +1,9 @@
 /** The rooms service: all that a transport calls. It checks names, rights and rates, then asks. */
-import { Context, Effect, Layer, Result } from "effect"
+import { Context, Effect, Layer } from "effect"
 import { InvalidInput, OperatorOnly, type RoomError } from "../../domain/errors.ts"
 import { limits } from "../../domain/limits.ts"
 import {
   type Address,
-  type Answers,
-  type Command,
   type Identity,
   OPERATOR,
   type Player,
@@ -23,6 +21,7 @@ import { Host } from "./host.ts"
 import { Machines, unknownMachine } from "./machines.ts"
 import { Matchmaker } from "./matchmaker.ts"
 import { makeRateLimit } from "./rate-limit.ts"
+import { makeSending, type RefusalIn } from "./sending.ts"
 
 const ROOM_ID = /^(?!\.+$)[\w.:@-]{1,128}$/
 
@@ -46,7 +45,6 @@ const make = Effect.gen(function* () {
   const matchmaker = yield* Matchmaker
   const { rateLimit } = yield* Settings
   const clock = yield* Effect.clockWith(Effect.succeed)
-  const perSeat = makeRateLimit(clock, rateLimit, "commands a second for each seat")
   const perAddress = makeRateLimit(clock, rateLimit, "joins a second for each address")
 
   const refusal = (machine: string, isOperator: boolean | undefined): RoomError | undefined => {
@@ -61,16 +59,20 @@ const make = Effect.gen(function* () {
     return error === undefined ? effect : Effect.fail(error)
   }
 
+  const refusalIn: RefusalIn = (address, identity, creates) => {
+    const error = refusal(address.machine, identity.role === "operator")
+    if (error !== undefined || ROOM_ID.test(address.id)) return error
+    return creates ? invalidId() : roomNotFound({ ...address, id: "of that name" })
+  }
+
   const inRoom = <A, R>(
     address: Address,
     identity: Identity,
     effect: Effect.Effect<A, RoomError, R>,
     creates = false
   ): Effect.Effect<A, RoomError, R> => {
-    const error = refusal(address.machine, identity.role === "operator")
-    if (error !== undefined) return Effect.fail(error)
-    if (ROOM_ID.test(address.id)) return effect
-    return Effect.fail(creates ? invalidId() : roomNotFound({ ...address, id: "of that name" }))
+    const error = refusalIn(address, identity, creates)
+    return error === undefined ? effect : Effect.fail(error)
   }
 
   const admitted = <A>(machine: string, caller: Caller, effect: Answer<A>): Answer<A> =>
@@ -79,30 +81,7 @@ const make = Effect.gen(function* () {
       caller.operator,
       caller.address === undefined
         ? effect
-        : perAddress(caller.address, 1, caller.patient === true, effect)
-    )
-
-  /** Sends as many commands as one request may hold, and then the rest. */
-  const sendInParts = (
-    address: Address,
-    identity: Identity,
-    commands: ReadonlyArray<Command>
-  ): Answer<Answers["SendAll"]> => {
-    const isLimited = identity.role === "player" && rateLimit > 0
-    const most = Math.min(limits.waitingPerRoom, isLimited ? rateLimit : Infinity)
-    if (commands.length <= most) {
-      const asked = host.ask(address, { kind: "SendAll", identity, commands }, true)
-      return isLimited ? perSeat(identity.tokenHash, commands.length, true, asked) : asked
-    }
-    // Once a part fails as a whole, the rest is not sent: it would overtake that part's retry.
-    return Effect.flatMap(sendInParts(address, identity, commands.slice(0, most)), (results) =>
-      Effect.map(sendAll(address, identity, commands.slice(most)), (rest) => results.concat(rest))
-    )
-  }
-
-  const sendAll: RoomsApi["sendAll"] = (address, identity, commands) =>
-    Effect.catch(inRoom(address, identity, sendInParts(address, identity, commands)), (error) =>
-      Effect.succeed(commands.map(() => Result.fail(error)))
+        : perAddress.run(caller.address, 1, caller.patient === true, effect)
     )
 
   return Rooms.of({
@@ -169,14 +148,7 @@ const make = Effect.gen(function* () {
         Effect.asVoid(host.ask(address, { kind: "Leave", player, unlessActed }, true))
       ),
 
-    send: (address, identity, command, patient = false) => {
-      const asked = host.ask(address, { kind: "Send", identity, command }, patient)
-      const limited =
-        identity.role === "player" ? perSeat(identity.tokenHash, 1, patient, asked) : asked
-      return inRoom(address, identity, limited, command.create)
-    },
-
-    sendAll,
+    ...makeSending(host, clock, rateLimit, refusalIn),
 
     read: (address, identity, patient = false) =>
       inRoom(address, identity, host.ask(address, { kind: "Read", identity }, patient)),

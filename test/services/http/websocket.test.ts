@@ -1,6 +1,7 @@
 import { once } from "node:events"
 import { expect, it } from "vitest"
 import { cookieFrom, startHttp, viewsIn } from "../../support/http.ts"
+import { tally } from "../../support/machines.ts"
 import { enterRoom, openWebSocket } from "../../support/websocket.ts"
 import { board } from "./machines.ts"
 
@@ -29,6 +30,19 @@ it.each([0, 1000])("applies pipelined moves in order, at a rate limit of %i", as
   await ann.until(({ id }) => id === moves + 1)
   const replies = ann.all.filter(({ type }) => type === "reply")
   expect(replies.map(({ id, reply }) => id - reply)).toEqual(Array(moves).fill(1))
+})
+
+it("answers each of several players who move at once with that player's own replies", async () => {
+  const { httpPort } = await start({ machines: [tally] })
+  const players = []
+  for (let seat = 0; seat < 3; seat++)
+    players.push(await enterRoom(httpPort, { type: "join", machine: "tally" }))
+  for (let round = 1; round <= 20; round++) {
+    const answers = await Promise.all(
+      players.map(({ command, seat }) => command("add", { by: -100 * round - seat }))
+    )
+    expect(answers.map(({ details }) => -details.by - 100 * round)).toEqual([0, 1, 2])
+  }
 })
 
 it("applies a resent command once, and reuses its key for a higher sequence", async () => {

@@ -28,9 +28,11 @@ const flushSoon = together(process.nextTick, (link: Link) => link.flush())
 export class Link implements Outlet {
   /** The length of all the text that has been sent. */
   sentLength = 0
+  /** What the frames of the last `take` counted for. */
+  takenBytes = 0
   private readonly webSocket: WebSocket
   private readonly socket: Socket
-  private inbox: Array<Buffer> = []
+  private inbox: Array<string> | undefined
   private inboxBytes = 0
   /** The frames of this tick, as Latin-1. */
   private frames = ""
@@ -43,7 +45,8 @@ export class Link implements Outlet {
     webSocket.on("message", (data: Buffer, isBinary) => {
       if (isBinary && !isUtf8(data)) return this.close(INVALID_TEXT)
       this.isAlive = true
-      this.inbox.push(data)
+      if (this.inbox === undefined) this.inbox = [data.toString()]
+      else this.inbox.push(data.toString())
       this.inboxBytes += data.length + FRAME_OVERHEAD_BYTES
       if (this.inboxBytes > UNHANDLED_BYTES) webSocket.pause()
       listener.onInput()
@@ -70,16 +73,17 @@ export class Link implements Outlet {
   }
 
   get hasInput(): boolean {
-    return this.inbox.length > 0
+    return this.inbox !== undefined
   }
 
   /** All the frames that have come since the last call. */
   take(): ReadonlyArray<Incoming> {
-    const frames = this.inbox.map((data) => readFrame(data.toString()))
-    this.inbox = []
+    const frames = this.inbox?.map(readFrame) ?? []
+    if (this.inboxBytes > UNHANDLED_BYTES) this.webSocket.resume()
+    this.takenBytes = this.inboxBytes
+    this.inbox = undefined
     this.inboxBytes = 0
     this.isAlive = true
-    if (this.webSocket.isPaused) this.webSocket.resume()
     return frames
   }
 

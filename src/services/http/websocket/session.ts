@@ -1,6 +1,6 @@
 /**
- * One client's conversation over a WebSocket. Frames are handled in order, and all the commands
- * that came together are asked as one request. An idle session has no fiber.
+ * One client's conversation over a WebSocket. Frames are handled in order, and the commands that
+ * came together are posted together. A session has a fiber only while it enters, leaves or waits.
  */
 import type { Socket } from "node:net"
 import type { WebSocket } from "@effect/platform-node/NodeWS"
@@ -12,21 +12,25 @@ import {
   type RoomError,
   SeatRequired
 } from "../../../domain/errors.ts"
+import type { Json } from "../../../domain/json.ts"
 import { limits } from "../../../domain/limits.ts"
 import type { Address, Answers, Command, Identity } from "../../../domain/request.ts"
 import { type ClientFrame, failureOf, type ServerFrame } from "../../../domain/wire.ts"
 import type { Rooms } from "../../rooms/rooms.ts"
+import { makeProceed, type Proceed } from "../../sockets/proceed.ts"
+import { together } from "../../sockets/together.ts"
 import { Feed } from "../feed.ts"
 import type { OpenStream, Streams } from "../streams.ts"
 import type { Watch } from "../watch.ts"
-import { together } from "../../sockets/together.ts"
 import type { Enter, EntryFrame, Peer } from "./entrance.ts"
 import type { Incoming } from "./frames.ts"
 import { Link, type LinkListener } from "./link.ts"
+import type { Post } from "./post.ts"
 
 /** What all sessions share. */
 export interface Switchboard {
-  readonly rooms: Pick<Rooms["Service"], "sendAll" | "leave">
+  readonly rooms: Pick<Rooms["Service"], "leave">
+  readonly post: Post
   readonly streams: Streams["Service"]
   readonly enter: Enter
   readonly watch: Watch
@@ -72,6 +76,7 @@ export class Session implements LinkListener, OpenStream {
   private readonly shared: Switchboard
   private readonly peer: Peer
   private readonly link: Link
+  private readonly proceed: Proceed
   private presence: Presence | undefined
   private isWorking = false
   /** The frames that were taken from the link, and the first of them that is not handled. */
@@ -86,6 +91,7 @@ export class Session implements LinkListener, OpenStream {
     this.shared = shared
     this.peer = peer
     this.link = new Link(webSocket, socket, this)
+    this.proceed = makeProceed(shared.run, (bug) => this.crash(bug))
     shared.streams.add(this)
   }
 
@@ -96,8 +102,7 @@ export class Session implements LinkListener, OpenStream {
   }
 
   start(): void {
-    const working = Effect.suspend(() => this.work())
-    this.shared.run(Effect.catchDefect(working, (bug) => this.crash(bug)))
+    this.proceed(() => this.work())
   }
 
   onDrain(): void {
@@ -118,7 +123,7 @@ export class Session implements LinkListener, OpenStream {
     if (!this.isWorking) this.rest()
   }
 
-  /** Handles frames until there are none left. */
+  /** Handles frames until there are none left, or some have been posted. */
   private work(): Effect.Effect<void> {
     const { link, shared } = this
     if (this.next === this.frames.length) {
@@ -138,9 +143,19 @@ export class Session implements LinkListener, OpenStream {
     const most = Math.min(this.batchSize, shared.largestBatch)
     const commands = commandsFrom(this.frames, this.next, most)
     this.next += commands.length
-    return Effect.flatMap(this.ask(commands), (results) =>
+    const answerAll = (results: Answers["SendAll"]) =>
       this.answerAll(commands, results, 0, link.sentLength)
-    )
+    if (this.presence === undefined) {
+      return Effect.suspend(() => answerAll(commands.map(() => Result.fail(notInRoom()))))
+    }
+    shared.post({
+      address: this.presence.address,
+      identity: this.presence.identity,
+      commands: commands.map(commandOf),
+      bytes: link.takenBytes,
+      answer: (exit) => this.proceed(() => Effect.flatMapEager(exit, answerAll))
+    })
+    return Effect.void
   }
 
   private answerAll(
@@ -163,17 +178,16 @@ export class Session implements LinkListener, OpenStream {
     return this.work()
   }
 
-  private ask(frames: ReadonlyArray<CommandFrame>): Effect.Effect<Answers["SendAll"]> {
-    const { presence } = this
-    return presence === undefined
-      ? Effect.succeed(frames.map(() => Result.fail(notInRoom())))
-      : this.shared.rooms.sendAll(presence.address, presence.identity, frames.map(commandOf))
-  }
-
   private answer(id: number, result: Answers["SendAll"][number]): void {
     if (Result.isFailure(result)) return this.refuse(id, result.failure)
     const { version, reply } = result.success
-    this.send({ type: "reply", id, version, reply })
+    this.reply(id, version, reply)
+  }
+
+  private reply(id: number, version: number, reply: Json): void {
+    this.sendText(
+      `{"type":"reply","id":${id},"version":${version},"reply":${JSON.stringify(reply)}}`
+    )
   }
 
   /** After an outage no later frame may be applied, or it would overtake the client's retry. */
@@ -232,15 +246,19 @@ export class Session implements LinkListener, OpenStream {
       yield* stopWatching
       // The room has ended our watching because the seat is gone, which is what was asked for.
       if (this.ending?._tag === "InvalidToken") this.ending = undefined
-      this.send({ type: "reply", id, version: feed.version, reply: null })
+      this.reply(id, feed.version, null)
       this.presence = undefined
     })
   }
 
-  /** No frame overtakes the view that came before it. */
   private send(frame: ServerFrame): void {
+    this.sendText(JSON.stringify(frame))
+  }
+
+  /** No frame overtakes the view that came before it. */
+  private sendText(text: string): void {
     this.presence?.feed.catchUp()
-    this.link.send(JSON.stringify(frame))
+    this.link.send(text)
   }
 
   private crash(bug: unknown): Effect.Effect<void> {

@@ -15,6 +15,7 @@ import { type Route, route } from "../route.ts"
 import { Streams } from "../streams.ts"
 import { makeWatch } from "../watch.ts"
 import { makeEntrance } from "./entrance.ts"
+import { makePost } from "./post.ts"
 import { Session, type Switchboard } from "./session.ts"
 
 const LARGEST_BATCH = 64
@@ -35,19 +36,22 @@ export const makeWebSocketRoute: Effect.Effect<Route, never, Rooms | Machines | 
   Effect.gen(function* () {
     const rooms = yield* Rooms
     const { rateLimit } = yield* Settings
-    const tracedSendAll: typeof rooms.sendAll = (address, identity, commands) =>
-      Effect.withSpan(rooms.sendAll(address, identity, commands), "WebSocket commands", {
+    const run = Effect.runForkWith(yield* Effect.context<never>())
+    const sendTraced: typeof rooms.sendTogether = (address, senders) =>
+      Effect.withSpan(rooms.sendTogether(address, senders), "WebSocket commands", {
         kind: "server",
         root: true,
-        attributes: { ...address, commands: commands.length }
+        attributes: { ...address, commands: senders.flatMap(({ commands }) => commands).length }
       })
+    const send = (yield* Traced) ? sendTraced : rooms.sendTogether
     const shared: Switchboard = {
-      rooms: (yield* Traced) ? { ...rooms, sendAll: tracedSendAll } : rooms,
+      rooms,
+      post: makePost((address, letters) => run(send(address, letters))),
       streams: yield* Streams,
       enter: yield* makeEntrance,
       watch: yield* makeWatch,
       largestBatch: Math.min(LARGEST_BATCH, rateLimit || Infinity),
-      run: Effect.runForkWith(yield* Effect.context<never>())
+      run
     }
     const server = new WebSocketServer({
       noServer: true,
