@@ -1,6 +1,6 @@
 /** Runs the chosen scenarios one after another, and reports what they found. */
 import { spawnSync } from "node:child_process"
-import { checkMachine, describeMachine } from "./harness/hardware.ts"
+import { checkMachine, describeMachine, watchStealing } from "./harness/hardware.ts"
 import { runIsolated } from "./harness/isolation.ts"
 import { readOptions, usage } from "./harness/options.ts"
 import { projectRoot } from "./harness/paths.ts"
@@ -30,18 +30,21 @@ const main = async (): Promise<void> => {
 
   const findings: Findings = { peers: [], growth: [] }
   const failures: Array<string> = []
+  const stolenInAll = watchStealing()
   for (const name of options.names) {
     if (interruption.signal.aborted) break
     console.error(`\n${name}`)
     const startedAt = performance.now()
+    const stolen = watchStealing()
     const { found, failure } = await runIsolated(name, options.plan, interruption.signal)
     findings[scenarios[name].group].push(...found)
     if (failure !== undefined) failures.push(`${name} failed: ${failure}`)
     const seconds = Math.round((performance.now() - startedAt) / 1000)
-    console.error(`  ${failure === undefined ? "done" : "FAILED"} after ${seconds} s`)
+    const outcome = failure === undefined ? "done" : "FAILED"
+    console.error(`  ${outcome} after ${seconds} s, with ${stolen()} of the CPU time stolen`)
   }
 
-  const machine = describeMachine()
+  const machine = `${describeMachine()} The hypervisor stole ${stolenInAll()} of the CPU time.`
   const tables = tablesOf(findings)
   await printTables(machine, tables)
   if (options.write && !interruption.signal.aborted) await writePage(machine, tables)

@@ -61,6 +61,24 @@ export const checkMachine = (needs: ReadonlyArray<Tool>): void => {
   }
 }
 
+/** The cores' time at work and the time that a hypervisor kept from them, both since boot. */
+const readTicks = (): { readonly worked: number; readonly stolen: number } => {
+  const [, user, nice, system, , , irq, softIrq, stolen] = readFileSync("/proc/stat", "utf8")
+    .split(/\s+/, 9)
+    .map(Number)
+  return { worked: user! + nice! + system! + irq! + softIrq!, stolen: stolen! }
+}
+
+/** Gives a function for the share of the wanted CPU time that went to other guests from now on. */
+export const watchStealing = (): (() => string) => {
+  const before = readTicks()
+  return () => {
+    const after = readTicks()
+    const stolen = after.stolen - before.stolen
+    return `${Math.round((100 * stolen) / (stolen + after.worked - before.worked || 1))}%`
+  }
+}
+
 export const describeMachine = (): string => {
   const { dependencies } = JSON.parse(readFileSync(join(benchRoot, "package.json"), "utf8"))
   const redis = /v=(\S+)/.exec(String(spawnSync("redis-server", ["--version"]).stdout))?.[1]

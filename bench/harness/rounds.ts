@@ -61,6 +61,8 @@ export interface Contest {
   readonly goal: (engine: Engine) => Goal
   readonly peerName: string
   readonly peer: () => Promise<Side>
+  /** More sides, by name, which take their turns but count in no ratio. */
+  readonly yardsticks?: Readonly<Record<string, () => Promise<Side>>>
   readonly roomkeeper: (engine: Engine) => Promise<Side>
 }
 
@@ -68,6 +70,8 @@ export interface Contest {
 export async function* againstPeer(plan: Plan, contest: Contest): AsyncGenerator<Finding> {
   const { work, figure, peerName: against } = contest
   const sides = new Map([[against, await contest.peer()]])
+  for (const [name, start] of Object.entries(contest.yardsticks ?? {}))
+    sides.set(name, await start())
   for (const engine of plan.engines) sides.set(engine, await contest.roomkeeper(engine))
   const taken = await takeTurns(plan, work, sides)
   for (const [side, samples] of taken) yield { kind: "detail", work, side, samples }

@@ -31,6 +31,9 @@ export const increment: Scenario = (plan) =>
     goal: () => ({ better: "higher", must: 0.6, aim: 1 }),
     peerName: "Fastify",
     peer: async () => ({ turn: turnsOf(await startNodePeer("fastify")) }),
+    yardsticks: {
+      "bare Node": async () => ({ turn: turnsOf(await startNodePeer("bare-counter")) })
+    },
     roomkeeper: async (engine) => {
       const server = await startRoomkeeper({ engine, probed: plan.profile })
       return { turn: turnsOf(server), profile: server }

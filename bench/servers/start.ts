@@ -41,7 +41,7 @@ export const startRoomkeeper = async (setup: Setup): Promise<HttpServer & RedisS
 }
 
 export const startNodePeer = async (
-  name: "colyseus" | "fastify",
+  name: "colyseus" | "fastify" | "bare-counter",
   probed = false
 ): Promise<HttpServer> => {
   const httpPort = await freePort()
