@@ -126,7 +126,7 @@ const make = Effect.gen(function* () {
         entered = room
         return room.run(request)
       }
-      return Effect.onExitPrimitive(attempt(), (exit) => {
+      return Effect.onExitPrimitive(Effect.suspend(attempt), (exit) => {
         wing.record(request, exit, performance.now() - startedAt)
         entered?.admission.leave(request)
         entered?.advance()

@@ -1,5 +1,5 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Fiber } from "effect"
+import { Effect, Fiber, Scheduler } from "effect"
 import { TestClock } from "effect/testing"
 import { limits } from "../../../src/domain/limits.ts"
 import { guess } from "../../../src/domain/machines/guess.ts"
@@ -145,6 +145,18 @@ describe.each(engineNames)("On the %s engine", (engine) => {
   })
 
   describe("an interrupted caller", () => {
+    it.effect("gives its place back, at whichever instruction it was stopped", () =>
+      Effect.gen(function* () {
+        const { host, add } = yield* start()
+        for (let budget = 2; budget < 20; budget++) {
+          const paused = Effect.provideService(add(1), Scheduler.MaxOpsBeforeYield, budget)
+          yield* Fiber.interrupt(yield* Effect.forkChild(paused, { startImmediately: true }))
+        }
+        yield* pass(3, "30 seconds")
+        expect(yield* host.loaded).toEqual([])
+      })
+    )
+
     it.effect("leaves its command whole, and the room free to go on and to idle", () =>
       Effect.gen(function* () {
         const { disk, host, add } = yield* start()
