@@ -4,7 +4,7 @@ import { type Collections, EntriesReader } from "./entries.ts"
 import { InvalidToken, RoomNotFound, SeatRequired, SeatTakenOver } from "./errors.ts"
 import { type Json, toJson } from "./json.ts"
 import type { Receipts } from "./receipts.ts"
-import type { Address, Identity, Player } from "./request.ts"
+import type { Address, Identity } from "./request.ts"
 import type { Rules } from "./rules.ts"
 
 export const SEATS = "$seats"
@@ -73,10 +73,6 @@ export const isSameHash = (a: string, b: string): boolean => {
 export const invalidToken = (): InvalidToken =>
   new InvalidToken({ message: "That token holds no seat. It is wrong, or the seat was given up." })
 
-/** Only a connection that has proved its token is given a `hold`, so its timing tells nothing. */
-const holds = ({ tokenHash, hold }: Player, seat: Seat): boolean =>
-  hold === undefined ? isSameHash(seat.tokenHash, tokenHash) : seat.tokenHash === tokenHash
-
 const unseated = Result.succeed(undefined)
 
 /** The seat that an identity acts for, or `undefined` if it claims none. */
@@ -91,7 +87,9 @@ export const seatOf = (
       ? Result.fail(new SeatRequired({ message: `Nobody holds seat ${identity.seat}.` }))
       : Result.succeed(seat)
   }
-  if (seat === undefined || !holds(identity, seat)) return Result.fail(invalidToken())
+  if (seat === undefined || !isSameHash(seat.tokenHash, identity.tokenHash)) {
+    return Result.fail(invalidToken())
+  }
   return identity.hold === undefined || identity.hold === seat.hold
     ? Result.succeed(seat)
     : Result.fail(new SeatTakenOver({ message: "Your seat was resumed from somewhere else." }))
