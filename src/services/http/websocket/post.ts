@@ -19,15 +19,13 @@ const PARCEL_BYTES = 64 * 1024
 
 interface Parcel {
   readonly address: Address
-  /** A cluster may send a request again only if each of its commands has a retry key. */
-  readonly isRepeatable: boolean
   readonly letters: Array<Letter>
   bytes: number
 }
 
 export const makePost = (send: (address: Address, letters: Array<Letter>) => void): Post => {
-  /** The parcels of this turn, by the id of their room. */
-  let parcels: Map<string, Array<Parcel>> | undefined
+  /** The parcels of this turn that may take more. */
+  let parcels: Map<string, Parcel> | undefined
   const sendSoon = together(process.nextTick, ({ address, letters }: Parcel) => {
     parcels = undefined
     send(address, letters)
@@ -35,18 +33,18 @@ export const makePost = (send: (address: Address, letters: Array<Letter>) => voi
 
   return (letter) => {
     const { address, commands, bytes } = letter
+    // A cluster may send a request again only if each of its commands has a retry key.
     const isRepeatable = commands.every(({ retry }) => retry !== undefined)
-    const others = (parcels ??= new Map<string, Array<Parcel>>()).get(address.id) ?? []
-    const open = others.findLast(
-      (parcel) => parcel.address.machine === address.machine && parcel.isRepeatable === isRepeatable
-    )
+    const key = `${address.machine}/${address.id}/${isRepeatable}`
+    parcels ??= new Map()
+    const open = parcels.get(key)
     if (open !== undefined && open.bytes + bytes <= PARCEL_BYTES) {
       open.letters.push(letter)
       open.bytes += bytes
       return
     }
-    const parcel = { address, isRepeatable, letters: [letter], bytes }
-    parcels.set(address.id, [...others, parcel])
+    const parcel = { address, letters: [letter], bytes }
+    parcels.set(key, parcel)
     sendSoon(parcel)
   }
 }
