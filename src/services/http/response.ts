@@ -12,6 +12,8 @@ export class BatchedResponse extends ServerResponse {
   override end(...args: Array<unknown>): this {
     const end = () => super.end(...(args as Parameters<ServerResponse["end"]>))
     if (args.length !== 1 || typeof args[0] !== "string") return end()
+    // Effect has measured this text itself. Told not to do so again, Node sends it in one piece.
+    this.strictContentLength = false
     endSoon(() => {
       try {
         end()
