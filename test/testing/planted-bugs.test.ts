@@ -44,15 +44,28 @@ describe.each(["actor", "cas"] as const)("on the %s engine it catches", (name) =
       host: (host) => ({
         ...host,
         ask: (address, request, patient) => {
-          const command = "command" in request && {
-            ...(request.command as object),
-            retry: undefined
-          }
-          return host.ask(address, { ...request, command }, patient)
+          const keyless = (send) => ({ ...send, command: { ...send.command, retry: undefined } })
+          const sends = request.sends?.map(keyless)
+          return host.ask(address, { ...keyless(request), sends }, patient)
         }
       })
     })
     expect(story).toContain("repeats step")
+    expect(story).toMatch(WRONG_RESULT)
+  })
+
+  test("merged commands that get each other's answers", () => {
+    const story = storyOf(bankAccount, {
+      engine,
+      host: (host) => ({
+        ...host,
+        ask: (address, request, patient) =>
+          Effect.map(host.ask(address, request, patient), (answer) =>
+            request.kind === "SendAll" ? answer.toReversed() : answer
+          )
+      })
+    })
+    expect(story).toContain("(racing)")
     expect(story).toMatch(WRONG_RESULT)
   })
 

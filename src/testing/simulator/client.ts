@@ -131,8 +131,10 @@ export class Client {
       tally("accepted")
       return `version ${version}${reply === null ? "" : `, ${brief(reply)}`}`
     }
+    const sent = (rooms: Rooms["Service"]) =>
+      this.isConnected ? this.world.post(identity, command) : rooms.send(address, identity, command)
     this.request(`sends ${name}${input === undefined ? "" : ` ${brief(input)}`}`, (rooms) =>
-      rooms.send(address, identity, command).pipe(
+      sent(rooms).pipe(
         Effect.tapError((error) => Effect.sync(() => isRetryable(error) || tally("rejected"))),
         Effect.map(accepted)
       )

@@ -1,7 +1,7 @@
 /** Writes down every request that reaches the rooms, the alarms' too, with how it ended. */
 import { Cause, Effect, Exit, Result } from "effect"
 import { isRetryable, messageOf, type RoomError } from "../../domain/errors.ts"
-import type { Request } from "../../domain/request.ts"
+import type { Answers, Request } from "../../domain/request.ts"
 import type { Host } from "../../services/rooms/host.ts"
 import type { Operation } from "../linearizability.ts"
 import { answerText, type Asked, type History } from "./model.ts"
@@ -10,6 +10,18 @@ import type { Problem } from "./script.ts"
 interface Begun {
   readonly input: Asked
   readonly start: number
+}
+
+type Ending = Exit.Exit<unknown, RoomError>
+
+/** Commands that were merged must act as if each had come alone, so that is how they are noted. */
+const partsOf = (request: Request): ReadonlyArray<Request> =>
+  request.kind === "SendAll" ? request.sends.map((send) => ({ ...send, kind: "Send" })) : [request]
+
+const endingOfPart = (request: Request, exit: Ending, at: number): Ending => {
+  if (request.kind !== "SendAll" || Exit.isFailure(exit)) return exit
+  const result = (exit.value as Answers["SendAll"])[at]!
+  return Result.isSuccess(result) ? Exit.succeed(result.success) : Exit.fail(result.failure)
 }
 
 export class Recorder {
@@ -69,13 +81,15 @@ export class Recorder {
     isAnswer: boolean
   ): Effect.Effect<A, RoomError, R> {
     return Effect.suspend(() => {
-      const begun = this.begin(request)
-      this.waiting.add(begun)
-      return Effect.onExit(asking, (exit) => Effect.sync(() => this.end(begun, exit, isAnswer)))
+      const parts = partsOf(request).map((part) => this.begin(part))
+      for (const begun of parts) this.waiting.add(begun)
+      const endAll = (exit: Ending) =>
+        parts.forEach((begun, at) => this.end(begun, endingOfPart(request, exit, at), isAnswer))
+      return Effect.onExit(asking, (exit) => Effect.sync(() => endAll(exit)))
     })
   }
 
-  private end(begun: Begun, exit: Exit.Exit<unknown, RoomError>, isAnswer: boolean): void {
+  private end(begun: Begun, exit: Ending, isAnswer: boolean): void {
     this.waiting.delete(begun)
     const answer = answerOf(exit)
     const error = answer && Result.isFailure(answer) ? answer.failure : undefined

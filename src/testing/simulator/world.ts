@@ -10,6 +10,7 @@ import type { Store } from "../../services/stores/store.ts"
 import { layerTestServer } from "../server.ts"
 import { Timeline } from "../timeline.ts"
 import { Disk } from "./disk.ts"
+import { makePost, type Post } from "./post.ts"
 import { Recorder } from "./recorder.ts"
 import { count, type Counts, type Problem } from "./script.ts"
 import { Story } from "./story.ts"
@@ -26,6 +27,7 @@ interface Server {
   readonly timeline: Timeline
   readonly scope: Scope.Closeable
   readonly rooms: Rooms["Service"]
+  readonly post: Post
 }
 
 const START = Date.UTC(2030, 0, 1)
@@ -73,6 +75,10 @@ export class World {
 
   get rooms(): Rooms["Service"] {
     return this.server.rooms
+  }
+
+  get post(): Post {
+    return this.server.post
   }
 
   report(problem: Problem): void {
@@ -136,6 +142,7 @@ export class World {
     const services = timeline.finish(
       Effect.provideService(Layer.buildWithScope(layer, scope), References.MinimumLogLevel, "None")
     )
-    return { timeline, scope, rooms: Context.get(services, Rooms) }
+    const rooms = Context.get(services, Rooms)
+    return { timeline, scope, rooms, post: makePost(timeline, rooms, this.address) }
   }
 }
