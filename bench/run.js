@@ -1,10 +1,10 @@
-/** Installs this folder's packages if they are missing or stale, then runs on its own Node 24. */
+/** Installs this folder's packages if they are missing or stale, then runs on Node 24. */
 import { spawn, spawnSync } from "node:child_process"
-import { existsSync, statSync } from "node:fs"
+import { statSync } from "node:fs"
 import { join } from "node:path"
+import { node24 } from "../scripts/node24.js"
 
 const here = import.meta.dirname
-const node = join(here, "node_modules/node/bin/node")
 
 /** @type {(file: string) => number} */
 const changedAt = (file) => statSync(join(here, file), { throwIfNoEntry: false })?.mtimeMs ?? 0
@@ -14,15 +14,14 @@ if (process.platform !== "linux") {
   process.exit(1)
 }
 
-if (
-  !existsSync(node) ||
-  changedAt("package-lock.json") > changedAt("node_modules/.package-lock.json")
-) {
-  console.error("Installing the peers and Node 24 into bench/node_modules.")
+const node = node24()
+
+if (changedAt("package-lock.json") > changedAt("node_modules/.package-lock.json")) {
+  console.error("Installing the peers into bench/node_modules.")
   const flags = ["--prefix", here, "--no-audit", "--no-fund", "--loglevel=error"]
   const { status } = spawnSync("npm", ["ci", ...flags], { cwd: here, stdio: ["ignore", 2, 2] })
-  if (status !== 0 || !existsSync(node)) {
-    console.error("That failed. Run npm ci in bench/, and let the package node run its script.")
+  if (status !== 0) {
+    console.error("That failed. Run npm ci in bench/ to see why.")
     process.exit(1)
   }
 }
