@@ -1,6 +1,5 @@
 #!/usr/bin/env node
 /** The command line. With no command named, it serves. */
-import { setFlagsFromString } from "node:v8"
 import * as NodeRuntime from "@effect/platform-node/NodeRuntime"
 import * as NodeServices from "@effect/platform-node/NodeServices"
 import { Effect } from "effect"
@@ -12,11 +11,10 @@ import { play } from "./cli/play.ts"
 import { exitCodeOf, layerPlainErrors, reportFailure } from "./cli/report.ts"
 import { root, serve } from "./cli/serve.ts"
 import { simulate } from "./cli/simulate.ts"
+import { tuneV8 } from "./v8.ts"
 import { version } from "./version.ts"
 
-// Requests outlive a collection while they wait for a commit. V8 would conclude that all their kind
-// live long, and put them straight into the old heap, where they cost far more to collect.
-setFlagsFromString("--no-allocation-site-pretenuring")
+tuneV8()
 
 root.pipe(
   Command.withSubcommands([serve, play, kv, simulate, backup, copy]),
