@@ -11,10 +11,7 @@ import { play } from "./cli/play.ts"
 import { exitCodeOf, layerPlainErrors, reportFailure } from "./cli/report.ts"
 import { root, serve } from "./cli/serve.ts"
 import { simulate } from "./cli/simulate.ts"
-import { tuneV8 } from "./v8.ts"
 import { version } from "./version.ts"
-
-tuneV8()
 
 root.pipe(
   Command.withSubcommands([serve, play, kv, simulate, backup, copy]),

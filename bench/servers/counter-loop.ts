@@ -3,7 +3,7 @@
  * is named, or else through a bare queue. A message gives the seconds of a turn.
  */
 import { Deferred, Effect, Layer, Queue } from "effect"
-import { counter } from "../../dist/domain/machines/counter.js"
+import { counter } from "../../dist/machines/counter.js"
 import { engines } from "../../dist/services/engines/index.js"
 import { layerRooms, singleServer } from "../../dist/services/rooms/layer.js"
 import { Machines } from "../../dist/services/rooms/machines.js"

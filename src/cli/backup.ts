@@ -1,8 +1,8 @@
 /** `roomkeeper backup FILE`: a consistent copy of a SQLite store, even while it is served. */
 import { Console, Effect } from "effect"
 import { Argument, Command } from "effect/cli"
-import { printable } from "../domain/text.ts"
-import { expectations } from "../options.ts"
+import { printable } from "../domain/machine/text.ts"
+import { expectations } from "../embed/options.ts"
 import { DEFAULT_STORE, isPostgresUrl } from "../services/stores/index.ts"
 import { setting } from "./flags.ts"
 import { CommandFailed } from "./report.ts"

@@ -1,7 +1,7 @@
 /** `roomkeeper copy FILE URL`: the way up from SQLite to PostgreSQL. */
 import { Console, Effect } from "effect"
 import { Argument, Command } from "effect/cli"
-import { printable } from "../domain/text.ts"
+import { printable } from "../domain/machine/text.ts"
 import { isPostgresUrl } from "../services/stores/index.ts"
 import { CommandFailed } from "./report.ts"
 

@@ -1,7 +1,7 @@
 /** Flags that can also be set in the environment: `--http-port` is `ROOMKEEPER_HTTP_PORT`. */
 import { Config, Option } from "effect"
 import { Flag } from "effect/cli"
-import type { Expectation } from "../options.ts"
+import type { Expectation } from "../embed/options.ts"
 
 const variableFor = (name: string): string =>
   `ROOMKEEPER_${name.toUpperCase().replaceAll("-", "_")}`

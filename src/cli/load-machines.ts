@@ -5,7 +5,7 @@ import { extname, resolve } from "node:path"
 import { fileURLToPath, pathToFileURL } from "node:url"
 import { Effect } from "effect"
 import { messageOf, StartupError } from "../domain/errors.ts"
-import { isMachine, type Machine } from "../domain/machine.ts"
+import { isMachine, type Machine } from "../domain/machine/machine.ts"
 
 let loaders: Promise<void> | undefined
 

@@ -1,7 +1,7 @@
 /** `roomkeeper play`: a terminal for the line transport, for people without `nc`. */
 import { Effect } from "effect"
 import { Command } from "effect/cli"
-import { expectations } from "../options.ts"
+import { expectations } from "../embed/options.ts"
 import { defaults } from "../services/settings.ts"
 import { asNumber, setting } from "./flags.ts"
 import { converse } from "./play/conversation.ts"

@@ -2,7 +2,7 @@
 import { Cause, Console, Data, Effect, Exit, Layer } from "effect"
 import { CliConfig, CliError, CliOutput, GlobalFlag } from "effect/cli"
 import { messageOf } from "../domain/errors.ts"
-import { printable } from "../domain/text.ts"
+import { printable } from "../domain/machine/text.ts"
 
 /** Ends a command with exit code 1. The message, unless it is empty, names the cause and the fix. */
 export class CommandFailed extends Data.TaggedError("CommandFailed")<{

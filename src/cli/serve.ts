@@ -6,15 +6,15 @@ import {
   builtInNames,
   gameDefaults,
   isBuiltInName
-} from "../domain/machines/built-in.ts"
+} from "../machines/built-in.ts"
 import type { StartupError } from "../domain/errors.ts"
-import type { Machine } from "../domain/machine.ts"
-import { expectations } from "../options.ts"
-import { type Addresses, layerServer, Listeners } from "../server.ts"
+import type { Machine } from "../domain/machine/machine.ts"
+import { expectations } from "../embed/options.ts"
+import { type Addresses, layerServer, Listeners } from "../embed/server.ts"
 import type { EngineName } from "../services/engines/index.ts"
-import { layerLogging, type LogFormat, type LogLevelName } from "../services/logging.ts"
+import { layerLogging, type LogFormat, type LogLevelName } from "../services/telemetry/logging.ts"
 import { defaults, type Port } from "../services/settings.ts"
-import { type Bound, formatBound } from "../services/sockets/address.ts"
+import { type Bound, formatBound } from "../services/address.ts"
 import { DEFAULT_STORE } from "../services/stores/index.ts"
 import { asNumber, listSetting, setting } from "./flags.ts"
 import { loadMachines } from "./load-machines.ts"

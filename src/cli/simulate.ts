@@ -2,12 +2,12 @@
 import { availableParallelism } from "node:os"
 import { Console, Effect } from "effect"
 import { Argument, Command } from "effect/cli"
-import { builtInNames } from "../domain/machines/built-in.ts"
-import { expectations, wholeNumber } from "../options.ts"
+import { builtInNames } from "../machines/built-in.ts"
+import { expectations, wholeNumber } from "../embed/options.ts"
 import type { EngineName } from "../services/engines/index.ts"
 import { asNumber, setting } from "./flags.ts"
 import { CommandFailed } from "./report.ts"
-import { summaryOf } from "./simulate-summary.ts"
+import { summaryOf } from "./simulate/summary.ts"
 
 const RUNS = 1000
 const MOST_WORKERS = 64
@@ -61,7 +61,7 @@ const run = Effect.fnUntraced(
   }: Command.Command.Config.Infer<typeof parameters>) {
     // Loaded only now, so that no other command pays for the simulator.
     const [{ machinesOf }, { makePool }] = yield* Effect.promise(() =>
-      Promise.all([import("./simulate-job.ts"), import("./simulate-pool.ts")])
+      Promise.all([import("./simulate/task.ts"), import("./simulate/pool.ts")])
     )
     const subjects = yield* Effect.forEach(sources.length > 0 ? sources : ["guess"], (source) =>
       Effect.map(machinesOf(source), (all) =>
@@ -71,10 +71,10 @@ const run = Effect.fnUntraced(
     const pool = yield* makePool(workers, runs)
     let hasFailed = false
     for (const [at, { name, source, index }] of subjects.flat().entries()) {
-      const job = { source, index, engine, seed, runs }
+      const task = { source, index, engine, seed, runs }
       const progress = progressOf(name, runs)
-      const simulation = yield* Effect.ensuring(pool(job, progress.show), progress.wipe)
-      yield* Console.log(`${at > 0 ? "\n" : ""}${summaryOf(name, job, simulation)}`)
+      const simulation = yield* Effect.ensuring(pool(task, progress.show), progress.wipe)
+      yield* Console.log(`${at > 0 ? "\n" : ""}${summaryOf(name, task, simulation)}`)
       hasFailed ||= simulation.failure !== undefined
     }
     if (hasFailed) return yield* new CommandFailed({ message: "" })

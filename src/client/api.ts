@@ -1,5 +1,5 @@
 /** The client's public types. All of them are inferred from the type of a machine. */
-import type { Machine } from "../domain/machine.ts"
+import type { Machine } from "../domain/machine/machine.ts"
 import type { RoomkeeperError } from "./error.ts"
 
 export interface ClientOptions<M extends Machine = Machine> {

@@ -1,5 +1,5 @@
 /** The typed client, for browsers and Node. It imports only the types of a machine. */
-import type { Machine } from "../domain/machine.ts"
+import type { Machine } from "../domain/machine/machine.ts"
 import type { Client, ClientOptions } from "./api.ts"
 import { encode, randomKey } from "./encode.ts"
 import { invalidInput, RoomkeeperError } from "./error.ts"

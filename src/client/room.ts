@@ -2,7 +2,7 @@
 import type { ServerFrame } from "../domain/wire.ts"
 import type { Room, Snapshot } from "./api.ts"
 import { failureAt, outcomeUnknown, RoomkeeperError, timedOut } from "./error.ts"
-import { Outbox } from "./outbox.ts"
+import { PendingCalls } from "./pending-calls.ts"
 import { applyPatch } from "./patch.ts"
 import type { Servers } from "./servers.ts"
 import { converse, type Write } from "./socket.ts"
@@ -21,7 +21,7 @@ export interface Entrance {
   ) => string | Promise<string>
 }
 
-/** The outbox numbers its calls from 1. */
+/** Calls are numbered from 1. */
 export const GREETING_ID = 0
 
 /** A view comes before its command's reply, and a listener may well close the room on seeing it. */
@@ -32,7 +32,7 @@ const closed = (): RoomkeeperError =>
 
 export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
   new Promise((resolve, reject) => {
-    const outbox = new Outbox(servers.timeoutMs)
+    const calls = new PendingCalls(servers.timeoutMs)
     const listeners = new Set<{ readonly notify: (snapshot: Snapshot) => void }>()
     const life = new AbortController()
     const { signal } = life
@@ -67,18 +67,18 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
       life.abort()
       clearTimeout(deadline)
       reject(error)
-      outbox.end(error ?? closed())
-      publish({ status: "closed", error: outbox.hasLeft ? undefined : error })
+      calls.end(error ?? closed())
+      publish({ status: "closed", error: calls.hasLeft ? undefined : error })
     }
 
     let deadline = setTimeout(() => {
-      const error = timedOut(servers.timeoutMs, outbox.outage)
+      const error = timedOut(servers.timeoutMs, calls.outage)
       end(mayBeSeated ? outcomeUnknown("joining", error) : error)
     }, servers.timeoutMs)
 
     const controls: Omit<Room, keyof Place> = {
       send: async (name, input, { ifVersion } = {}) => {
-        const verdict = (await outbox.add({ type: "command", name, input, ifVersion }))!
+        const verdict = (await calls.add({ type: "command", name, input, ifVersion }))!
         return verdict.type === "reply"
           ? { ok: true, reply: verdict.reply, version: verdict.version }
           : { ok: false, code: verdict.code, details: verdict.details ?? null }
@@ -90,7 +90,7 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
         return () => void listeners.delete(listener)
       },
       leave: async () => {
-        const verdict = place?.seat === undefined ? undefined : await outbox.add({ type: "leave" })
+        const verdict = place?.seat === undefined ? undefined : await calls.add({ type: "leave" })
         if (verdict?.type === "error") throw new RoomkeeperError(verdict)
         end()
       },
@@ -98,7 +98,7 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
         if (snapshot.status === "reconnecting") end()
         if (snapshot.status === "closed") return
         deadline = setTimeout(() => end(), CLOSE_WITHIN_MS)
-        outbox.finish(closed(), end)
+        calls.finish(closed(), end)
         publish({ status: "closed" })
       }
     }
@@ -115,8 +115,8 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
         case "view": {
           if (snapshot.status === "reconnecting") {
             // With calls waiting, only an answer shows that the trouble is over.
-            if (outbox.isEmpty) failures = 0
-            outbox.connect(write)
+            if (calls.isEmpty) failures = 0
+            calls.connect(write)
             clearTimeout(deadline)
             resolve({ ...place!, ...controls })
           }
@@ -132,7 +132,7 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
         case "error":
         case "reply":
           if (frame.type === "error" && frame.id === GREETING_ID) throw new RoomkeeperError(frame)
-          outbox.answer(frame)
+          calls.answer(frame)
           failures = 0
       }
     }
@@ -150,7 +150,7 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
         } catch (thrown) {
           const error = failureAt(url, thrown)
           if (snapshot.status === "closed" || !error.retryable) return end(error)
-          outbox.disconnect(error)
+          calls.disconnect(error)
           if (snapshot.status === "connected") publish({ status: "reconnecting", error })
           await servers.backOff(url, failures++, signal)
         }

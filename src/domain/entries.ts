@@ -2,9 +2,9 @@
  * Keyed entries: the part of a room that can grow. A rule edits a draft, which notes each write, so
  * that a commit saves only what changed and a rejection leaves nothing behind.
  */
-import type { Codec } from "./codec.ts"
-import { freeze, type Json } from "./json.ts"
-import { emptyTree, type Tree } from "./tree.ts"
+import type { Codec } from "./values/codec.ts"
+import { freeze, type Json } from "./values/json.ts"
+import { emptyTree, type Tree } from "./values/tree.ts"
 
 /** One collection of entries, sorted by key as `<` sorts strings. */
 export interface ReadonlyEntries<Value> {

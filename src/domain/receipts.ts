@@ -4,9 +4,9 @@
  */
 import type { EntryWrite } from "./entries.ts"
 import { KeyReused } from "./errors.ts"
-import type { Json } from "./json.ts"
+import type { Json } from "./values/json.ts"
 import { limits } from "./limits.ts"
-import { emptyTree, type Tree } from "./tree.ts"
+import { emptyTree, type Tree } from "./values/tree.ts"
 
 export const RECEIPTS = "$receipts"
 

@@ -1,7 +1,7 @@
 /** What can be asked of a room, and what it answers. All of it can cross a network as JSON. */
 import type { Result } from "effect"
 import type { RoomError } from "./errors.ts"
-import type { Json } from "./json.ts"
+import type { Json } from "./values/json.ts"
 
 export interface Address {
   readonly machine: string
@@ -63,12 +63,6 @@ export interface Requests {
   /** With `unlessActed`, a seat that has played stays taken. */
   readonly Leave: { readonly player: Player; readonly unlessActed: boolean }
   readonly Send: { readonly identity: Identity; readonly command: Command }
-  /** Applies commands in order, as that many of `Send` would. Each has its own result. */
-  readonly SendAll: {
-    readonly sends: ReadonlyArray<Requests["Send"]>
-    /** How many callers wait on it. */
-    readonly callers: number
-  }
   readonly Read: { readonly identity: Identity }
   readonly Inspect: object
   /** Does only what every request does first: fires the timers that are due. */
@@ -115,11 +109,13 @@ export interface Answers {
   readonly Resume: Seated
   readonly Leave: null
   readonly Send: Sent
-  readonly SendAll: ReadonlyArray<Result.Result<Sent, RoomError>>
   readonly Read: Snapshot
   readonly Inspect: Inspection
   readonly Tick: null
 }
+
+/** How one request ended. */
+export type Outcome<A = unknown> = Result.Result<A, RoomError>
 
 export type Kind = keyof Requests
 
@@ -128,7 +124,7 @@ export type Request<K extends Kind = Kind> = {
 }[K]
 
 /** One change of a room, as history keeps it. */
-export type RoomEvent = {
+export type Change = {
   readonly version: number
   readonly at: number
   readonly kind: "create" | "join" | "leave" | "command" | "timer"

@@ -2,10 +2,10 @@
 import { Record, Result } from "effect"
 import { type Collections, EntriesReader } from "./entries.ts"
 import { InvalidToken, RoomNotFound, SeatRequired, SeatTakenOver } from "./errors.ts"
-import { type Json, toJson } from "./json.ts"
+import { type Json, toJson } from "./values/json.ts"
 import type { Receipts } from "./receipts.ts"
 import type { Address, Identity } from "./request.ts"
-import type { Rules } from "./rules.ts"
+import type { Rules } from "./machine/rules.ts"
 
 export const SEATS = "$seats"
 

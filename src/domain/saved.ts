@@ -1,11 +1,11 @@
 /** A room's saved form, which every later release must be able to read, and its migration. */
 import { Record, Schema } from "effect"
-import type { Codec } from "./codec.ts"
-import { freeze, type Json } from "./json.ts"
+import type { Codec } from "./values/codec.ts"
+import { freeze, type Json } from "./values/json.ts"
 import { type Receipt, RECEIPTS, restoreReceipts } from "./receipts.ts"
 import { type Room, type Seat, SEATS } from "./room.ts"
-import type { Rules } from "./rules.ts"
-import { emptyTree } from "./tree.ts"
+import type { Rules } from "./machine/rules.ts"
+import { emptyTree } from "./values/tree.ts"
 
 export interface SavedEntry {
   readonly collection: string

@@ -1,7 +1,7 @@
 /** The frames of the WebSocket protocol and the shape of errors, as docs/wire.md describes them. */
 import { type JsonPatch, Schema } from "effect"
 import { codeOf, isRetryable, type RoomError } from "./errors.ts"
-import type { Json } from "./json.ts"
+import type { Json } from "./values/json.ts"
 import { limits } from "./limits.ts"
 
 const id = Schema.Finite

@@ -1,8 +1,8 @@
 /** The types of an embedded server. All of them are inferred from the type of a machine. */
 import type { Answer, SendArguments, SendOptions } from "../client/api.ts"
-import type { Machine } from "../domain/machine.ts"
-import type { RoomEvent } from "../domain/request.ts"
-import type { Addresses } from "../server.ts"
+import type { Machine } from "../domain/machine/machine.ts"
+import type { Change } from "../domain/request.ts"
+import type { Addresses } from "./server.ts"
 import type { Later, Style } from "./calls.ts"
 
 interface OperatorSendOptions extends SendOptions {
@@ -39,7 +39,7 @@ export interface Commit<M extends Machine = Machine> {
   readonly state: Machine.State<M>
   readonly over: boolean
   /** The changes that led here from the commit before, oldest first. */
-  readonly events: ReadonlyArray<RoomEvent>
+  readonly events: ReadonlyArray<Change>
 }
 
 /** What a server offers in both styles. A machine is given as itself, or by name without types. */

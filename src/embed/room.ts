@@ -1,7 +1,7 @@
 /** A handle on one room, for the program that embeds the server. */
 import { Effect, Result } from "effect"
 import type { RoomError } from "../domain/errors.ts"
-import type { Machine } from "../domain/machine.ts"
+import type { Machine } from "../domain/machine/machine.ts"
 import type { Address } from "../domain/request.ts"
 import type { Machines } from "../services/rooms/machines.ts"
 import type { Rooms } from "../services/rooms/rooms.ts"

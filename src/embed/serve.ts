@@ -1,9 +1,9 @@
 /** The server for a program that uses promises. */
 import { Cause, Effect, Exit, Layer, ManagedRuntime, Scope } from "effect"
-import type { Machine } from "../domain/machine.ts"
-import { checkOptions } from "../options.ts"
-import type { ServerOptions } from "../server.ts"
-import { layerLogging, type LogFormat, type LogLevelName } from "../services/logging.ts"
+import type { Machine } from "../domain/machine/machine.ts"
+import { checkOptions } from "./options.ts"
+import type { ServerOptions } from "./server.ts"
+import { layerLogging, type LogFormat, type LogLevelName } from "../services/telemetry/logging.ts"
 import type { Commit, Server, ServerRoom } from "./api.ts"
 import { followCommits, layerEmbedded, Roomkeeper } from "./layer.ts"
 

@@ -1,6 +1,6 @@
 /** What all listeners share: the count of connections, and the news that the server is stopping. */
 import { Context, Effect, Latch, Layer } from "effect"
-import { observe } from "./metrics.ts"
+import { observe } from "./telemetry/metrics.ts"
 import { Settings } from "./settings.ts"
 
 export type Transport = "tcp" | "http" | "redis"

@@ -2,7 +2,7 @@
 import { hash, randomBytes } from "node:crypto"
 import { Result } from "effect"
 import { InvalidInput, type InvalidToken } from "../domain/errors.ts"
-import { canonicalJson } from "../domain/json.ts"
+import { canonicalJson } from "../domain/values/json.ts"
 import { limits } from "../domain/limits.ts"
 import type { Address, Player, Retry } from "../domain/request.ts"
 import { invalidToken } from "../domain/room.ts"

@@ -1,7 +1,7 @@
 /** Checks a machine's `invariants` on a room. */
 import { messageOf } from "../domain/errors.ts"
 import { type Room, viewContext } from "../domain/room.ts"
-import type { Rules } from "../domain/rules.ts"
+import type { Rules } from "../domain/machine/rules.ts"
 
 /** A sentence on the first invariant that does not hold, if there is one. */
 export const brokenInvariant = (rules: Rules, room: Room): string | undefined => {

@@ -1,7 +1,7 @@
 /** The types of a room in a test. All of them are inferred from the type of a machine. */
 import type { Duration } from "effect"
 import type { Answer, SendArguments } from "../client/api.ts"
-import type { Machine } from "../domain/machine.ts"
+import type { Machine } from "../domain/machine/machine.ts"
 import type { Later, Style } from "../embed/calls.ts"
 import type { EngineName } from "../services/engines/index.ts"
 

@@ -1,6 +1,6 @@
 /** The production rooms for one machine, with no listener, on the parts that a test hands in. */
 import { Effect, Layer, Metric } from "effect"
-import type { Rules } from "../domain/rules.ts"
+import type { Rules } from "../domain/machine/rules.ts"
 import type { Engine } from "../services/engines/engine.ts"
 import { Host } from "../services/rooms/host.ts"
 import { layerRooms } from "../services/rooms/layer.ts"

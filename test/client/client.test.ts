@@ -1,7 +1,7 @@
 import { describe, expect, it, vi } from "vitest"
 import { createClient, RoomkeeperError } from "roomkeeper/client"
 import auction from "../../examples/auction.ts"
-import { counter } from "../../src/domain/machines/counter.ts"
+import { counter } from "../../src/machines/counter.ts"
 import { tally } from "../support/machines.ts"
 import { startServer } from "../support/server.ts"
 import ledger from "./ledger.ts"

@@ -1,9 +1,9 @@
 import { JsonPatch } from "effect"
 import { expect, it } from "vitest"
 import { applyPatch } from "../../src/client/patch.ts"
-import { freeze, type Json } from "../../src/domain/json.ts"
+import { freeze, type Json } from "../../src/domain/values/json.ts"
 import { type Random, seededRandom } from "../../src/domain/random.ts"
-import { patchText } from "../../src/services/http/patch.ts"
+import { patchText } from "../../src/transports/web/patch.ts"
 
 const KEYS = ["a", "", "0", "-", "a/b", "~1", "~01", "__proto__", "constructor", "length"]
 

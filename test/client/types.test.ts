@@ -3,8 +3,8 @@ import { scratchProject } from "../support/docs.ts"
 
 const opening = `
 import { createClient, type Room, type Snapshot } from "roomkeeper/client"
-import type { Guess } from "../../src/domain/machines/guess.ts"
-import type { counter } from "../../src/domain/machines/counter.ts"
+import type { Guess } from "../../src/machines/guess.ts"
+import type { counter } from "../../src/machines/counter.ts"
 const client = createClient<Guess>({ machine: "guess" })
 const room = await client.join()
 const answer = await room.send("guess", { value: 1 })

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest"
-import { storedCodec } from "../../src/domain/codec.ts"
+import { storedCodec } from "../../src/domain/values/codec.ts"
 import { Schema } from "../../src/index.ts"
 
 const Point = Schema.Struct({ x: Schema.Int })

@@ -1,9 +1,9 @@
 import { describe, expect, test } from "vitest"
 import { limits } from "../../src/domain/limits.ts"
-import { rulesOf } from "../../src/domain/machine.ts"
+import { rulesOf } from "../../src/domain/machine/machine.ts"
 import { seededRandom } from "../../src/domain/random.ts"
 import { restoreRoom, saveRoom } from "../../src/domain/saved.ts"
-import { step } from "../../src/domain/step.ts"
+import { step } from "../../src/domain/step/step.ts"
 import { Machine, Schema } from "../../src/index.ts"
 
 const player = { role: "player", seat: 0, tokenHash: "a" }
@@ -25,7 +25,10 @@ const open = (rule, more = {}) => {
   const table = { rules, room: undefined, now: 0, faults: [] }
   const ask = (request) => {
     const environment = { id: "r", now: table.now, random: (at) => seededRandom(`${at}`) }
-    const { transition, answer } = step(rules, table.room, request, environment)
+    const {
+      transition,
+      outcomes: [answer]
+    } = step(rules, table.room, [request], environment)
     table.room = transition.room
     table.faults.push(...transition.faults.map(({ cause }) => cause.message))
     return answer.success ?? answer.failure

@@ -2,7 +2,7 @@ import { once } from "node:events"
 import { buffer } from "node:stream/consumers"
 import { describe, expect, it } from "vitest"
 import { type Random, seededRandom } from "../../src/domain/random.ts"
-import { LineDecoder } from "../../src/services/tcp/lines.ts"
+import { LineDecoder } from "../../src/transports/tcp/lines.ts"
 import { besideAGame } from "./bystander.ts"
 import { openSocket, openWebSocket } from "./clients.ts"
 

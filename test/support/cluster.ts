@@ -1,7 +1,7 @@
 /** Starts the nodes of a cluster on one database, in this process or in their own. */
 import { join } from "node:path"
 import { expect } from "vitest"
-import type { ServerOptions } from "../../src/server.ts"
+import type { ServerOptions } from "../../src/embed/server.ts"
 import tally from "../services/cluster/tally.ts"
 import { runSql } from "./postgres.ts"
 import { freePort, projectRoot, startProcess } from "./process.ts"

@@ -3,7 +3,7 @@ import { Agent, type IncomingMessage, request } from "node:http"
 import { buffer } from "node:stream/consumers"
 import { JsonPatch } from "effect"
 import { onTestFinished } from "vitest"
-import type { ServerOptions } from "../../src/server.ts"
+import type { ServerOptions } from "../../src/embed/server.ts"
 import { startServer } from "./server.ts"
 
 export interface Sending {

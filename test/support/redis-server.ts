@@ -1,5 +1,5 @@
 /** Servers that speak the Redis protocol on a free loopback port, until the test ends. */
-import type { ServerOptions } from "../../src/server.ts"
+import type { ServerOptions } from "../../src/embed/server.ts"
 import { freePort, launch, scratchFolder } from "./process.ts"
 import { connectRedis } from "./redis.ts"
 import { startServer } from "./server.ts"

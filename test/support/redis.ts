@@ -2,9 +2,9 @@
 import { once } from "node:events"
 import { connect } from "node:net"
 import { expect, onTestFinished } from "vitest"
-import type { Reply } from "../../src/domain/machines/keyspace/reply.ts"
-import { encode } from "../../src/services/redis/resp/encode.ts"
-import { ReplyDecoder } from "../../src/services/redis/resp/replies.ts"
+import type { Reply } from "../../src/machines/keyspace/reply.ts"
+import { encode } from "../../src/transports/redis/resp/encode.ts"
+import { ReplyDecoder } from "../../src/transports/redis/resp/replies.ts"
 
 export const OK = { status: "OK" }
 export const QUEUED = { status: "QUEUED" }

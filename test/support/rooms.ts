@@ -1,6 +1,6 @@
 /** The rooms service alone, on a given engine and store. Starting it again is a restart. */
 import { Context, Effect, Exit, Layer, Logger, Queue, Scope } from "effect"
-import type { Machine } from "../../src/domain/machine.ts"
+import type { Machine } from "../../src/domain/machine/machine.ts"
 import type { Address, Identity } from "../../src/domain/request.ts"
 import { type EngineName, engines } from "../../src/services/engines/index.ts"
 import { layerRooms, singleServer } from "../../src/services/rooms/layer.ts"

@@ -1,7 +1,7 @@
 /** Runs the whole server inside the test's process, on free ports, until the test ends. */
 import { Layer, Logger, ManagedRuntime } from "effect"
 import { onTestFinished } from "vitest"
-import { layerServer, Listeners, type ServerOptions } from "../../src/server.ts"
+import { layerServer, Listeners, type ServerOptions } from "../../src/embed/server.ts"
 import { Rooms } from "../../src/services/rooms/rooms.ts"
 
 export const startServer = async (options: ServerOptions = {}) => {

@@ -1,7 +1,7 @@
 import { readdirSync } from "node:fs"
 import { join } from "node:path"
 import { expect, test } from "vitest"
-import { builtInNames } from "../../src/domain/machines/built-in.ts"
+import { builtInNames } from "../../src/machines/built-in.ts"
 import { projectRoot, runCli } from "../support/process.ts"
 
 const examples = readdirSync(join(projectRoot, "examples"))

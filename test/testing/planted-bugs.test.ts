@@ -7,7 +7,7 @@ import auction from "../../examples/auction.ts"
 import bankAccount from "../../examples/bank-account.ts"
 import workQueue from "../../examples/work-queue.ts"
 import { StoreFailed } from "../../src/domain/errors.ts"
-import { rulesOf } from "../../src/domain/machine.ts"
+import { rulesOf } from "../../src/domain/machine/machine.ts"
 import { Engine, type Step } from "../../src/services/engines/engine.ts"
 import { engines } from "../../src/services/engines/index.ts"
 import { simulateSystem } from "../../src/testing/simulator/simulate.ts"
@@ -43,10 +43,9 @@ describe.each(["actor", "cas"] as const)("on the %s engine it catches", (name) =
       engine,
       host: (host) => ({
         ...host,
-        ask: (address, request, patient) => {
+        ask: (address, requests, patient) => {
           const keyless = (send) => ({ ...send, command: { ...send.command, retry: undefined } })
-          const sends = request.sends?.map(keyless)
-          return host.ask(address, { ...keyless(request), sends }, patient)
+          return host.ask(address, requests.map(keyless), patient)
         }
       })
     })
@@ -54,15 +53,12 @@ describe.each(["actor", "cas"] as const)("on the %s engine it catches", (name) =
     expect(story).toMatch(WRONG_RESULT)
   })
 
-  test("merged commands that get each other's answers", () => {
+  test("commands of one list that get each other's answers", () => {
     const story = storyOf(bankAccount, {
       engine,
       host: (host) => ({
         ...host,
-        ask: (address, request, patient) =>
-          Effect.map(host.ask(address, request, patient), (answer) =>
-            request.kind === "SendAll" ? answer.toReversed() : answer
-          )
+        ask: (...asked) => Effect.map(host.ask(...asked), (outcomes) => outcomes.toReversed())
       })
     })
     expect(story).toContain("(racing)")
@@ -78,7 +74,7 @@ describe.each(["actor", "cas"] as const)("on the %s engine it catches", (name) =
         return {
           ...store,
           commit: (writes) => {
-            hasSetOne ||= writes.some(({ listing }) => listing?.wakeAt)
+            hasSetOne ||= writes.some(({ summary }) => summary?.wakeAt)
             return store.commit(writes)
           },
           alarms: (...page) => (hasSetOne ? store.alarms(...page) : Effect.succeed([]))

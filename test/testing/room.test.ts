@@ -5,7 +5,7 @@ import { Machine, Schema } from "roomkeeper"
 import { testRoom, testRoomEffect } from "roomkeeper/testing"
 import { expect, expectTypeOf, test } from "vitest"
 import auction from "../../examples/auction.ts"
-import { counter } from "../../src/domain/machines/counter.ts"
+import { counter } from "../../src/machines/counter.ts"
 
 const Delay = Schema.Struct({ ms: Schema.Int })
 

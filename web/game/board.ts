@@ -1,6 +1,6 @@
 /** Draws one view of the guessing game: the hint, the range that is left, and the players. */
-import type { Machine } from "../../src/domain/machine.ts"
-import type { Guess } from "../../src/domain/machines/guess.ts"
+import type { Machine } from "../../src/domain/machine/machine.ts"
+import type { Guess } from "../../src/machines/guess.ts"
 import { counted, element, part, setText, setVisible } from "../dom.ts"
 
 export type View = Machine.View<Guess>

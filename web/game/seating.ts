@@ -1,6 +1,6 @@
 /** The ways into a game. The seat's token stays in an HttpOnly cookie, which scripts never see. */
 import { createClient, type Room, RoomkeeperError } from "roomkeeper/client"
-import type { Guess } from "../../src/domain/machines/guess.ts"
+import type { Guess } from "../../src/machines/guess.ts"
 import type { View } from "./board.ts"
 
 const client = createClient<Guess>({ machine: "guess", cookie: true })

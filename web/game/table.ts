@@ -1,6 +1,6 @@
 /** The screen of a room that is entered: follows its snapshots and sends the player's guesses. */
 import type { Room, Snapshot } from "roomkeeper/client"
-import type { Guess } from "../../src/domain/machines/guess.ts"
+import type { Guess } from "../../src/machines/guess.ts"
 import {
   find,
   onClick,

@@ -2,7 +2,7 @@
  * The operator's inspector. The address's fragment, `#machine/room`, says what is open. It polls
  * rather than watches, because a watcher is not shown the state, the seats or the history.
  */
-import type { Inspection, RoomEvent } from "../../src/domain/request.ts"
+import type { Inspection, Change } from "../../src/domain/request.ts"
 import {
   element,
   find,
@@ -52,7 +52,7 @@ const roomRows = (listed: ReadonlyArray<{ id: string; createdAt: number }>) => {
 }
 
 const rooms = pagedList("rooms", roomRows, () => void refresh())
-const events = pagedList<RoomEvent>(
+const events = pagedList<Change>(
   "events",
   (items) => items.map(eventRow),
   () => void refresh()

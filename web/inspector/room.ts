@@ -1,5 +1,5 @@
 /** Draws the room that is open: its facts, its state, each seat's view and its history. */
-import type { Inspection, RoomEvent } from "../../src/domain/request.ts"
+import type { Inspection, Change } from "../../src/domain/request.ts"
 import { element, onClick, part, setVisible } from "../dom.ts"
 import { showJson } from "./json.ts"
 
@@ -67,7 +67,7 @@ export const clearRoom = (): void => {
   for (const id of ["facts", "state", "views", "result"]) part(id).replaceChildren()
 }
 
-export const eventRow = ({ version, at, kind, name, seat, input }: RoomEvent): HTMLElement => {
+export const eventRow = ({ version, at, kind, name, seat, input }: Change): HTMLElement => {
   const text = input === null ? "" : JSON.stringify(input)
   const cells = [
     String(version),

@@ -5,7 +5,7 @@
 import { Data, Effect, Schedule } from "effect"
 import { limits } from "../../domain/limits.ts"
 import { invalidToken } from "../../domain/room.ts"
-import { type Bound, formatBound } from "../../services/sockets/address.ts"
+import { type Bound, formatBound } from "../../services/address.ts"
 import { CommandFailed } from "../report.ts"
 import { type Link, openLink, Unreachable } from "./link.ts"
 import type { Terminal } from "./terminal.ts"

@@ -5,7 +5,7 @@
 import { connect } from "node:net"
 import { createInterface } from "node:readline"
 import { Data, Effect, type Scope } from "effect"
-import type { Bound } from "../../services/sockets/address.ts"
+import type { Bound } from "../../services/address.ts"
 import { type Inbox, inboxOf } from "./inbox.ts"
 
 const MARK = { line: "/resume", answer: "Type /resume and your token." }

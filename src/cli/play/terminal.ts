@@ -1,7 +1,7 @@
 /** The player's keyboard and screen, or the pipes that stand in for them. */
 import { clearScreenDown, createInterface, moveCursor } from "node:readline"
 import { Effect, Latch, type Scope } from "effect"
-import { printable } from "../../domain/text.ts"
+import { printable } from "../../domain/machine/text.ts"
 import { type Inbox, inboxOf } from "./inbox.ts"
 
 export interface Terminal {

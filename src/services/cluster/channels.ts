@@ -5,7 +5,7 @@
 import { Context, Effect, Layer, MutableHashMap, RcMap, Schema } from "effect"
 import { RunnerAddress, Runners, RunnerStorage } from "effect/cluster"
 import { Rpc, RpcClient, RpcGroup } from "effect/rpc"
-import { Channels, type Message } from "../channels.ts"
+import { Channels, type Publication } from "../channels.ts"
 import { Leases } from "./leases.ts"
 import type { Node } from "./port.ts"
 
@@ -63,7 +63,7 @@ const make = Effect.fnUntraced(function* (self: Node) {
     )
   const connect = (node: Node) => RcMap.get(clients, node)
 
-  const publish = Effect.fnUntraced(function* (messages: ReadonlyArray<Message>) {
+  const publish = Effect.fnUntraced(function* (messages: ReadonlyArray<Publication>) {
     const counts = yield* here.publish(messages)
     const others = yield* Effect.forEach(
       peers(leases.nodes()),

@@ -1,6 +1,6 @@
 /**
  * The rooms of one node of a cluster. `effect/cluster` decides which node owns a room and starts
- * it there. The room then runs as on a single server, on the same engine and gate.
+ * it there. The room then runs as on a single server, on the same engine and committer.
  */
 import { Effect, Layer } from "effect"
 import { Sharding } from "effect/cluster"
@@ -17,7 +17,7 @@ import { closingWithin } from "../stores/postgres/closing.ts"
 import type { Database } from "../stores/postgres/connection.ts"
 import { makePostgresStore, openPostgres } from "../stores/postgres/store.ts"
 import { Store } from "../stores/store.ts"
-import { layerClusterHost } from "./host.ts"
+import { layerClusterHost } from "./routing/host.ts"
 import { Leases } from "./leases.ts"
 import { layerClusterMatchmaker } from "./matchmaker.ts"
 import { layerNode } from "./node.ts"

@@ -8,7 +8,7 @@ import type { Host } from "../rooms/host.ts"
 import type { Machines } from "../rooms/machines.ts"
 import { type Matched, Matchmaker } from "../rooms/matchmaker.ts"
 import type { Store } from "../stores/store.ts"
-import { Attempts, makeCourier } from "./courier.ts"
+import { Attempts, makeEntityCalls } from "./routing/entity-calls.ts"
 import type { Leases } from "./leases.ts"
 import { entityOptions } from "./room-entity.ts"
 import { timings } from "./timings.ts"
@@ -35,7 +35,7 @@ const handlers = Effect.gen(function* () {
 
 const make = Effect.gen(function* () {
   const client = yield* MatchmakerEntity.client
-  const { deliver, canSend } = yield* makeCourier
+  const { deliver, canSend } = yield* makeEntityCalls
   return Matchmaker.of({
     match: Effect.fnUntraced(function* (machine, first, patient) {
       const attempts = new Attempts()

@@ -101,7 +101,7 @@ const layerServer = Layer.effectDiscard(serve).pipe(
   Layer.provide(RpcServer.layerProtocolSocketServer)
 )
 
-const layerManners = (self: Node) =>
+const layerJoinAndLeave = (self: Node) =>
   Layer.effectDiscard(
     Effect.gen(function* () {
       const { nodes } = yield* Leases
@@ -121,7 +121,7 @@ export const layerNode = (
   Sharding.Sharding | Runners.RpcClientProtocol | Leases | Residents | Channels,
   StartupError
 > =>
-  layerManners(node).pipe(
+  layerJoinAndLeave(node).pipe(
     Layer.provide(layerServer),
     Layer.provideMerge(Residents.layer),
     Layer.provideMerge(layerClusterChannels(node)),

@@ -6,7 +6,7 @@ import { Context, Effect, Layer } from "effect"
 import { RunnerAddress } from "effect/cluster"
 import { Socket, SocketServer } from "effect/socket"
 import { messageOf, StartupError } from "../../domain/errors.ts"
-import { formatBound } from "../sockets/address.ts"
+import { formatBound } from "../address.ts"
 import { timings } from "./timings.ts"
 
 export type Node = RunnerAddress.RunnerAddress

@@ -22,7 +22,7 @@ export interface Resident {
 }
 
 /** A way to the residents of one node. A call gives `undefined` if it has reached no room. */
-export interface Door {
+export interface ResidentCalls {
   readonly ask: (
     entityId: string,
     requests: ReadonlyArray<string>
@@ -51,7 +51,7 @@ const make = (): Residents["Service"] => {
 
 export class Residents extends Context.Service<
   Residents,
-  Door & { readonly rooms: Map<string, Resident> }
+  ResidentCalls & { readonly rooms: Map<string, Resident> }
 >()("roomkeeper/Residents") {
   static readonly layer: Layer.Layer<Residents> = Layer.sync(Residents, make)
 }

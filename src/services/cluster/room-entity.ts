@@ -16,9 +16,9 @@ import { type Resident, Residents } from "./residents.ts"
 import {
   addressOf,
   entityIdOf,
-  packOutcome,
+  packOutcomes,
   packSnapshot,
-  unpackRequest,
+  unpackRequests,
   unpackWatch
 } from "./wire.ts"
 
@@ -68,16 +68,13 @@ const handlers = Effect.fnUntraced(function* (client: RoomClient, versions: Vers
   let messagedAt = -Infinity
   let isStopping = false
 
-  const askOne = (text: string): Effect.Effect<string> => {
-    const [request, patient] = unpackRequest(text)
-    const outcome = Effect.result(local.ask(address, request, patient))
-    return Effect.map(outcome, (result) => packOutcome(request.kind, result))
-  }
+  const askPacked = (text: string): Effect.Effect<string> =>
+    Effect.map(Effect.result(local.ask(address, ...unpackRequests(text))), packOutcomes)
 
   const resident: Resident = {
     isOpen: () => !isStopping && performance.now() - messagedAt < OPEN_FOR_MS,
     ask: (requests) =>
-      Effect.map(Effect.forEach(requests, askOne, { concurrency: "unbounded" }), (outcomes) => ({
+      Effect.map(Effect.forEach(requests, askPacked, { concurrency: "unbounded" }), (outcomes) => ({
         outcomes,
         version: versions.get(resident) ?? -1
       })),
@@ -114,7 +111,7 @@ const handlers = Effect.fnUntraced(function* (client: RoomClient, versions: Vers
       Effect.forever,
       Effect.forkScoped
     )
-  yield* whileWatched(local.ask(address, { kind: "Tick" }, false))
+  yield* whileWatched(local.ask(address, [{ kind: "Tick" }], false))
   yield* whileWatched(
     Effect.suspend(() =>
       performance.now() - messagedAt < REMIND_AFTER_MS

@@ -4,9 +4,7 @@
  */
 import { Result, Schema } from "effect"
 import { RoomError } from "../../domain/errors.ts"
-import type { Address, Answers, Identity, Kind, Request, Snapshot } from "../../domain/request.ts"
-
-export type Outcome<A = unknown> = Result.Result<A, RoomError>
+import type { Address, Identity, Outcome, Request, Snapshot } from "../../domain/request.ts"
 
 /** A machine's name holds no slash. */
 export const entityIdOf = ({ machine, id }: Address): string => `${machine}/${id}`
@@ -16,11 +14,12 @@ export const addressOf = (entityId: string): Address => {
   return { machine: entityId.slice(0, slash), id: entityId.slice(slash + 1) }
 }
 
-export const packRequest = (request: Request, patient: boolean): string =>
-  JSON.stringify([request, patient])
+export const packRequests = (requests: ReadonlyArray<Request>, patient: boolean): string =>
+  JSON.stringify([requests, patient])
 
-export const unpackRequest = (text: string): readonly [request: Request, patient: boolean] =>
-  JSON.parse(text)
+export const unpackRequests = (
+  text: string
+): readonly [requests: ReadonlyArray<Request>, patient: boolean] => JSON.parse(text)
 
 export const packWatch = (identity: Identity, evenIfMissing: boolean): string =>
   JSON.stringify([identity, evenIfMissing])
@@ -53,17 +52,8 @@ const pack = <A>(outcome: Outcome<A>): Packed<A> =>
 const unpack = <A>(packed: Packed<A>): Outcome<A> =>
   "error" in packed ? Result.fail(decodeError(packed.error)) : Result.succeed(packed.value)
 
-export const packOutcome = (kind: Kind, outcome: Outcome): string =>
-  JSON.stringify(
-    pack(
-      // The kind of a request tells the type of its answer.
-      kind === "SendAll"
-        ? Result.map(outcome as Outcome<Answers["SendAll"]>, (all) => all.map(pack))
-        : outcome
-    )
-  )
+export const packOutcomes = (outcomes: Outcome<ReadonlyArray<Outcome>>): string =>
+  JSON.stringify(pack(Result.map(outcomes, (all) => all.map(pack))))
 
-export const unpackOutcome = (kind: Kind, text: string): Outcome =>
-  kind === "SendAll"
-    ? Result.map(unpack<Array<Packed<unknown>>>(JSON.parse(text)), (all) => all.map(unpack))
-    : unpack(JSON.parse(text))
+export const unpackOutcomes = (text: string): Outcome<ReadonlyArray<Outcome>> =>
+  Result.map(unpack<Array<Packed<unknown>>>(JSON.parse(text)), (all) => all.map(unpack))

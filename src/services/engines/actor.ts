@@ -3,7 +3,7 @@ import { Deferred, Effect, Layer, Queue } from "effect"
 import { limits } from "../../domain/limits.ts"
 import { Engine, type Step } from "./engine.ts"
 
-interface Letter<Command, A, E> {
+interface Queued<Command, A, E> {
   readonly command: Command
   readonly reply: Deferred.Deferred<A, E>
 }
@@ -13,11 +13,11 @@ export const layerActor: Layer.Layer<Engine> = Layer.succeed(Engine, {
     initial: State,
     step: Step<State, Command, A, E>
   ) {
-    const mailbox = yield* Queue.bounded<Letter<Command, A, E>>(limits.waitingPerRoom)
+    const mailbox = yield* Queue.bounded<Queued<Command, A, E>>(limits.waitingPerRoom)
     let state = initial
 
-    const handle = (letters: ReadonlyArray<Letter<Command, A, E>>): void => {
-      for (const { command, reply } of letters) {
+    const handle = (batch: ReadonlyArray<Queued<Command, A, E>>): void => {
+      for (const { command, reply } of batch) {
         const [held, next] = step(state, command)
         state = next
         held((answer) => void Deferred.doneUnsafe(reply, answer))
@@ -27,17 +27,17 @@ export const layerActor: Layer.Layer<Engine> = Layer.succeed(Engine, {
     yield* Queue.takeAll(mailbox).pipe(
       Effect.map(handle),
       Effect.forever({ disableYield: true }),
-      // No caller is left waiting on a letter that was never opened.
+      // No caller is left waiting on a command that was never taken.
       Effect.ensuring(Effect.map(Queue.clear(mailbox), handle)),
       (owner) => Effect.forkScoped(owner, { startImmediately: true })
     )
 
     return (command: Command) =>
       Effect.suspend(() => {
-        const letter = { command, reply: Deferred.makeUnsafe<A, E>() }
-        return Queue.offerUnsafe(mailbox, letter)
-          ? Deferred.await(letter.reply)
-          : Effect.andThen(Queue.offer(mailbox, letter), Deferred.await(letter.reply))
+        const queued = { command, reply: Deferred.makeUnsafe<A, E>() }
+        return Queue.offerUnsafe(mailbox, queued)
+          ? Deferred.await(queued.reply)
+          : Effect.andThen(Queue.offer(mailbox, queued), Deferred.await(queued.reply))
       })
   })
 })

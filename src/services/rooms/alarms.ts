@@ -6,7 +6,7 @@ import { Clock, Context, Effect, Latch, Layer } from "effect"
 import { isRetryable } from "../../domain/errors.ts"
 import type { Address } from "../../domain/request.ts"
 import { type Alarm, Store } from "../stores/store.ts"
-import { Host } from "./host.ts"
+import { askOne, Host } from "./host.ts"
 import { LocalHost } from "./local-host.ts"
 import { Machines } from "./machines.ts"
 
@@ -51,7 +51,7 @@ const run = Effect.gen(function* () {
       const retryAt = (time: number) => Effect.sync(() => wakeBy(failed.set(key, time).get(key)!))
       const notBefore = failedBefore.get(key) ?? now
       if (notBefore > now) return retryAt(notBefore)
-      return host.ask({ machine, id }, { kind: "Tick" }, false).pipe(
+      return askOne(host, { machine, id }, { kind: "Tick" }, false).pipe(
         Effect.catch((error) =>
           retryAt(now + (isRetryable(error) ? RETRY_OUTAGE_MS : RETRY_UNREADABLE_MS))
         ),

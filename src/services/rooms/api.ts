@@ -1,20 +1,20 @@
 /** What a transport can ask of the rooms service. */
-import type { Effect, Exit, Scope } from "effect"
+import type { Effect, Scope } from "effect"
 import type { RoomError } from "../../domain/errors.ts"
 import type {
   Address,
-  Answers,
   Command,
   Identity,
   Inspection,
+  Outcome,
   Player,
   Retry,
-  RoomEvent,
+  Change,
   Seated,
   Sent,
   Snapshot
 } from "../../domain/request.ts"
-import type { Listing, OpenRoom } from "../stores/store.ts"
+import type { RoomSummary, OpenRoom } from "../stores/store.ts"
 import type { Watcher } from "./host.ts"
 
 /** Someone who has no seat yet. */
@@ -33,14 +33,6 @@ export interface Joined extends Seated {
   readonly token: string
   /** The identity for this connection. It lapses when the seat is resumed elsewhere. */
   readonly player: Player
-}
-
-/** Someone who sends commands, and has no fiber to wait in. */
-export interface Sender {
-  readonly identity: Identity
-  readonly commands: ReadonlyArray<Command>
-  /** Called once, with a result for each command. It must not throw. */
-  readonly answer: (results: Exit.Exit<Answers["SendAll"]>) => void
 }
 
 export type Answer<A> = Effect.Effect<A, RoomError>
@@ -71,6 +63,7 @@ export interface RoomsApi {
     player: Player,
     options: { readonly unlessActed: boolean }
   ) => Answer<void>
+  /** Sends a list of one. */
   readonly send: (
     address: Address,
     identity: Identity,
@@ -82,9 +75,7 @@ export interface RoomsApi {
     address: Address,
     identity: Identity,
     commands: ReadonlyArray<Command>
-  ) => Effect.Effect<Answers["SendAll"]>
-  /** `sendAll` for each sender, as one request. One who must wait at a limit holds up no other. */
-  readonly sendTogether: (address: Address, senders: ReadonlyArray<Sender>) => Effect.Effect<void>
+  ) => Effect.Effect<ReadonlyArray<Outcome<Sent>>>
   readonly read: (address: Address, identity: Identity, patient?: boolean) => Answer<Snapshot>
   readonly watch: (
     address: Address,
@@ -106,11 +97,11 @@ export interface RoomsApi {
   readonly listAll: (
     machine: string,
     page: { readonly after?: string | undefined; readonly limit: number }
-  ) => Answer<ReadonlyArray<Listing & { readonly id: string }>>
+  ) => Answer<ReadonlyArray<RoomSummary & { readonly id: string }>>
   readonly inspect: (address: Address) => Answer<Inspection>
   /** The events before a version, newest first. */
   readonly history: (
     address: Address,
     page: { readonly before?: number | undefined; readonly limit: number }
-  ) => Answer<ReadonlyArray<RoomEvent>>
+  ) => Answer<ReadonlyArray<Change>>
 }

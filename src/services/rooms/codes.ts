@@ -3,7 +3,7 @@ import { Clock, Effect } from "effect"
 import { type RoomError, Unavailable } from "../../domain/errors.ts"
 import type { Requests } from "../../domain/request.ts"
 import type { Entropy } from "../entropy.ts"
-import type { Host } from "./host.ts"
+import { askOne, type Host } from "./host.ts"
 
 const ATTEMPTS = 100
 
@@ -15,7 +15,8 @@ export const createWithCode = Effect.fnUntraced(function* (
 ): Effect.fn.Return<{ readonly id: string; readonly capacity: number }, RoomError> {
   for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     const id = entropy.roomCode(attempt === 0 ? "" : `${yield* Clock.currentTimeMillis}/${attempt}`)
-    const { created, capacity } = yield* host.ask(
+    const { created, capacity } = yield* askOne(
+      host,
       { machine, id },
       { kind: "Create", ...room },
       true

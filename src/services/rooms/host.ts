@@ -2,9 +2,17 @@
  * The host takes a request to the room that it is for, wherever that room runs. On one server that
  * is `LocalHost`; a cluster puts its own layer here.
  */
-import { Context, type Effect, type Scope } from "effect"
+import { Context, Effect, type Scope } from "effect"
 import type { RoomError } from "../../domain/errors.ts"
-import type { Address, Answers, Identity, Kind, Request, Snapshot } from "../../domain/request.ts"
+import type {
+  Address,
+  Answers,
+  Identity,
+  Kind,
+  Outcome,
+  Request,
+  Snapshot
+} from "../../domain/request.ts"
 
 export interface Watcher {
   /** Gets the current view, then the view after each commit that changed the room's version. */
@@ -15,18 +23,32 @@ export interface Watcher {
   readonly evenIfMissing?: boolean | undefined
 }
 
+export type Ask = (
+  address: Address,
+  requests: ReadonlyArray<Request>,
+  patient: boolean
+) => Effect.Effect<ReadonlyArray<Outcome>, RoomError>
+
+/** A list of one. The step ties each kind of request to its answer, which a list's type cannot. */
+export const askOne = <K extends Kind>(
+  host: { readonly ask: Ask },
+  address: Address,
+  request: Request<K> & { readonly kind: K },
+  patient: boolean
+): Effect.Effect<Answers[K], RoomError> =>
+  Effect.flatMap(host.ask(address, [request as Request], patient), ([outcome]) =>
+    Effect.fromResult(outcome as Outcome<Answers[K]>)
+  )
+
 export class Host extends Context.Service<
   Host,
   {
     /**
-     * Answers only once everything that the answer depends on is saved. If too many requests wait
-     * on the room, a `patient` caller waits its turn, and any other fails with `Overloaded`.
+     * The one way into a room. It applies the requests in order, and gives their outcomes only once
+     * all that they depend on is saved. If too many requests wait on the room, a `patient` caller
+     * waits its turn, and any other fails with `Overloaded`.
      */
-    readonly ask: <K extends Kind>(
-      address: Address,
-      request: Request<K> & { readonly kind: K },
-      patient: boolean
-    ) => Effect.Effect<Answers[K], RoomError>
+    readonly ask: Ask
     /** Watches until the scope closes. The first view is given before this returns. */
     readonly watch: (
       address: Address,

@@ -1,16 +1,16 @@
 /** Runs rooms in this process: loads each on demand, and drops it from memory when it is idle. */
 import { Cause, Context, Effect, Exit, Fiber, Latch, Layer, Scope } from "effect"
-import { OutcomeUnknown, type RoomError, Unavailable } from "../../domain/errors.ts"
-import type { Address, Answers, Kind, Request, RoomEvent } from "../../domain/request.ts"
+import { OutcomeUnknown, Unavailable } from "../../domain/errors.ts"
+import type { Address, Change } from "../../domain/request.ts"
 import type { Room } from "../../domain/room.ts"
-import type { Fault } from "../../domain/transition.ts"
+import type { Fault } from "../../domain/step/transition.ts"
 import { Engine } from "../engines/engine.ts"
 import { Entropy } from "../entropy.ts"
-import { commandRecorder, observe, type RecordCommand } from "../metrics.ts"
+import { commandRecorder, observe, type RecordCommand } from "../telemetry/metrics.ts"
 import { Store } from "../stores/store.ts"
-import { type Gate, makeGate } from "./gate.ts"
-import { Host } from "./host.ts"
-import { LiveRoom, type Surroundings } from "./live-room.ts"
+import { type Committer, makeCommitter } from "./saving/committer.ts"
+import { type Ask, askOne, Host } from "./host.ts"
+import { LiveRoom, type RoomServices } from "./live/live-room.ts"
 import { Machines, unknownMachine } from "./machines.ts"
 
 /** A room leaves memory when no request came between two sweeps and nobody watches it. */
@@ -26,13 +26,13 @@ export const Traced: Context.Reference<boolean> = Context.Reference("roomkeeper/
 export type CommitListener = (
   address: Address,
   room: Room | undefined,
-  events: ReadonlyArray<RoomEvent>
+  events: ReadonlyArray<Change>
 ) => void
 
 /** The rooms of one machine. */
-interface Wing {
+interface MachineRooms {
   readonly rooms: Map<string, LiveRoom>
-  readonly surroundings: Surroundings
+  readonly services: RoomServices
   readonly record: RecordCommand
 }
 
@@ -42,17 +42,17 @@ const make = Effect.gen(function* () {
   const context = yield* Effect.context<never>()
   const clock = yield* Effect.clockWith(Effect.succeed)
   const entropy = yield* Entropy
-  const gate = yield* makeGate
+  const committer = yield* makeCommitter
   const runFork = Effect.runForkWith(context)
   const listeners = new Set<CommitListener>()
   const hasRooms = Latch.makeUnsafe()
-  const wings = new Map<string, Wing>()
-  const allRooms = () => [...wings.values()].flatMap(({ rooms }) => [...rooms.values()])
+  const byMachine = new Map<string, MachineRooms>()
+  const allRooms = () => [...byMachine.values()].flatMap(({ rooms }) => [...rooms.values()])
   let isStopping = false
 
   /** Returns whether it was still the room of its id, which a successor may have taken. */
   const forget = (room: LiveRoom): boolean => {
-    const { rooms } = wings.get(room.address.machine)!
+    const { rooms } = byMachine.get(room.address.machine)!
     return rooms.get(room.address.id) === room && rooms.delete(room.address.id)
   }
 
@@ -66,11 +66,11 @@ const make = Effect.gen(function* () {
   }
 
   for (const rules of (yield* Machines).values()) {
-    const surroundings: Surroundings = {
+    const services: RoomServices = {
       rules,
       engine: yield* Engine,
       store: yield* Store,
-      gate,
+      committer,
       traced: yield* Traced,
       now: () => clock.currentTimeMillisUnsafe(),
       randomFor: entropy.forRoom,
@@ -82,7 +82,7 @@ const make = Effect.gen(function* () {
       onVacant: drop
     }
     const rooms = new Map<string, LiveRoom>()
-    wings.set(rules.name, { rooms, surroundings, record: commandRecorder(rules.name, context) })
+    byMachine.set(rules.name, { rooms, services, record: commandRecorder(rules.name, context) })
     const attributes = { machine: rules.name }
     yield* observe(
       "roomkeeper_rooms",
@@ -96,39 +96,36 @@ const make = Effect.gen(function* () {
     )
   }
 
-  const roomIn = ({ rooms, surroundings }: Wing, id: string): LiveRoom => {
+  const roomIn = ({ rooms, services }: MachineRooms, id: string): LiveRoom => {
     let room = rooms.get(id)
     if (room === undefined) {
-      room = new LiveRoom(surroundings, { machine: surroundings.rules.name, id })
+      room = new LiveRoom(services, { machine: services.rules.name, id })
       rooms.set(id, room)
       hasRooms.openUnsafe()
     }
     return room
   }
 
-  const ask = (
-    address: Address,
-    request: Request,
-    patient: boolean
-  ): Effect.Effect<unknown, RoomError> =>
+  const ask: Ask = (address, requests, patient) =>
     Effect.suspend(() => {
-      const wing = wings.get(address.machine)
-      if (wing === undefined) return Effect.fail(unknownMachine(address.machine))
+      const ofMachine = byMachine.get(address.machine)
+      if (ofMachine === undefined) return Effect.fail(unknownMachine(address.machine))
       const startedAt = performance.now()
       let entered: LiveRoom | undefined
       // Finding the room and entering it are one step, so it cannot be dropped in between.
-      const attempt = (): Effect.Effect<unknown, RoomError> => {
+      const attempt = (): ReturnType<Ask> => {
         if (isStopping) return Effect.fail(stopping())
-        const room = roomIn(wing, address.id)
-        if (!room.admission.enter(request)) {
-          return Effect.flatMap(room.admission.awaitPlace(request, patient), attempt)
+        const room = roomIn(ofMachine, address.id)
+        if (!room.admission.enter(requests.length)) {
+          return Effect.flatMap(room.admission.awaitPlace(requests.length, patient), attempt)
         }
         entered = room
-        return room.run(request)
+        // The engine between the step and here is generic.
+        return room.run(requests) as ReturnType<Ask>
       }
       return Effect.onExitPrimitive(Effect.suspend(attempt), (exit) => {
-        wing.record(request, exit, performance.now() - startedAt)
-        entered?.admission.leave(request)
+        ofMachine.record(requests, exit, performance.now() - startedAt)
+        entered?.admission.leave(requests.length)
         entered?.advance()
         return undefined
       })
@@ -137,18 +134,18 @@ const make = Effect.gen(function* () {
   const watch: Host["Service"]["watch"] = Effect.fnUntraced(function* (address, identity, watcher) {
     // The read checks the identity and loads the room.
     yield* Effect.catchIf(
-      ask(address, { kind: "Read", identity }, true),
+      askOne({ ask }, address, { kind: "Read", identity }, true),
       (error) => error._tag === "RoomNotFound" && watcher.evenIfMissing === true,
       () => Effect.void
     )
-    const wing = wings.get(address.machine)!
+    const ofMachine = byMachine.get(address.machine)!
     const attend = Effect.suspend(() => {
       if (isStopping) return Effect.fail(stopping())
-      if (!wing.rooms.has(address.id) && !watcher.evenIfMissing) {
+      if (!ofMachine.rooms.has(address.id) && !watcher.evenIfMissing) {
         return Effect.fail(new Unavailable({ message: "The room has moved. Try again." }))
       }
-      const room = roomIn(wing, address.id)
-      const remove = room.audience.add(identity, watcher, room.saved.room)
+      const room = roomIn(ofMachine, address.id)
+      const remove = room.watchers.add(identity, watcher, room.saved.room)
       return Effect.succeed(() => {
         remove()
         room.advance()
@@ -163,7 +160,7 @@ const make = Effect.gen(function* () {
       Effect.andThen(
         Effect.suspend(() => {
           forget(room)
-          room.audience.endAll(reason)
+          room.watchers.endAll(reason)
           room.close(new OutcomeUnknown({ message: `${reason.message} This may not be saved.` }))
           return Scope.close(room.scope, Exit.void)
         })
@@ -174,7 +171,7 @@ const make = Effect.gen(function* () {
     const rooms = allRooms()
     if (rooms.length === 0) hasRooms.closeUnsafe()
     for (const room of rooms) {
-      if (!room.admission.used && !room.isBusy && room.audience.size === 0) drop(room)
+      if (!room.admission.used && !room.isBusy && room.watchers.size === 0) drop(room)
       room.admission.used = false
     }
   })
@@ -190,12 +187,7 @@ const make = Effect.gen(function* () {
   })
 
   return LocalHost.of({
-    // The step's types tie each kind of request to its answer; the engine between them is generic.
-    ask: ask as <K extends Kind>(
-      address: Address,
-      request: Request<K>,
-      patient: boolean
-    ) => Effect.Effect<Answers[K], RoomError>,
+    ask,
     watch,
     follow: (listener) =>
       Effect.asVoid(
@@ -206,11 +198,11 @@ const make = Effect.gen(function* () {
       ),
     release: ({ machine, id }, reason) =>
       Effect.suspend(() => {
-        const room = wings.get(machine)?.rooms.get(id)
+        const room = byMachine.get(machine)?.rooms.get(id)
         return room === undefined ? Effect.void : release(room, reason)
       }),
     loaded: Effect.sync(() => allRooms().map(({ address }) => address)),
-    health: gate.health
+    health: committer.health
   })
 })
 
@@ -222,7 +214,7 @@ export class LocalHost extends Context.Service<
     readonly release: (address: Address, reason: Unavailable) => Effect.Effect<void>
     /** The rooms that are in memory. */
     readonly loaded: Effect.Effect<ReadonlyArray<Address>>
-    readonly health: Gate["health"]
+    readonly health: Committer["health"]
   }
 >()("roomkeeper/LocalHost") {
   static readonly layer: Layer.Layer<LocalHost, never, Machines | Engine | Store | Entropy> =

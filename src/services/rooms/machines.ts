@@ -1,8 +1,8 @@
 /** The machines that this server runs. */
 import { Context, Effect, Layer } from "effect"
 import { StartupError, UnknownMachine } from "../../domain/errors.ts"
-import { isMachine, type Machine, rulesOf } from "../../domain/machine.ts"
-import type { Rules } from "../../domain/rules.ts"
+import { isMachine, type Machine, rulesOf } from "../../domain/machine/machine.ts"
+import type { Rules } from "../../domain/machine/rules.ts"
 
 export class Machines extends Context.Service<Machines, ReadonlyMap<string, Rules>>()(
   "roomkeeper/Machines"

@@ -9,7 +9,7 @@ import type { Requests, Seated } from "../../domain/request.ts"
 import { Entropy } from "../entropy.ts"
 import { Store } from "../stores/store.ts"
 import { createWithCode } from "./codes.ts"
-import { Host } from "./host.ts"
+import { askOne, Host } from "./host.ts"
 import { stopping } from "./local-host.ts"
 import { Machines, unknownMachine } from "./machines.ts"
 
@@ -45,7 +45,7 @@ const make = Effect.gen(function* () {
       placements,
       ([ticket, id]) => {
         const { tokenHash, user } = ticket.applicant
-        return host.ask({ machine, id }, { kind: "Join", tokenHash, user }, false).pipe(
+        return askOne(host, { machine, id }, { kind: "Join", tokenHash, user }, false).pipe(
           Effect.match({
             onSuccess: (seated) => {
               Deferred.doneUnsafe(ticket.answer, Exit.succeed({ ...seated, id }))

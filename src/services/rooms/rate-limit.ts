@@ -3,8 +3,6 @@ import { type Clock, Effect } from "effect"
 import { RateLimited } from "../../domain/errors.ts"
 
 export interface RateLimit {
-  /** Spends `cost` if the key has that much left, and returns whether it had. */
-  readonly spend: (key: string, cost: number) => boolean
   /** Runs `effect` if the key can spend `cost`. Else a patient caller waits, and another fails. */
   readonly run: <A, E>(
     key: string,
@@ -15,12 +13,12 @@ export interface RateLimit {
 }
 
 export const makeRateLimit = (clock: Clock.Clock, perSecond: number, what: string): RateLimit => {
-  if (perSecond === 0) return { spend: () => true, run: (_key, _cost, _patient, effect) => effect }
+  if (perSecond === 0) return { run: (_key, _cost, _patient, effect) => effect }
   const used = new Map<string, number>()
   let now = 0
   let windowEnd = 0
 
-  const spend: RateLimit["spend"] = (key, cost) => {
+  const spend = (key: string, cost: number): boolean => {
     now = clock.currentTimeMillisUnsafe()
     if (now >= windowEnd || now < windowEnd - 1000) {
       used.clear()
@@ -38,5 +36,5 @@ export const makeRateLimit = (clock: Clock.Clock, perSecond: number, what: strin
       return Effect.fail(new RateLimited({ message: `The limit is ${perSecond} ${what}.` }))
     })
 
-  return { spend, run }
+  return { run }
 }

@@ -7,7 +7,7 @@ import {
   type Identity,
   OPERATOR,
   type Player,
-  type RoomEvent,
+  type Change,
   type Seated
 } from "../../domain/request.ts"
 import { roomNotFound } from "../../domain/room.ts"
@@ -17,7 +17,7 @@ import { Store } from "../stores/store.ts"
 import { checkKey, digest, formatToken, makeSecret, parseToken } from "../tokens.ts"
 import type { Answer, Caller, Joined, RoomsApi } from "./api.ts"
 import { createWithCode } from "./codes.ts"
-import { Host } from "./host.ts"
+import { askOne, Host } from "./host.ts"
 import { Machines, unknownMachine } from "./machines.ts"
 import { Matchmaker } from "./matchmaker.ts"
 import { makeRateLimit } from "./rate-limit.ts"
@@ -95,7 +95,12 @@ const make = Effect.gen(function* () {
           Effect.map(created, ({ id }) => ({ id, created: true }))
         )
       }
-      const asked = host.ask({ machine, id }, { kind: "Create", ...room }, caller.patient === true)
+      const asked = askOne(
+        host,
+        { machine, id },
+        { kind: "Create", ...room },
+        caller.patient === true
+      )
       const answer = Effect.map(asked, ({ created }) => ({ id, created }))
       return admitted(machine, caller, inRoom({ machine, id }, OPERATOR, answer, true))
     },
@@ -122,7 +127,7 @@ const make = Effect.gen(function* () {
                 ...(yield* inRoom(
                   { machine, id },
                   OPERATOR,
-                  host.ask({ machine, id }, { kind: "Join", ...applicant }, patient)
+                  askOne(host, { machine, id }, { kind: "Join", ...applicant }, patient)
                 ))
               }
         const address = { machine, id: seated.id }
@@ -136,22 +141,24 @@ const make = Effect.gen(function* () {
 
     resume: (token, caller) =>
       Effect.flatMap(Effect.fromResult(parseToken(token)), ({ address, player }) =>
-        admitted(address.machine, caller, host.ask(address, { kind: "Resume", player }, true)).pipe(
-          Effect.map((seated) => joined(address, token, player.tokenHash, seated))
-        )
+        admitted(
+          address.machine,
+          caller,
+          askOne(host, address, { kind: "Resume", player }, true)
+        ).pipe(Effect.map((seated) => joined(address, token, player.tokenHash, seated)))
       ),
 
     leave: (address, player, { unlessActed }) =>
       inRoom(
         address,
         player,
-        Effect.asVoid(host.ask(address, { kind: "Leave", player, unlessActed }, true))
+        Effect.asVoid(askOne(host, address, { kind: "Leave", player, unlessActed }, true))
       ),
 
     ...makeSending(host, clock, rateLimit, refusalIn),
 
     read: (address, identity, patient = false) =>
-      inRoom(address, identity, host.ask(address, { kind: "Read", identity }, patient)),
+      inRoom(address, identity, askOne(host, address, { kind: "Read", identity }, patient)),
 
     watch: (address, identity, watcher) =>
       inRoom(address, identity, host.watch(address, identity, watcher)),
@@ -162,14 +169,15 @@ const make = Effect.gen(function* () {
     listAll: (machine, { after = "", limit }) =>
       onMachine(machine, true, store.rooms(machine, after, limit)),
 
-    inspect: (address) => inRoom(address, OPERATOR, host.ask(address, { kind: "Inspect" }, false)),
+    inspect: (address) =>
+      inRoom(address, OPERATOR, askOne(host, address, { kind: "Inspect" }, false)),
 
     history: (address, { before = Number.MAX_SAFE_INTEGER, limit }) =>
       inRoom(
         address,
         OPERATOR,
         Effect.map(store.history(address, before, limit), (bodies) =>
-          bodies.map((body): RoomEvent => JSON.parse(body))
+          bodies.map((body): Change => JSON.parse(body))
         )
       )
   })

@@ -5,7 +5,7 @@ import { SEATS } from "../../domain/room.ts"
 import {
   ABSENT,
   type Alarm,
-  type Listing,
+  type RoomSummary,
   type OpenRoom,
   type RoomWrite,
   Store,
@@ -14,7 +14,7 @@ import {
 
 interface Kept {
   room: StoredRoom
-  listing: Listing
+  summary: RoomSummary
   readonly entries: Map<string, Map<string, string>>
   readonly history: Map<number, RoomWrite["history"][number]>
 }
@@ -41,24 +41,24 @@ const pageOf = <Key, A extends Key>(
 export const makeMemoryStore = (): Store["Service"] => {
   const machines = new Map<string, Map<string, Kept>>()
   const find = ({ machine, id }: Address) => machines.get(machine)?.get(id)
-  const listings = (machine: string) =>
-    Array.from(machines.get(machine) ?? [], ([id, { listing }]) => ({ id, ...listing }))
+  const summaries = (machine: string) =>
+    Array.from(machines.get(machine) ?? [], ([id, { summary }]) => ({ id, ...summary }))
 
   /** Returns whether the room had the expected revision. */
   const apply = (write: RoomWrite): boolean => {
-    const { address, room, listing } = write
+    const { address, room, summary } = write
     let kept = find(address)
     if ((kept?.room.revision ?? ABSENT) !== write.expected) return false
     if (room === "remove") machines.get(address.machine)?.delete(address.id)
     if (typeof room === "string") return true
 
     if (kept === undefined) {
-      kept = { room, listing: listing!, entries: new Map(), history: new Map() }
+      kept = { room, summary: summary!, entries: new Map(), history: new Map() }
       if (!machines.has(address.machine)) machines.set(address.machine, new Map())
       machines.get(address.machine)!.set(address.id, kept)
     }
     kept.room = room
-    kept.listing = listing ?? kept.listing
+    kept.summary = summary ?? kept.summary
     const { entries, history } = kept
     if (write.clear === "all") {
       entries.clear()
@@ -98,11 +98,11 @@ export const makeMemoryStore = (): Store["Service"] => {
       ),
     rooms: (machine, after, limit) =>
       Effect.sync(() =>
-        pageOf(listings(machine), Order.Struct({ id: Order.String }), { id: after }, limit)
+        pageOf(summaries(machine), Order.Struct({ id: Order.String }), { id: after }, limit)
       ),
     openRooms: (machine, after, limit) =>
       Effect.sync(() => {
-        const open = listings(machine).flatMap(({ id, createdAt, openSeats }) =>
+        const open = summaries(machine).flatMap(({ id, createdAt, openSeats }) =>
           openSeats > 0 ? [{ id, createdAt, openSeats }] : []
         )
         return pageOf(open, newestFirst, after, limit)
@@ -110,7 +110,7 @@ export const makeMemoryStore = (): Store["Service"] => {
     alarms: (names, after, limit) =>
       Effect.sync(() => {
         const alarms = names.flatMap((machine) =>
-          listings(machine).flatMap(({ id, wakeAt }): Array<Alarm> =>
+          summaries(machine).flatMap(({ id, wakeAt }): Array<Alarm> =>
             wakeAt === null ? [] : [{ machine, id, wakeAt }]
           )
         )

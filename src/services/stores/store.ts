@@ -8,7 +8,7 @@ import type { SavedEntry } from "../../domain/saved.ts"
 export const ABSENT = 0
 
 /** What a room is looked up by. */
-export interface Listing {
+export interface RoomSummary {
   readonly createdAt: number
   readonly openSeats: number
   readonly wakeAt: number | null
@@ -27,7 +27,7 @@ export interface RoomWrite {
   /** `"remove"` deletes the room, and `"keep"` only checks its revision. */
   readonly room: StoredRoom | "remove" | "keep"
   /** Present for a new room, and when it changed. */
-  readonly listing: Listing | undefined
+  readonly summary: RoomSummary | undefined
   /** What to empty before `entries` are written. `"all"` takes the history too. */
   readonly clear: ReadonlyArray<string> | "all"
   /** Each key at most once. An entry with no body is deleted. */
@@ -87,7 +87,7 @@ export class Store extends Context.Service<
       machine: string,
       after: string,
       limit: number
-    ) => Read<Array<Listing & { readonly id: string }>>
+    ) => Read<Array<RoomSummary & { readonly id: string }>>
     /** The rooms that have open seats, newest first. */
     readonly openRooms: (
       machine: string,

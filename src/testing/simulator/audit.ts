@@ -1,11 +1,11 @@
 /** Finds the faults of the rules themselves, by running a history's requests one at a time. */
 import { Result } from "effect"
 import { messageOf } from "../../domain/errors.ts"
-import { freeze } from "../../domain/json.ts"
+import { freeze } from "../../domain/values/json.ts"
 import type { Room } from "../../domain/room.ts"
-import type { CommandRule, Rules } from "../../domain/rules.ts"
-import { step } from "../../domain/step.ts"
-import type { Fault, Transition } from "../../domain/transition.ts"
+import type { CommandRule, Rules } from "../../domain/machine/rules.ts"
+import { step } from "../../domain/step/step.ts"
+import type { Fault, Transition } from "../../domain/step/transition.ts"
 import { brokenInvariant } from "../invariants.ts"
 import { withAmbient } from "./ambient.ts"
 import { apply, beginning, type History, roomText, type Subject } from "./model.ts"
@@ -94,7 +94,7 @@ const trace = (subject: Subject, history: History): Trace => {
 
     const afterTimers =
       room && room.wakeAt <= now
-        ? step(rules, room, { kind: "Tick" }, { id, now, random }).transition.room
+        ? step(rules, room, [{ kind: "Tick" }], { id, now, random }).transition.room
         : undefined
     for (const checked of [afterTimers, changed]) {
       const broken = checked && brokenInvariant(rules, checked)

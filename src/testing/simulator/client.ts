@@ -1,7 +1,7 @@
 /** One simulated client. It does as it is told, and checks that all it hears of is saved. */
 import { Effect, type Fiber, Result } from "effect"
 import { codeOf, isRetryable, type RoomError } from "../../domain/errors.ts"
-import { canonicalJson } from "../../domain/json.ts"
+import { canonicalJson } from "../../domain/values/json.ts"
 import { limits } from "../../domain/limits.ts"
 import {
   type Identity,
@@ -132,7 +132,9 @@ export class Client {
       return `version ${version}${reply === null ? "" : `, ${brief(reply)}`}`
     }
     const sent = (rooms: Rooms["Service"]) =>
-      this.isConnected ? this.world.post(identity, command) : rooms.send(address, identity, command)
+      this.isConnected
+        ? this.world.pipeline(identity, command)
+        : rooms.send(address, identity, command)
     this.request(`sends ${name}${input === undefined ? "" : ` ${brief(input)}`}`, (rooms) =>
       sent(rooms).pipe(
         Effect.tapError((error) => Effect.sync(() => isRetryable(error) || tally("rejected"))),

@@ -1,5 +1,5 @@
 /** Decides what was wrong with a run, if anything. A fault of the rules explains all others. */
-import { Misfit } from "../../domain/codec.ts"
+import { Misfit } from "../../domain/values/codec.ts"
 import type { Request } from "../../domain/request.ts"
 import { checkLinearizable, type Verdict } from "../linearizability.ts"
 import { audit } from "./audit.ts"

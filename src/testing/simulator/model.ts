@@ -4,13 +4,13 @@
  */
 import { Record, Result } from "effect"
 import { codeOf, type RoomError } from "../../domain/errors.ts"
-import { canonicalJson } from "../../domain/json.ts"
+import { canonicalJson } from "../../domain/values/json.ts"
 import type { Random } from "../../domain/random.ts"
 import type { Request } from "../../domain/request.ts"
 import type { Room } from "../../domain/room.ts"
-import type { Rules } from "../../domain/rules.ts"
-import { step } from "../../domain/step.ts"
-import type { Transition } from "../../domain/transition.ts"
+import type { Rules } from "../../domain/machine/rules.ts"
+import { step } from "../../domain/step/step.ts"
+import type { Transition } from "../../domain/step/transition.ts"
 import type { Model, Operation } from "../linearizability.ts"
 
 /** A request and the time at which it was made. With no request, a look at what is saved. */
@@ -80,7 +80,7 @@ export const apply = (
   request: Request,
   now: number
 ): { readonly state: Ideal; readonly output: string; readonly transition: Transition } => {
-  const run = (asked: Request) => step(rules, ideal.room, asked, { id, now, random })
+  const run = (asked: Request) => step(rules, ideal.room, [asked], { id, now, random })
   const key = keyOf(request)
   const first = key === undefined ? undefined : ideal.answers[key]
   if (request.kind === "Send") {
@@ -90,7 +90,8 @@ export const apply = (
         ? { ...request, command: { ...request.command, retry: undefined } }
         : { kind: "Read", identity: request.identity }
   }
-  const { transition, answer } = run(request)
+  const { transition, outcomes } = run(request)
+  const answer = outcomes[0]!
   const isVerdict = Result.isSuccess(answer) || answer.failure._tag === "Rejected"
   const output = first !== undefined && isVerdict ? first : answerText(answer)
 

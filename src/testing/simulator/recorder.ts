@@ -1,7 +1,7 @@
 /** Writes down every request that reaches the rooms, the alarms' too, with how it ended. */
 import { Cause, Effect, Exit, Result } from "effect"
 import { isRetryable, messageOf, type RoomError } from "../../domain/errors.ts"
-import type { Answers, Request } from "../../domain/request.ts"
+import type { Outcome, Request } from "../../domain/request.ts"
 import type { Host } from "../../services/rooms/host.ts"
 import type { Operation } from "../linearizability.ts"
 import { answerText, type Asked, type History } from "./model.ts"
@@ -14,14 +14,11 @@ interface Begun {
 
 type Ending = Exit.Exit<unknown, RoomError>
 
-/** Commands that were merged must act as if each had come alone, so that is how they are noted. */
-const partsOf = (request: Request): ReadonlyArray<Request> =>
-  request.kind === "SendAll" ? request.sends.map((send) => ({ ...send, kind: "Send" })) : [request]
-
-const endingOfPart = (request: Request, exit: Ending, at: number): Ending => {
-  if (request.kind !== "SendAll" || Exit.isFailure(exit)) return exit
-  const result = (exit.value as Answers["SendAll"])[at]!
-  return Result.isSuccess(result) ? Exit.succeed(result.success) : Exit.fail(result.failure)
+/** Requests in one list must act as if each had come alone, so that is how they are noted. */
+const endingOfPart = (exit: Ending, at: number): Ending => {
+  if (Exit.isFailure(exit) || !Array.isArray(exit.value)) return exit
+  const outcome: Outcome = exit.value[at]
+  return Result.isSuccess(outcome) ? Exit.succeed(outcome.success) : Exit.fail(outcome.failure)
 }
 
 export class Recorder {
@@ -45,11 +42,11 @@ export class Recorder {
 
   around(host: Host["Service"]): Host["Service"] {
     return {
-      ask: (address, request, patient) =>
-        this.record(request as Request, host.ask(address, request, patient), true),
+      ask: (address, requests, patient) =>
+        this.record(requests, host.ask(address, requests, patient), true),
       // To watch is to read, which fires the timers that are due. The views are checked elsewhere.
       watch: (address, identity, watcher) =>
-        this.record({ kind: "Tick" }, host.watch(address, identity, watcher), false)
+        this.record([{ kind: "Tick" }], host.watch(address, identity, watcher), false)
     }
   }
 
@@ -76,15 +73,15 @@ export class Recorder {
   }
 
   private record<A, R>(
-    request: Request,
+    requests: ReadonlyArray<Request>,
     asking: Effect.Effect<A, RoomError, R>,
     isAnswer: boolean
   ): Effect.Effect<A, RoomError, R> {
     return Effect.suspend(() => {
-      const parts = partsOf(request).map((part) => this.begin(part))
+      const parts = requests.map((part) => this.begin(part))
       for (const begun of parts) this.waiting.add(begun)
       const endAll = (exit: Ending) =>
-        parts.forEach((begun, at) => this.end(begun, endingOfPart(request, exit, at), isAnswer))
+        parts.forEach((begun, at) => this.end(begun, endingOfPart(exit, at), isAnswer))
       return Effect.onExit(asking, (exit) => Effect.sync(() => endAll(exit)))
     })
   }

@@ -2,7 +2,7 @@
  * What a simulated run is made of. Every step makes sense after any others, doing nothing if it
  * must, so a failing script can be shrunk by leaving steps out.
  */
-import type { Json } from "../../domain/json.ts"
+import type { Json } from "../../domain/values/json.ts"
 
 /** How a commit goes wrong. After the last two, the server cannot know whether it was saved. */
 export type Mishap = "refused" | "lost" | "unconfirmed"

@@ -1,5 +1,5 @@
 /** Makes a failing run as short and as plain as it can be while it fails in the same way. */
-import { freeze, type Json } from "../../domain/json.ts"
+import { freeze, type Json } from "../../domain/values/json.ts"
 import type { Run } from "./run.ts"
 import type { Step } from "./script.ts"
 

@@ -1,6 +1,6 @@
 /** Runs a series of seeds, up to the first that fails, and adds up what they exercised. */
-import type { Machine } from "../../domain/machine.ts"
-import { printable } from "../../domain/text.ts"
+import type { Machine } from "../../domain/machine/machine.ts"
+import { printable } from "../../domain/machine/text.ts"
 import { type EngineName, engines } from "../../services/engines/index.ts"
 import { checkedRules } from "../arguments.ts"
 import { runOnce } from "./run.ts"

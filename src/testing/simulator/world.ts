@@ -2,7 +2,7 @@
 import { Context, Effect, Exit, type Fiber, Layer, References, Scope } from "effect"
 import { seededRandom } from "../../domain/random.ts"
 import type { Address } from "../../domain/request.ts"
-import type { Rules } from "../../domain/rules.ts"
+import type { Rules } from "../../domain/machine/rules.ts"
 import type { Engine } from "../../services/engines/engine.ts"
 import type { Host } from "../../services/rooms/host.ts"
 import { Rooms } from "../../services/rooms/rooms.ts"
@@ -10,7 +10,7 @@ import type { Store } from "../../services/stores/store.ts"
 import { layerTestServer } from "../server.ts"
 import { Timeline } from "../timeline.ts"
 import { Disk } from "./disk.ts"
-import { makePost, type Post } from "./post.ts"
+import { makePipeline, type Pipeline } from "./pipeline.ts"
 import { Recorder } from "./recorder.ts"
 import { count, type Counts, type Problem } from "./script.ts"
 import { Story } from "./story.ts"
@@ -27,7 +27,7 @@ interface Server {
   readonly timeline: Timeline
   readonly scope: Scope.Closeable
   readonly rooms: Rooms["Service"]
-  readonly post: Post
+  readonly pipeline: Pipeline
 }
 
 const START = Date.UTC(2030, 0, 1)
@@ -77,8 +77,8 @@ export class World {
     return this.server.rooms
   }
 
-  get post(): Post {
-    return this.server.post
+  get pipeline(): Pipeline {
+    return this.server.pipeline
   }
 
   report(problem: Problem): void {
@@ -143,6 +143,6 @@ export class World {
       Effect.provideService(Layer.buildWithScope(layer, scope), References.MinimumLogLevel, "None")
     )
     const rooms = Context.get(services, Rooms)
-    return { timeline, scope, rooms, post: makePost(timeline, rooms, this.address) }
+    return { timeline, scope, rooms, pipeline: makePipeline(timeline, rooms, this.address) }
   }
 }

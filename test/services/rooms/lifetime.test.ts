@@ -2,7 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Fiber, Scheduler } from "effect"
 import { TestClock } from "effect/testing"
 import { limits } from "../../../src/domain/limits.ts"
-import { guess } from "../../../src/domain/machines/guess.ts"
+import { guess } from "../../../src/machines/guess.ts"
 import { engineNames, spectator, startRooms, tagOf } from "../../support/rooms.ts"
 import { makeFaultyStore } from "../../support/stores.ts"
 

@@ -1,6 +1,6 @@
 import { Effect } from "effect"
 import { afterEach, beforeEach, expect, test, vi } from "vitest"
-import { Pacing } from "../../../src/services/rooms/pacing.ts"
+import { Pacing } from "../../../src/services/rooms/saving/pacing.ts"
 
 beforeEach(() => void vi.useFakeTimers())
 afterEach(() => void vi.useRealTimers())

@@ -17,15 +17,21 @@ const shown = Result.match({
 /** `answers` gets one list of results each time that the sender is answered. */
 const sender = (identity, ...commands) => {
   const answers = []
-  return { identity, commands, answers, answer: (exit) => void answers.push(exit.value.map(shown)) }
+  return { identity, commands, answers, answer: (all) => void answers.push(all.map(shown)) }
 }
 
-describe.each(engineNames)("Commands sent together, on the %s engine,", (engine) => {
+describe.each(engineNames)("Lists of commands that come at once, on the %s engine,", (engine) => {
   const start = Effect.fnUntraced(function* (options = {}) {
     const disk = yield* makeFaultyStore
     const server = yield* startRooms(engine, disk.store, options)
     const [ann, bob] = [(yield* server.sit()).player, (yield* server.sit()).player]
-    const send = (...senders) => server.rooms.sendTogether(address, senders)
+    const send = (...senders) =>
+      Effect.forEach(
+        senders,
+        ({ identity, commands, answer }) =>
+          Effect.map(server.rooms.sendAll(address, identity, commands), answer),
+        { concurrency: "unbounded" }
+      )
     return { ...server, disk, ann, bob, send }
   })
 

@@ -5,13 +5,13 @@ import { ABSENT, type RoomWrite, Store } from "../../../src/services/stores/stor
 
 const at = (id: string, machine = "m") => ({ machine, id })
 
-const listing = { createdAt: 1, openSeats: 0, wakeAt: null }
+const summary = { createdAt: 1, openSeats: 0, wakeAt: null }
 
 export const write = (id: string, expected: number, rest: Partial<RoomWrite> = {}): RoomWrite => ({
   address: at(id),
   expected,
   room: { revision: expected + 1, body: `body ${expected + 1}` },
-  listing: expected === ABSENT ? listing : undefined,
+  summary: expected === ABSENT ? summary : undefined,
   clear: [],
   entries: [],
   history: [],
@@ -138,7 +138,7 @@ export const storeContract = (name: string, makeLayer: () => Layer.Layer<Store, 
 
     test("pages through rooms, open rooms and alarms", function* (store) {
       const listed = (id: string, createdAt: number, openSeats: number, wakeAt: number | null) =>
-        write(id, 0, { listing: { createdAt, openSeats, wakeAt } })
+        write(id, 0, { summary: { createdAt, openSeats, wakeAt } })
       yield* store.commit([
         listed("a", 1, 2, 30),
         listed("b", 2, 0, null),
@@ -153,7 +153,7 @@ export const storeContract = (name: string, makeLayer: () => Layer.Layer<Store, 
       expect(ids(yield* store.alarms(["m", "other"], undefined, 9))).toBe("ecda")
       expect(ids(yield* store.alarms(["m"], { ...at("c"), wakeAt: 10 }, 9))).toBe("da")
 
-      yield* store.commit([write("a", 1), write("c", 1, { listing })])
+      yield* store.commit([write("a", 1), write("c", 1, { summary })])
       expect(ids(yield* store.openRooms("m", undefined, 9))).toBe("da")
       expect(ids(yield* store.alarms(["m"], undefined, 9))).toBe("da")
     })

@@ -6,7 +6,7 @@ import { RpcClient } from "effect/rpc"
 import type { RoomError } from "../../../domain/errors.ts"
 import { lostContact } from "../links.ts"
 import type { Node } from "../port.ts"
-import type { Door, OnView, Reply } from "../residents.ts"
+import type { ResidentCalls, OnView, Reply } from "../residents.ts"
 import { timings } from "../timings.ts"
 import { unpackError } from "../wire.ts"
 import { type Call, messageLength, type Notice, RelayRpcs } from "./protocol.ts"
@@ -31,7 +31,7 @@ const answerOf = ({
   return kind === "defect" ? Effect.die(new Error(texts[0])) : Effect.undefined
 }
 
-export class Relay implements Door {
+export class Relay implements ResidentCalls {
   readonly node: Node
   isOver = false
   private readonly callers = new Map<number, Caller>()
@@ -44,10 +44,10 @@ export class Relay implements Door {
     this.node = node
   }
 
-  readonly ask: Door["ask"] = (entityId, requests) =>
+  readonly ask: ResidentCalls["ask"] = (entityId, requests) =>
     this.call("ask", entityId, requests, undefined)
 
-  readonly watch: Door["watch"] = (entityId, watch, onView) =>
+  readonly watch: ResidentCalls["watch"] = (entityId, watch, onView) =>
     Effect.as(this.call("watch", entityId, [watch], onView), undefined)
 
   /** Carries calls until the connection breaks. */

@@ -2,7 +2,7 @@
 import { Cause, Effect, Exit, FiberMap, type Layer, Latch, Result, Stream } from "effect"
 import type { Rpc, RpcGroup } from "effect/rpc"
 import type { RoomError } from "../../../domain/errors.ts"
-import { type Door, type Reply, Residents } from "../residents.ts"
+import { type ResidentCalls, type Reply, Residents } from "../residents.ts"
 import { packError } from "../wire.ts"
 import { type Call, messageLength, type Notice, RelayRpcs } from "./protocol.ts"
 
@@ -65,7 +65,7 @@ export class Notices {
   }
 }
 
-const openRelay = Effect.fnUntraced(function* (door: Door) {
+const openRelay = Effect.fnUntraced(function* (path: ResidentCalls) {
   const notices = new Notices()
   const running = yield* FiberMap.make<number>()
   const run = yield* FiberMap.runtime(running)()
@@ -74,8 +74,8 @@ const openRelay = Effect.fnUntraced(function* (door: Door) {
       return FiberMap.getUnsafe(running, id).valueOrUndefined?.interruptUnsafe()
     const call =
       kind === "ask"
-        ? door.ask(entityId, texts)
-        : door.watch(entityId, texts[0]!, (text) => notices.addView(id, text))
+        ? path.ask(entityId, texts)
+        : path.watch(entityId, texts[0]!, (text) => notices.addView(id, text))
     run(
       id,
       Effect.map(Effect.exit(call), (exit) => notices.add(noticeOf(id, exit)))
@@ -90,12 +90,12 @@ export const layerRelayServer: Layer.Layer<
   never,
   Residents
 > = RelayRpcs.toLayer(
-  Effect.map(Residents, (door) => {
+  Effect.map(Residents, (path) => {
     const relays = new Map<string, (call: Call) => void>()
     return RelayRpcs.of({
       Listen: ({ relay }) =>
         Effect.gen(function* () {
-          const { notices, start } = yield* openRelay(door)
+          const { notices, start } = yield* openRelay(path)
           yield* Effect.acquireRelease(
             Effect.sync(() => relays.set(relay, start)),
             () => Effect.sync(() => relays.delete(relay))

@@ -39,7 +39,7 @@ const templates = {
     `INSERT INTO roomkeeper_rooms (machine, id, revision, body, created_at, open_seats, wake_at)
       ROWS ON CONFLICT DO NOTHING`
   ),
-  // Most commits leave the listing alone, and so touch no index.
+  // Most commits leave the summary alone, and so touch no index.
   updateRooms: template(
     5,
     true,
@@ -106,15 +106,15 @@ export const statementsFor = (writes: ReadonlyArray<RoomWrite>): Array<Statement
     else values.push(...row)
   }
 
-  for (const { address, expected, room, listing, clear, entries, history } of writes) {
+  for (const { address, expected, room, summary, clear, entries, history } of writes) {
     const { machine, id } = address
     if (room === "keep") continue
     if (room === "remove") {
       add(templates.removeRooms, machine, id, expected)
-    } else if (listing === undefined) {
+    } else if (summary === undefined) {
       add(templates.updateRooms, machine, id, expected, room.revision, room.body)
     } else {
-      const row = [room.revision, room.body, listing.createdAt, listing.openSeats, listing.wakeAt]
+      const row = [room.revision, room.body, summary.createdAt, summary.openSeats, summary.wakeAt]
       if (expected === ABSENT) add(templates.insertRooms, machine, id, ...row)
       else add(templates.relistRooms, machine, id, expected, ...row)
     }

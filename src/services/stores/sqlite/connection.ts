@@ -1,10 +1,10 @@
-/** The server's end of a SQLite connection that runs in `thread.js`. Jobs finish in order. */
+/** The server's end of a SQLite connection that runs in `thread.js`. Tasks finish in order. */
 import { pathToFileURL } from "node:url"
 import { Worker } from "node:worker_threads"
 import { Data, Effect, type Scope } from "effect"
 import type { Statement, Value } from "../sql/driver.ts"
 
-export type Job =
+export type Task =
   | { readonly kind: "open"; readonly uri: string; readonly busyTimeoutMs: number }
   | { readonly kind: "exec"; readonly sql: string }
   | { readonly kind: "query"; readonly sql: string; readonly values: ReadonlyArray<Value> }
@@ -57,8 +57,8 @@ export const makeConnection: Effect.Effect<Connection, never, Scope.Scope> = Eff
     thread.on("error", (error) => lose(`the store's thread failed: ${error.message}`))
     thread.on("exit", () => lose("the store's thread has stopped"))
 
-    // What a job gives back follows from its kind, which the thread's messages cannot show.
-    const run = <A>(job: Job): Done<A> =>
+    // What a task gives back follows from its kind, which the thread's messages cannot show.
+    const run = <A>(task: Task): Done<A> =>
       Effect.callback((resume) => {
         const settle = (report: Report) =>
           resume(
@@ -67,7 +67,7 @@ export const makeConnection: Effect.Effect<Connection, never, Scope.Scope> = Eff
               : Effect.fail(new SqliteError(report))
           )
         if (lost !== undefined) return settle(lost)
-        thread.postMessage(job)
+        thread.postMessage(task)
         waiting.push(settle)
       })
 

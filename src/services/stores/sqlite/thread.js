@@ -3,7 +3,7 @@
  * that holds up nothing else. This file is JavaScript so that the thread starts with no loader.
  *
  * @import { Statement } from "../sql/driver.ts"
- * @import { Job, Report } from "./connection.ts"
+ * @import { Task, Report } from "./connection.ts"
  */
 import { parentPort } from "node:worker_threads"
 import Database from "libsql"
@@ -42,29 +42,29 @@ const transact = (statements) => {
   }
 }
 
-/** @type {(job: Job) => unknown} */
-const perform = (job) => {
-  switch (job.kind) {
+/** @type {(task: Task) => unknown} */
+const perform = (task) => {
+  switch (task.kind) {
     case "open":
       prepared.clear()
       database?.close()
-      database = new Database(job.uri, { timeout: job.busyTimeoutMs })
+      database = new Database(task.uri, { timeout: task.busyTimeoutMs })
       return null
     case "exec":
-      database.exec(job.sql)
+      database.exec(task.sql)
       return null
     case "query":
-      return prepare(job.sql).raw(true).all(job.values)
+      return prepare(task.sql).raw(true).all(task.values)
     case "transact":
-      return transact(job.statements)
+      return transact(task.statements)
   }
 }
 
-parentPort?.on("message", (/** @type {Job} */ job) => {
+parentPort?.on("message", (/** @type {Task} */ task) => {
   /** @type {Report} */
   let report
   try {
-    report = { value: perform(job) }
+    report = { value: perform(task) }
   } catch (error) {
     const { code, message } = Object(error)
     report = { code: String(code ?? ""), message: String(message ?? error) }

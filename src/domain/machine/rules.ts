@@ -1,0 +1,192 @@
+/** Checks a machine's definition and compiles it into the untyped form that the step runs. */
+import { Duration, Option, Predicate, Record, Schema } from "effect"
+import { type Codec, inputCodec, type PureSchema, storedCodec } from "../values/codec.ts"
+import type { Access, Commands, Definition, EntrySchemas } from "./definition.ts"
+import { limits } from "../limits.ts"
+
+type Untyped = Definition<
+  string,
+  unknown,
+  unknown,
+  PureSchema,
+  EntrySchemas,
+  string,
+  Commands,
+  unknown,
+  Access
+>
+
+export interface CommandRule {
+  /** How logs and errors name the rule. */
+  readonly label: string
+  /** Absent for a command that takes no input. */
+  readonly input: Codec | undefined
+  readonly operatorOnly: boolean
+  readonly run: (state: unknown, input: unknown, context: unknown) => unknown
+}
+
+export interface Rules {
+  readonly name: string
+  readonly version: number
+  readonly operatorOnly: boolean
+  readonly definition: Untyped
+  readonly state: Codec
+  readonly options: Codec
+  readonly entries: Readonly<Record<string, Codec>>
+  readonly commands: ReadonlyMap<string, CommandRule>
+  readonly retainFinishedMs: number
+  readonly retainUnfinishedMs: number
+}
+
+/** A mistake in a machine's definition. */
+class DefinitionError extends Error {
+  override readonly name = "DefinitionError"
+}
+
+type Check = readonly [expected: string, holds: (value: unknown) => boolean]
+
+const isRecordOf = (holds: (value: unknown) => boolean) => (value: unknown) =>
+  Predicate.isObject(value) && !Schema.isSchema(value) && Object.values(value).every(holds)
+
+export const isSeatCount = (value: unknown): value is number =>
+  Number.isInteger(value) && Number(value) >= 1 && Number(value) <= limits.seats
+
+/** The milliseconds of a duration such as `"10 seconds"`, or `undefined` if it is not one. */
+export const millisOf = (value: unknown): number | undefined => {
+  if (Number.isNaN(value) || value === null) return undefined
+  const duration = Duration.fromInput(value as Duration.Input)
+  return Option.isSome(duration) ? Duration.toMillis(duration.value) : undefined
+}
+
+const isSchema = (value: unknown): value is PureSchema => Schema.isSchema(value)
+
+const aFunction: Check = ["a function", Predicate.isFunction]
+const aSchema: Check = ["a Schema, such as Schema.Struct({ … })", Schema.isSchema]
+const functions: Check = ["an object of functions", isRecordOf(Predicate.isFunction)]
+
+const required = new Set(["name", "state", "init", "commands", "view"])
+
+const parts: Readonly<Record<keyof Untyped, Check>> = {
+  name: [
+    'up to 64 lower-case letters, digits, "-" and "_", starting with a letter',
+    (value) => Predicate.isString(value) && /^[a-z][a-z0-9_-]{0,63}$/.test(value)
+  ],
+  seats: [
+    `a whole number from 1 to ${limits.seats}, or a function of the options`,
+    (value) => isSeatCount(value) || Predicate.isFunction(value)
+  ],
+  access: ['"public" or "operator"', (value) => value === "public" || value === "operator"],
+  state: aSchema,
+  options: aSchema,
+  entries: ["an object of Schemas, one for each collection", isRecordOf(Schema.isSchema)],
+  timers: functions,
+  init: aFunction,
+  commands: ["a function: (command) => ({ name: command(schema, rule) })", Predicate.isFunction],
+  join: aFunction,
+  leave: aFunction,
+  view: aFunction,
+  over: aFunction,
+  text: [
+    "an object with the functions parse and render",
+    (value) =>
+      Predicate.isObject(value) &&
+      Predicate.isFunction(value["parse"]) &&
+      Predicate.isFunction(value["render"])
+  ],
+  version: ["a whole number from 1", (value) => Number.isInteger(value) && Number(value) >= 1],
+  migrate: aFunction,
+  migrateEntry: aFunction,
+  history: ["true or false", Predicate.isBoolean],
+  retain: [
+    'an object with the durations finished and unfinished, such as { finished: "1 day" }',
+    (value) =>
+      isRecordOf((duration) => (millisOf(duration) ?? -1) >= 0)(value) &&
+      Object.keys(Object(value)).every((key) => key === "finished" || key === "unfinished")
+  ],
+  invariants: functions,
+  generate: aFunction
+}
+
+const NAME = /^[A-Za-z][A-Za-z0-9_-]{0,63}$/
+
+class Declared {
+  readonly input: unknown
+  readonly run: unknown
+  readonly operatorOnly: boolean
+
+  constructor(args: ReadonlyArray<unknown>, operatorOnly: boolean) {
+    this.input = args.length > 1 ? (args[0] ?? null) : undefined
+    this.run = args.at(-1)
+    this.operatorOnly = operatorOnly
+  }
+}
+
+const builder = Object.assign((...args: Array<unknown>) => new Declared(args, false), {
+  operator: (...args: Array<unknown>) => new Declared(args, true)
+})
+
+export const compile = (source: unknown): Rules => {
+  if (!Predicate.isObject(source)) throw new DefinitionError("Machine.define takes an object.")
+  const label = Predicate.isString(source["name"]) ? `Machine "${source["name"]}"` : "A machine"
+  const mistake = (problem: string) => new DefinitionError(`${label}: ${problem}.`)
+
+  for (const key of Object.keys(source)) {
+    if (!Object.hasOwn(parts, key)) {
+      throw mistake(`"${key}" is not a part of a machine (${Object.keys(parts).join(", ")})`)
+    }
+  }
+  for (const [key, [expected, holds]] of Object.entries(parts)) {
+    if (source[key] === undefined ? required.has(key) : !holds(source[key])) {
+      throw mistake(`"${key}" must be ${expected}`)
+    }
+  }
+  // Every part has just been checked.
+  const definition = source as unknown as Untyped
+  const operatorOnly = definition.access === "operator"
+  if (operatorOnly === (definition.seats !== undefined)) {
+    throw mistake('give it either "seats", for players, or access: "operator"')
+  }
+
+  const declared: unknown = definition.commands(builder as never)
+  if (!Predicate.isObject(declared)) throw mistake(`"commands" must be ${parts.commands[0]}`)
+  const names = [declared, definition.entries, definition.timers].flatMap((named) =>
+    Object.keys(named ?? {})
+  )
+  const badName = names.find((name) => !NAME.test(name))
+  if (badName !== undefined) {
+    throw mistake(`the name "${badName}" must be letters, digits, "-" and "_", from a letter`)
+  }
+
+  const commands = new Map<string, CommandRule>()
+  for (const [name, command] of Object.entries(declared)) {
+    if (
+      !(command instanceof Declared) ||
+      !Predicate.isFunction(command.run) ||
+      Schema.isSchema(command.run) ||
+      (command.input !== undefined && !isSchema(command.input))
+    ) {
+      throw mistake(`the command "${name}" must be command(schema, rule) or command(rule)`)
+    }
+    commands.set(name, {
+      label: `command "${name}"`,
+      input: command.input === undefined ? undefined : inputCodec("Invalid input", command.input),
+      operatorOnly: operatorOnly || command.operatorOnly,
+      run: command.run as CommandRule["run"]
+    })
+  }
+
+  return {
+    name: definition.name,
+    version: definition.version ?? 1,
+    operatorOnly,
+    definition,
+    state: storedCodec("The state does not fit its schema", definition.state),
+    options: inputCodec("Invalid options", definition.options ?? Schema.Struct({})),
+    entries: Record.map(definition.entries ?? {}, (schema, name) =>
+      storedCodec(`An entry of "${name}" does not fit its schema`, schema)
+    ),
+    commands,
+    retainFinishedMs: millisOf(definition.retain?.finished ?? Infinity)!,
+    retainUnfinishedMs: millisOf(definition.retain?.unfinished ?? Infinity)!
+  }
+}

@@ -1,0 +1,109 @@
+/** What each of the server's options may be. Flags and embedding programs get the same checks. */
+import { isIP } from "node:net"
+import { isAbsolute, relative, sep } from "node:path"
+import { Effect, Predicate } from "effect"
+import { StartupError } from "../domain/errors.ts"
+import { isMachine } from "../domain/machine/machine.ts"
+import { builtInNames, isBuiltInName } from "../machines/built-in.ts"
+import { MAX_GUESS, MAX_PLAYERS } from "../machines/guess.ts"
+import { logLevels } from "../services/telemetry/logging.ts"
+import { DEFAULT_STORE, isPostgresUrl } from "../services/stores/index.ts"
+
+export interface Expectation {
+  readonly expected: string
+  readonly holds: (value: unknown) => boolean
+}
+
+export const wholeNumber = (min: number, max: number): Expectation => ({
+  expected: `a whole number from ${min} to ${max}`,
+  holds: (value) => Number.isInteger(value) && Number(value) >= min && Number(value) <= max
+})
+
+const listOf = (expected: string, holds: (item: unknown) => boolean): Expectation => ({
+  expected,
+  holds: (value) => Array.isArray(value) && value.every(holds)
+})
+
+const text = (expected: string): Expectation => ({
+  expected,
+  holds: (value) => Predicate.isString(value) && value !== ""
+})
+
+const oneOf = (...choices: ReadonlyArray<string>): Expectation => ({
+  expected: `one of ${choices.join(", ")}`,
+  holds: (value) => choices.some((choice) => choice === value)
+})
+
+const port: Expectation = {
+  expected: "a port from 1 to 65535, 0 for a free one, or off",
+  holds: (value) => value === "off" || wholeNumber(0, 65535).holds(value)
+}
+
+const isOrigin = (value: unknown): boolean =>
+  Predicate.isString(value) && URL.canParse(value) && new URL(value).origin === value
+
+export const expectations = {
+  machines: listOf(
+    `a list of machines from Machine.define, or of the names ${builtInNames.join(", ")}`,
+    (item) => isMachine(item) || isBuiltInName(item)
+  ),
+  engine: { expected: "actor or cas", holds: (value) => value === "actor" || value === "cas" },
+  store: text("a SQLite file, memory, or a postgres:// URL"),
+  host: text("an address of this machine"),
+  port,
+  httpPort: port,
+  redisPort: port,
+  players: wholeNumber(1, MAX_PLAYERS),
+  maxGuess: wholeNumber(0, MAX_GUESS),
+  token: text("a secret that is not empty"),
+  corsOrigins: listOf("origins such as https://example.com, with no path", isOrigin),
+  trustedProxies: listOf("IP addresses", (item) => Predicate.isString(item) && isIP(item) !== 0),
+  static: text("a folder"),
+  rateLimit: wholeNumber(0, 1_000_000_000),
+  maxConnections: wholeNumber(1, 1_000_000_000),
+  cluster: {
+    expected: "host:port, such as 10.0.0.5:7900",
+    holds: (value) => {
+      const parts = /^(?:\[[\da-f:]+\]|[\w.-]+):(\d+)$/i.exec(String(value))
+      return parts !== null && wholeNumber(1, 65535).holds(Number(parts[1]))
+    }
+  },
+  seed: {
+    expected: "a number or a word",
+    holds: (value) => Predicate.isNumber(value) || text("").holds(value)
+  },
+  logLevel: oneOf(...Object.keys(logLevels)),
+  logFormat: oneOf("pretty", "json"),
+  authenticate: { expected: "a function", holds: Predicate.isFunction },
+  middleware: { expected: "a function", holds: Predicate.isFunction },
+  routes: { expected: "an object of functions", holds: Predicate.isObject }
+} satisfies Record<string, Expectation>
+
+const isInside = (folder: string, file: string): boolean => {
+  const path = relative(folder, file)
+  return !isAbsolute(path) && path.split(sep)[0] !== ".."
+}
+
+export const checkOptions = (options: {
+  readonly store?: string | undefined
+  readonly static?: string | undefined
+}): Effect.Effect<void, StartupError> => {
+  const known = new Map(Object.entries<Expectation>(expectations))
+  const refuse = (message: string) => Effect.fail(new StartupError({ message }))
+  for (const [name, value] of Object.entries(options)) {
+    const expectation = known.get(name)
+    if (expectation === undefined) {
+      return refuse(`There is no option "${name}". The options: ${[...known.keys()].join(", ")}.`)
+    }
+    if (value !== undefined && !expectation.holds(value)) {
+      return refuse(`The option "${name}" must be ${expectation.expected}.`)
+    }
+  }
+  const { store = DEFAULT_STORE, static: folder } = options
+  const isFile = store !== "memory" && !isPostgresUrl(store)
+  return isFile && folder !== undefined && isInside(folder, store)
+    ? refuse(
+        `The store ${store} is in --static ${folder}, for anyone to download.\nMove one of them.`
+      )
+    : Effect.void
+}

@@ -1,0 +1,120 @@
+/** The whole server as one Layer: store, engine, rooms, then the listeners. */
+import { Context, Effect, Layer, Metric, Scope } from "effect"
+import { StartupError } from "../domain/errors.ts"
+import type { Machine } from "../domain/machine/machine.ts"
+import { type BuiltInName, builtInNames, builtIns } from "../machines/built-in.ts"
+import { checkOptions } from "./options.ts"
+import { Access } from "../services/access.ts"
+import { Channels } from "../services/channels.ts"
+import { type EngineName, engines } from "../services/engines/index.ts"
+import type { HttpExtensions } from "../transports/http/server.ts"
+import { Lifecycle } from "../services/lifecycle.ts"
+import { layerRooms, singleServer } from "../services/rooms/layer.ts"
+import type { LocalHost } from "../services/rooms/local-host.ts"
+import { Machines } from "../services/rooms/machines.ts"
+import type { Rooms } from "../services/rooms/rooms.ts"
+import { layerSettings, type Port, Settings, type SettingsInput } from "../services/settings.ts"
+import type { Bound } from "../services/address.ts"
+import { DEFAULT_STORE, isPostgresUrl, layerStore } from "../services/stores/index.ts"
+import { layerTracing } from "../services/telemetry/tracing.ts"
+
+/** What a server can be given. Each option that has a flag has that flag's default. */
+export interface ServerOptions extends SettingsInput, HttpExtensions {
+  /** Machines, and names of built-in ones. By default, all the built-in ones. */
+  readonly machines?: ReadonlyArray<Machine | BuiltInName> | undefined
+  readonly engine?: EngineName | undefined
+  /** The path of a SQLite file, `"memory"`, or a `postgres://` URL. */
+  readonly store?: string | undefined
+  /** This node's `host:port` for the other nodes. */
+  readonly cluster?: string | undefined
+  /** The seats of a new guessing game. */
+  readonly players?: number | undefined
+  /** The upper bound of a new guessing game. */
+  readonly maxGuess?: number | undefined
+}
+
+/** Where each listener is. One that is off has no address. */
+export interface Addresses {
+  readonly tcp: Bound | undefined
+  readonly http: Bound | undefined
+  readonly redis: Bound | undefined
+}
+
+export class Listeners extends Context.Service<Listeners, Addresses>()("roomkeeper/Listeners") {}
+
+const listen = Effect.fnUntraced(function* (extensions: HttpExtensions) {
+  const { port, httpPort, redisPort } = yield* Settings
+  const { draining } = yield* Lifecycle
+  const all = yield* Scope.fork(yield* Effect.scope, "parallel")
+  const start = <Module, R>(
+    wanted: Port,
+    load: () => Promise<Module>,
+    open: (module: Module, port: number) => Effect.Effect<Bound, StartupError, R>
+  ) =>
+    wanted === "off"
+      ? Effect.succeed(undefined)
+      : Effect.gen(function* () {
+          const module = yield* Effect.promise(load)
+          // Listeners stop side by side, and each takes its own steps in order.
+          return yield* Scope.provide(open(module, wanted), yield* Scope.fork(all))
+        })
+
+  const tcp = yield* start(
+    port,
+    () => import("../transports/tcp/server.ts"),
+    (m, at) => m.listenTcp(at)
+  )
+  const http = yield* start(
+    httpPort,
+    () =>
+      Promise.all([
+        import("../transports/http/server.ts"),
+        import("../transports/websocket/server.ts")
+      ]),
+    ([http, webSocket], at) => http.listenHttp(at, extensions, webSocket.layerWebSockets)
+  )
+  const redis = yield* start(
+    redisPort,
+    () => import("../transports/redis/server.ts"),
+    (m, at) => m.listenRedis(at)
+  )
+  yield* Effect.addFinalizer(() => Effect.sync(() => draining.openUnsafe()))
+  return { tcp, http, redis }
+})
+
+const roomsFor = ({ store = DEFAULT_STORE, cluster }: ServerOptions) =>
+  Layer.unwrap(
+    Effect.gen(function* () {
+      if (cluster === undefined) {
+        const rooms = Layer.provide(layerRooms(singleServer), layerStore(store))
+        return Layer.merge(rooms, Channels.layer)
+      }
+      if (!isPostgresUrl(store)) {
+        const message = "The nodes of a cluster share one database.\nPass --store postgres://…"
+        return yield* new StartupError({ message })
+      }
+      const { layerCluster } = yield* Effect.promise(() => import("../services/cluster/layer.ts"))
+      return layerCluster({ node: cluster, storeUrl: store })
+    })
+  )
+
+export const layerServer = (
+  options: ServerOptions
+): Layer.Layer<Listeners | Rooms | LocalHost | Machines, StartupError> =>
+  Layer.unwrap(
+    Effect.map(checkOptions(options), () => {
+      const named = builtIns(options)
+      const machines = (options.machines ?? builtInNames).map((machine) =>
+        typeof machine === "string" ? named[machine] : machine
+      )
+      return Layer.effect(Listeners, listen(options)).pipe(
+        Layer.provideMerge(roomsFor(options)),
+        Layer.provideMerge(Machines.layer(machines)),
+        Layer.provide(engines[options.engine ?? "actor"]),
+        Layer.provide([Access.layer, Lifecycle.layer, layerTracing]),
+        // Each server counts for itself, even beside another in the same process.
+        Layer.provide([layerSettings(options), Layer.sync(Metric.MetricRegistry, () => new Map())]),
+        Layer.fresh
+      )
+    })
+  )

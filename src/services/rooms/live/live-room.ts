@@ -1,0 +1,232 @@
+/**
+ * A room in memory. It passes each request through the engine to the pure step, and holds the
+ * answer back until the committer has saved everything that the answer depends on.
+ */
+import { Deferred, Effect, Exit, Schedule, Scope } from "effect"
+import {
+  isRetryable,
+  type OutcomeUnknown,
+  type RoomError,
+  StoreFailed
+} from "../../../domain/errors.ts"
+import type { Random } from "../../../domain/random.ts"
+import type { Address, Request, Change } from "../../../domain/request.ts"
+import type { Room } from "../../../domain/room.ts"
+import type { Rules } from "../../../domain/machine/rules.ts"
+import { step } from "../../../domain/step/step.ts"
+import { type Fault, ruleFailed } from "../../../domain/step/transition.ts"
+import type { Apply, Engine, Held } from "../../engines/engine.ts"
+import { ABSENT, type Store } from "../../stores/store.ts"
+import { Admission } from "./admission.ts"
+import { Watchers } from "./watchers.ts"
+import { type Answer, Batch, type Saved } from "../saving/batch.ts"
+import type { CommitError, Committer, Pending } from "../saving/committer.ts"
+import { WaitList } from "./wait-list.ts"
+import { loadRoom } from "../saving/load.ts"
+
+/** What all the rooms of one machine share. */
+export interface RoomServices {
+  readonly rules: Rules
+  readonly engine: Engine["Service"]
+  readonly store: Store["Service"]
+  readonly committer: Committer
+  readonly traced: boolean
+  readonly now: () => number
+  readonly randomFor: (address: Address) => (version: number) => Random
+  /** Runs an effect that no caller's interruption may stop. */
+  readonly fork: (effect: Effect.Effect<unknown>, scope: Scope.Scope) => void
+  readonly onFault: (address: Address, fault: Fault) => void
+  readonly onCommit: (address: Address, room: Room | undefined, events: Array<Change>) => void
+  /** Called when nobody uses a room that does not exist. */
+  readonly onVacant: (room: LiveRoom) => void
+}
+
+type Requests = ReadonlyArray<Request>
+type HeldAnswer = Held<unknown, RoomError>
+type Stepped = readonly [HeldAnswer, Room | undefined]
+
+const atOnce =
+  (answer: Answer): HeldAnswer =>
+  (deliver) =>
+    deliver(answer)
+
+const callersOf = ([first]: Requests): number =>
+  (first?.kind === "Send" ? first.command.callers : undefined) ?? 1
+
+export class LiveRoom {
+  readonly address: Address
+  readonly watchers: Watchers
+  readonly scope: Scope.Closeable = Scope.makeUnsafe()
+  readonly admission: Admission = new Admission(
+    () => (this.open?.answers ?? 0) + (this.inFlight?.answers ?? 0)
+  )
+  saved: Saved = { room: undefined, revision: ABSENT }
+
+  private readonly shared: RoomServices
+  private readonly random: (version: number) => Random
+  private readonly leavers = new WaitList()
+  private apply: Apply<Requests, unknown, RoomError> | undefined
+  /** Whether `saved` is known to be what the store has. */
+  private isLoaded = false
+  private loading: Deferred.Deferred<void, RoomError> | undefined
+  /** Whether the next step starts from `saved`, and not from what the engine holds. */
+  private rewind = true
+  private closedWith: OutcomeUnknown | undefined
+  private open: Batch | undefined
+  private inFlight: Batch | undefined
+
+  constructor(shared: RoomServices, address: Address) {
+    this.shared = shared
+    this.address = address
+    this.random = shared.randomFor(address)
+    this.watchers = new Watchers(shared.rules, address, (fault) => shared.onFault(address, fault))
+  }
+
+  get isBusy(): boolean {
+    return this.admission.isBusy || (this.open ?? this.inFlight ?? this.loading) !== undefined
+  }
+
+  get whenQuiet(): Effect.Effect<void> {
+    return this.leavers.until(() => !this.isBusy)
+  }
+
+  /** Runs requests that `admission` has let in. */
+  run(requests: Requests): Answer {
+    if (!this.isLoaded) return Effect.flatMap(this.load(), () => this.run(requests))
+    const answer = this.apply!(requests)
+    if (!this.shared.traced) return answer
+    const attributes = { ...this.address, kind: requests[0]?.kind }
+    // A traced step answers with the wait for its commit, so that each gets a span.
+    return Effect.flatMap(Effect.withSpan(answer, "step", { attributes }), (saved) =>
+      Effect.withSpan(saved as Answer, "commit", { attributes })
+    ).pipe(Effect.withSpan("room", { attributes }))
+  }
+
+  /** A defect of ours must fail one request, and not the engine that all the others wait on. */
+  private guardedStep(held: Room | undefined, requests: Requests): Stepped {
+    try {
+      return this.step(held, requests)
+    } catch (cause) {
+      this.shared.onFault(this.address, { rule: "step", cause })
+      return [atOnce(Effect.fail(ruleFailed(this.shared.rules, "step"))), held]
+    }
+  }
+
+  /** The function that the engine runs. It holds the answer back for the disk. */
+  private step(held: Room | undefined, requests: Requests): Stepped {
+    if (!this.isLoaded) return [atOnce(Effect.suspend(() => this.run(requests))), held]
+    const { rules, store, now, onFault } = this.shared
+    const room = this.rewind ? this.saved.room : held
+
+    const environment = { id: this.address.id, now: now(), random: this.random }
+    const { transition, outcomes } = step(rules, room, requests, environment)
+    this.rewind = false
+    for (const fault of transition.faults) onFault(this.address, fault)
+    // Where other servers write too, even a read must ask the store if this room is still current.
+    if (transition.room !== room || store.shared) {
+      if (this.open === undefined) {
+        this.open = new Batch()
+        this.shared.committer.enqueue(() => this.seal())
+      }
+      const callers = callersOf(requests)
+      this.open.add(transition, callers)
+      this.shared.committer.arrive(callers)
+    }
+
+    const exit = Exit.succeed(outcomes)
+    const batch = this.open ?? this.inFlight
+    return [batch?.hold(exit) ?? atOnce(exit), transition.room]
+  }
+
+  private seal(): Pending | undefined {
+    const batch = this.open
+    if (batch === undefined) return undefined
+    try {
+      const write = batch.toWrite(this.shared.rules, this.address, this.saved)
+      this.open = undefined
+      this.inFlight = batch
+      const { room, expected } = write
+      const revision = room === "keep" ? expected : room === "remove" ? ABSENT : room.revision
+      const settle = (error: CommitError | undefined) =>
+        error === undefined ? this.succeed(batch, revision) : this.fail(error)
+      return { write, requests: batch.requests, settle }
+    } catch (cause) {
+      this.shared.onFault(this.address, { rule: "encoding", cause })
+      this.fail(new StoreFailed({ message: "The change is too large to save." }))
+      return undefined
+    }
+  }
+
+  private succeed(batch: Batch, revision: number): void {
+    const changed = batch.room !== this.saved.room
+    this.saved = { room: batch.room, revision }
+    this.inFlight = undefined
+    if (changed) {
+      this.watchers.show(batch.room)
+      this.shared.onCommit(this.address, batch.room, batch.events)
+    }
+    batch.release()
+    this.advance()
+  }
+
+  /** Gives up on all that is unsaved or not begun. Call this before the scope is closed. */
+  close(error: OutcomeUnknown): void {
+    this.closedWith = error
+    if (this.loading !== undefined) Deferred.doneUnsafe(this.loading, Exit.fail(error))
+    this.fail(error)
+  }
+
+  /** Fails all that is unsaved, since it builds on what the store did not take. */
+  private fail(error: CommitError): void {
+    const batches = [this.inFlight, this.open]
+    this.inFlight = this.open = undefined
+    this.rewind = true
+    // After any other error the store may hold more than we know, so it is read again.
+    if (error._tag !== "StoreFailed") this.reload()
+    for (const batch of batches) batch?.release(error)
+    this.advance()
+  }
+
+  private load(): Effect.Effect<void, RoomError> {
+    if (this.closedWith !== undefined) return Effect.fail(this.closedWith)
+    if (this.loading !== undefined) return Deferred.await(this.loading)
+    const loading = (this.loading = Deferred.makeUnsafe<void, RoomError>())
+    const { store, rules, engine, traced, fork, onCommit } = this.shared
+    const load = Effect.gen({ self: this }, function* () {
+      this.saved = yield* loadRoom(store, rules, this.address)
+      this.apply ??= yield* engine
+        .start(this.saved.room, (held, requests: Requests): Stepped => {
+          const stepped = this.guardedStep(held, requests)
+          if (!traced) return stepped
+          return [atOnce(Effect.succeed(Effect.callback(stepped[0]))), stepped[1]]
+        })
+        .pipe(Scope.provide(this.scope))
+      this.isLoaded = this.rewind = true
+      this.watchers.show(this.saved.room)
+      onCommit(this.address, this.saved.room, [])
+    })
+    const finish = (exit: Exit.Exit<void, RoomError>) => {
+      this.loading = undefined
+      Deferred.doneUnsafe(loading, exit)
+      this.advance()
+    }
+    fork(Effect.map(Effect.exit(load), finish), this.scope)
+    return Deferred.await(loading)
+  }
+
+  /** Watchers and alarms must learn of a commit that did go through, even if nobody asks again. */
+  private reload(): void {
+    this.isLoaded = false
+    const loaded = Effect.suspend(() => (this.isLoaded ? Effect.void : this.load()))
+    const retried = Effect.retry(loaded, { while: isRetryable, schedule: Schedule.spaced(1000) })
+    this.shared.fork(Effect.ignore(retried), this.scope)
+  }
+
+  /** Call this whenever the room may have become less busy. */
+  advance(): void {
+    this.admission.advance()
+    this.leavers.advance()
+    const isMissing = this.saved.room === undefined && this.isLoaded
+    if (isMissing && this.watchers.size === 0 && !this.isBusy) this.shared.onVacant(this)
+  }
+}

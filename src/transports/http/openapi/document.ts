@@ -1,0 +1,95 @@
+/** `/openapi.json`, generated from the machines' schemas, and `/docs`, which shows it offline. */
+import { Effect, Layer, Schema } from "effect"
+import { HttpRouter, HttpServerRequest, HttpServerResponse } from "effect/http"
+import {
+  HttpApi,
+  HttpApiEndpoint,
+  HttpApiGroup,
+  HttpApiSchema,
+  HttpApiSwagger,
+  OpenApi
+} from "effect/http-api"
+import { version } from "../../../version.ts"
+import { Machines } from "../../../services/rooms/machines.ts"
+import { about, problems } from "./parts.ts"
+import { type Files, makeFiles, pageHeaders } from "../routes/files.ts"
+import { roomGroup } from "./rooms.ts"
+import { type Route, route } from "../route.ts"
+import { serviceGroups } from "./services.ts"
+
+const serverApi = HttpApiGroup.make("server").add(
+  HttpApiEndpoint.get("health", "/health", {
+    success: Schema.Struct({ status: Schema.Literal("ok") }),
+    error: problems(503)
+  }).annotateMerge(about("Whether the server can save commands")),
+  HttpApiEndpoint.get("metrics", "/metrics", {
+    success: Schema.String.pipe(HttpApiSchema.asText()),
+    error: problems(401)
+  }).annotateMerge(about("Prometheus metrics", { needs: ["operator"] })),
+  HttpApiEndpoint.get("machines", "/machines", {
+    success: Schema.Array(Schema.Struct({ name: Schema.String }))
+  }).annotateMerge(about("List the public machines"))
+)
+
+const securitySchemes = {
+  seat: { type: "http", scheme: "bearer", description: "The token that a join gave" },
+  operator: { type: "http", scheme: "bearer", description: "The server's --token, if it has one" }
+}
+
+/** Every integer has these bounds, and the page would offer the lower one as its example. */
+const withoutSafeBounds = (key: string, value: unknown): unknown =>
+  (key === "minimum" && value === Number.MIN_SAFE_INTEGER) ||
+  (key === "maximum" && value === Number.MAX_SAFE_INTEGER)
+    ? undefined
+    : value
+
+const describe = (machines: Machines["Service"]) =>
+  HttpApi.make("roomkeeper")
+    .add(serverApi, ...[...machines.values()].map(roomGroup), ...serviceGroups(machines))
+    .annotateMerge(
+      OpenApi.annotations({
+        title: "Roomkeeper",
+        version,
+        description: "Rooms can also be joined, watched and commanded over a WebSocket at /ws.",
+        transform: (spec) => {
+          const components = { ...spec["components"], securitySchemes }
+          return JSON.parse(JSON.stringify({ ...spec, components }, withoutSafeBounds))
+        }
+      })
+    )
+
+/** The page carries its script and styles inline, and may load nothing from anywhere else. */
+const docsHeaders = pageHeaders("script-src 'unsafe-inline'; style-src 'unsafe-inline'")
+
+export const makeDocsRoutes: Effect.Effect<
+  ReadonlyArray<Route>,
+  never,
+  Machines | Files
+> = Effect.gen(function* () {
+  const machines = yield* Machines
+  const { compressed } = yield* makeFiles
+
+  // Both are made when first asked for: the page's script alone is two megabytes.
+  const document = yield* Effect.cached(
+    Effect.sync(() => HttpServerResponse.jsonUnsafe(OpenApi.fromApi(describe(machines))))
+  )
+  const page = yield* Effect.suspend(() =>
+    HttpRouter.toHttpEffect(Layer.fresh(HttpApiSwagger.layer(describe(machines))))
+  ).pipe(
+    Effect.flatten,
+    Effect.provideService(
+      HttpServerRequest.HttpServerRequest,
+      HttpServerRequest.fromWeb(new Request("http://localhost/docs"))
+    ),
+    Effect.map(HttpServerResponse.setHeaders(docsHeaders)),
+    Effect.scoped,
+    Effect.orDie,
+    Effect.uninterruptible,
+    Effect.cached
+  )
+
+  return [
+    route("GET", "/openapi.json", ({ request }) => compressed(request, document)),
+    route("GET", "/docs", ({ request }) => compressed(request, page))
+  ]
+})

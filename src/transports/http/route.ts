@@ -1,0 +1,90 @@
+/** What a route is, and how a request finds its own. */
+import { Effect, Result } from "effect"
+import { FindMyWay, type HttpServerRequest, HttpServerResponse } from "effect/http"
+import type { Callers } from "../web/callers.ts"
+import { type HttpFailure, problem, problemResponse } from "./problems.ts"
+
+export type Request = HttpServerRequest.HttpServerRequest
+
+export type Answer = Effect.Effect<HttpServerResponse.HttpServerResponse, HttpFailure>
+
+export interface Call {
+  readonly request: Request
+  readonly params: Readonly<Record<string, string | undefined>>
+  readonly query: Readonly<Record<string, string | ReadonlyArray<string>>>
+}
+
+export type Handler = (call: Call) => Answer
+
+export interface Route {
+  readonly method: string
+  readonly path: string
+  readonly handle: Handler
+}
+
+export const route = (method: string, path: `/${string}`, handle: Handler): Route => ({
+  method,
+  path,
+  handle
+})
+
+/** The same route, refused to all but the operator. */
+export const forOperator = (callers: Callers["Service"], open: Route): Route => ({
+  ...open,
+  handle: (call) => {
+    const checked = callers.checkOperator(call.request.headers)
+    return Result.isFailure(checked) ? Effect.fail(checked.failure) : open.handle(call)
+  }
+})
+
+export interface Router {
+  /** The pattern that a request matches, such as `/tasks/:id`. */
+  readonly patternOf: (request: Request) => string | undefined
+  readonly answer: (request: Request) => Answer
+}
+
+export const pathOf = ({ url }: Request): string => url.split("?", 1)[0]!
+
+export const notFound = (request: Request): Answer =>
+  Effect.fail(problem(404, "NotFound", `There is nothing at ${pathOf(request)}. See /docs.`))
+
+const shapeOf = ({ method, path }: Route): string => `${method} ${path.replace(/:\w+/g, ":")}`
+
+/** Of two routes with the same method and path, the later is used. `otherwise` gets other GETs. */
+export const makeRouter = (
+  routes: ReadonlyArray<Route>,
+  otherwise: (request: Request) => Answer
+): Router => {
+  // The rooms service has its own, clearer, limit for the length of an id.
+  const table = FindMyWay.make<Route>({
+    caseSensitive: true,
+    useSemicolonDelimiter: false,
+    maxParamLength: 16_384
+  })
+  for (const entry of new Map(routes.map((entry) => [shapeOf(entry), entry])).values()) {
+    table.on(entry.method, entry.path as FindMyWay.PathInput, entry)
+  }
+  const methods = [...new Set(["GET", "HEAD", ...routes.map(({ method }) => method)])]
+
+  const find = (method: string, url: string) =>
+    table.find(method, url) ?? (method === "HEAD" ? table.find("GET", url) : undefined)
+
+  const unmatched = (request: Request): Answer => {
+    const { method, url } = request
+    const allow = methods.filter((other) => find(other, url) !== undefined).join(", ")
+    if (allow === "") return (method === "GET" || method === "HEAD" ? otherwise : notFound)(request)
+    const message = `${pathOf(request)} takes ${allow}, not ${method}.`
+    const refusal = problemResponse(problem(405, "MethodNotAllowed", message))
+    return Effect.succeed(HttpServerResponse.setHeader(refusal, "allow", allow))
+  }
+
+  return {
+    patternOf: ({ method, url }) => find(method, url)?.handler.path,
+    answer: (request) => {
+      const found = find(request.method, request.url)
+      return found === undefined
+        ? unmatched(request)
+        : found.handler.handle({ request, params: found.params, query: found.searchParams })
+    }
+  }
+}

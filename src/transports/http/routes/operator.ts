@@ -1,0 +1,106 @@
+/** The operator's routes: signing in, raw state and history, any command, and the metrics. */
+import { Clock, Effect, Schema } from "effect"
+import { HttpServerResponse } from "effect/http"
+import { PrometheusMetrics } from "effect/observability"
+import type { Codec } from "../../../domain/values/codec.ts"
+import type { Rules } from "../../../domain/machine/rules.ts"
+import { Machines } from "../../../services/rooms/machines.ts"
+import { Rooms } from "../../../services/rooms/rooms.ts"
+import { Settings } from "../../../services/settings.ts"
+import { bodyReader } from "../body.ts"
+import { Callers } from "../../web/callers.ts"
+import { makeSignIn, operatorCookie, withCookie } from "../../web/cookies.ts"
+import { withStatus } from "../problems.ts"
+import { numberParameter, paged, textParameter } from "../query.ts"
+import { addressOf, sendCommand } from "./rooms.ts"
+import { type Call, forOperator, type Route, route } from "../route.ts"
+
+const readSignIn = bodyReader(Schema.Struct({ token: Schema.String }))
+
+const jsonSchemaOf = (codec: Codec | undefined) => {
+  if (codec === undefined) return null
+  const { schema, definitions } = Schema.toJsonSchemaDocument(Schema.toCodecJson(codec.schema))
+  return Object.keys(definitions).length === 0 ? schema : { ...schema, $defs: definitions }
+}
+
+const describe = ({ name, operatorOnly, definition, commands }: Rules) => ({
+  name,
+  operatorOnly,
+  history: definition.history === true,
+  commands: [...commands].map(([name, { operatorOnly, input }]) => ({
+    name,
+    operator: operatorOnly,
+    input: jsonSchemaOf(input)
+  }))
+})
+
+export const makeOperatorRoutes: Effect.Effect<
+  ReadonlyArray<Route>,
+  never,
+  Rooms | Machines | Callers
+> = Effect.gen(function* () {
+  const rooms = yield* Rooms
+  const machines = yield* Machines
+  const callers = yield* Callers
+  const { token: secret } = yield* Settings
+
+  const signIn = Effect.fnUntraced(function* ({ request }: Call) {
+    const { token } = yield* readSignIn(request)
+    yield* Effect.fromResult(callers.checkOperator(request.headers, token))
+    if (secret === undefined) return HttpServerResponse.empty()
+    const value = makeSignIn(secret, yield* Clock.currentTimeMillis)
+    return withCookie(HttpServerResponse.empty(), request, operatorCookie, value)
+  })
+
+  const list = Effect.fnUntraced(function* (call: Call) {
+    const after = yield* textParameter(call, "after", /^[\w.:@-]+$/, "a room's id")
+    return yield* paged(
+      call,
+      (limit) => rooms.listAll(addressOf(call).machine, { after, limit }),
+      ({ id }) => ({ after: id })
+    )
+  })
+
+  const history = Effect.fnUntraced(function* (call: Call) {
+    const before = yield* numberParameter(call, "before")
+    return yield* paged(
+      call,
+      (limit) => rooms.history(addressOf(call), { before, limit }),
+      ({ version }) => ({ before: version })
+    )
+  })
+
+  const command = Effect.fnUntraced(
+    function* (call: Call) {
+      const seat = yield* numberParameter(call, "seat")
+      return yield* sendCommand(rooms, call, { role: "operator", seat })
+    },
+    // The usual 401 would tell the operator to sign in again.
+    Effect.catchTag("SeatRequired", (error) => Effect.fail(withStatus(409, error)))
+  )
+
+  const metrics = Effect.map(PrometheusMetrics.format(), (text) =>
+    HttpServerResponse.text(text, { contentType: "text/plain; version=0.0.4; charset=utf-8" })
+  )
+
+  const guarded = [
+    route("GET", "/metrics", () => metrics),
+    route("GET", "/operator/machines", () =>
+      Effect.succeed(HttpServerResponse.jsonUnsafe([...machines.values()].map(describe)))
+    ),
+    route("GET", "/operator/rooms/:machine", list),
+    route("GET", "/operator/rooms/:machine/:id", (call) =>
+      Effect.map(rooms.inspect(addressOf(call)), (room) => HttpServerResponse.jsonUnsafe(room))
+    ),
+    route("GET", "/operator/rooms/:machine/:id/history", history),
+    route("POST", "/operator/rooms/:machine/:id/commands/:name", command)
+  ]
+
+  return [
+    route("POST", "/operator/session", signIn),
+    route("DELETE", "/operator/session", ({ request }) =>
+      Effect.succeed(withCookie(HttpServerResponse.empty(), request, operatorCookie))
+    ),
+    ...guarded.map((entry) => forOperator(callers, entry))
+  ]
+})

@@ -1,0 +1,152 @@
+/** The routes that every machine gets: create, list, join, read, command and watch. */
+import { Effect, Result } from "effect"
+import { HttpServerResponse } from "effect/http"
+import { limits } from "../../../domain/limits.ts"
+import type { Address, Identity } from "../../../domain/request.ts"
+import { invalidToken } from "../../../domain/room.ts"
+import { Machines, unknownMachine } from "../../../services/rooms/machines.ts"
+import { Rooms } from "../../../services/rooms/rooms.ts"
+import { checkKey, digest, parseToken } from "../../../services/tokens.ts"
+import { bodyReader, readJson } from "../body.ts"
+import { Callers, visitorOf } from "../../web/callers.ts"
+import { expectedVersion, idempotencyKey, retryOf, versioned } from "../conditions.ts"
+import { readCookie, seatCookie, withCookie } from "../../web/cookies.ts"
+import { makeEvents } from "./event-stream.ts"
+import { paged, textParameter } from "../query.ts"
+import { JoinRequest, NewRoom } from "../openapi/rooms.ts"
+import { type Answer, type Call, type Route, route } from "../route.ts"
+import type { Streams } from "../../web/streams.ts"
+
+const readNewRoom = bodyReader(NewRoom)
+const readJoinRequest = bodyReader(JoinRequest)
+
+export const addressOf = ({ params: { machine = "", id = "" } }: Call): Address => ({ machine, id })
+
+/** Sends the command that the path names, with the body as its input. */
+export const sendCommand = Effect.fnUntraced(function* (
+  rooms: Rooms["Service"],
+  call: Call,
+  identity: Identity
+): Effect.fn.Return<Effect.Success<Answer>, Effect.Error<Answer>> {
+  const { request, params } = call
+  const { name = "" } = params
+  const input = yield* readJson(request)
+  const action = `${name} from seat ${"seat" in identity ? identity.seat : undefined}`
+  const retry = yield* Effect.fromResult(retryOf(request, action, input))
+  const command = { name, input, retry, ifVersion: expectedVersion(request), withView: true }
+  const { version, reply, view } = yield* rooms.send(addressOf(call), identity, command)
+  return versioned({ version, reply, view }, version)
+})
+
+/** A receipt is kept in its room, so a retry finds that by an id that comes from the key. */
+const idFromKey = (key: string, user: string | null | undefined) =>
+  Result.map(checkKey(key, limits.joinKeyMinLength), () =>
+    Buffer.from(digest(JSON.stringify(["room", user, key])), "base64url")
+      .toString("hex", 0, 8)
+      .toUpperCase()
+  )
+
+export const makeRoomRoutes: Effect.Effect<
+  ReadonlyArray<Route>,
+  never,
+  Rooms | Machines | Callers | Streams
+> = Effect.gen(function* () {
+  const rooms = yield* Rooms
+  const machines = yield* Machines
+  const callers = yield* Callers
+  const events = yield* makeEvents
+
+  const identityOf = (call: Call) =>
+    Effect.fromResult(
+      callers.identityIn(call.request.headers, addressOf(call), call.params["name"])
+    )
+
+  const create = Effect.fnUntraced(function* (call: Call) {
+    const { machine } = addressOf(call)
+    const caller = yield* callers.admit(visitorOf(call.request, machine))
+    const room = yield* readNewRoom(call.request)
+    const key = idempotencyKey(call.request)
+    const wanted =
+      room.id ?? (key === undefined ? key : yield* Effect.fromResult(idFromKey(key, caller.user)))
+    const retry = yield* Effect.fromResult(retryOf(call.request, "create a room", room))
+    const { id, created } = yield* rooms.create(machine, { ...room, id: wanted, retry }, caller)
+    const headers = { location: `/rooms/${machine}/${id}` }
+    return HttpServerResponse.jsonUnsafe({ id }, { status: created ? 201 : 200, headers })
+  })
+
+  const join = Effect.fnUntraced(function* ({ request, params: { machine = "", id } }: Call) {
+    const caller = yield* callers.admit(visitorOf(request, machine))
+    const { key = idempotencyKey(request), cookie } = yield* readJoinRequest(request)
+    const { address, seat, token, version, view } = yield* rooms.join(machine, { id, key }, caller)
+    const body = { id: address.id, seat, token: cookie ? null : token, version, view }
+    const response = HttpServerResponse.jsonUnsafe(body)
+    return cookie ? withCookie(response, request, seatCookie(machine), token) : response
+  })
+
+  const list = Effect.fnUntraced(function* (call: Call) {
+    const { machine } = addressOf(call)
+    const operator = machines.get(machine)?.operatorOnly === true
+    if (operator) yield* Effect.fromResult(callers.checkOperator(call.request.headers))
+    const cursor = yield* textParameter(call, "after", /^\d{1,15}-[\w.:@-]+$/, "taken from a Link")
+    const after =
+      cursor === undefined
+        ? undefined
+        : { createdAt: Number.parseInt(cursor), id: cursor.slice(cursor.indexOf("-") + 1) }
+    return yield* paged(
+      call,
+      (limit) => rooms.listOpen(machine, { after, limit }, { operator }),
+      ({ createdAt, id }) => ({ after: `${createdAt}-${id}` })
+    )
+  })
+
+  const read = Effect.fnUntraced(function* (call: Call) {
+    const { version, view } = yield* rooms.read(addressOf(call), yield* identityOf(call))
+    return versioned({ version, view }, version)
+  })
+
+  const cookieSeat = Effect.fnUntraced(function* (call: Call) {
+    const { machine } = addressOf(call)
+    if (!machines.has(machine)) return yield* unknownMachine(machine)
+    const token = readCookie(call.request.headers, seatCookie(machine)) ?? ""
+    const claim = yield* Effect.fromResult(parseToken(token))
+    return claim.address.machine === machine ? claim : yield* invalidToken()
+  })
+
+  const readSeat = Effect.fnUntraced(function* (call: Call) {
+    const { address, player } = yield* cookieSeat(call)
+    const { version, view } = yield* rooms.read(address, player)
+    return HttpServerResponse.jsonUnsafe({ id: address.id, seat: player.seat, version, view })
+  })
+
+  const dropSeat = (call: Call): Answer =>
+    cookieSeat(call).pipe(
+      Effect.flatMap(({ address, player }) => rooms.leave(address, player, { unlessActed: true })),
+      Effect.catchTag(["InvalidToken", "RoomNotFound"], () => Effect.void),
+      Effect.map(() =>
+        withCookie(HttpServerResponse.empty(), call.request, seatCookie(addressOf(call).machine))
+      )
+    )
+
+  const publicMachines = HttpServerResponse.jsonUnsafe(
+    [...machines.values()].flatMap(({ name, operatorOnly }) => (operatorOnly ? [] : [{ name }]))
+  )
+
+  return [
+    route("GET", "/machines", () => Effect.succeed(publicMachines)),
+    route("POST", "/join/:machine", join),
+    route("POST", "/rooms/:machine", create),
+    route("GET", "/rooms/:machine", list),
+    route("GET", "/rooms/:machine/:id", read),
+    route("POST", "/rooms/:machine/:id/join", join),
+    route("POST", "/rooms/:machine/:id/commands/:name", (call) =>
+      Effect.flatMap(identityOf(call), (identity) => sendCommand(rooms, call, identity))
+    ),
+    route("GET", "/rooms/:machine/:id/events", (call) =>
+      Effect.flatMap(identityOf(call), (identity) =>
+        events(call.request, addressOf(call), identity)
+      )
+    ),
+    route("GET", "/seat/:machine", readSeat),
+    route("DELETE", "/seat/:machine", dropSeat)
+  ]
+})

@@ -1,0 +1,103 @@
+/** Works out who is asking, from a bearer token, a cookie, or where the request came from. */
+import { isUtf8 } from "node:buffer"
+import { Context, Effect, Layer, Option, Result } from "effect"
+import type { HttpServerRequest } from "effect/http"
+import type { OperatorOnly, RoomError } from "../../domain/errors.ts"
+import { type Address, type Identity, OPERATOR, SPECTATOR } from "../../domain/request.ts"
+import { invalidToken } from "../../domain/room.ts"
+import { Access } from "../../services/access.ts"
+import type { Caller } from "../../services/rooms/api.ts"
+import { Machines, unknownMachine } from "../../services/rooms/machines.ts"
+import { Settings, type Visitor } from "../../services/settings.ts"
+import { parseToken } from "../../services/tokens.ts"
+import { isSignedIn, readCookie, seatCookie } from "./cookies.ts"
+import { type Headers, isProxied } from "./headers.ts"
+
+/** Node reads a header as Latin-1, which is what browsers send. Other clients send UTF-8. */
+const bearerOf = ({ authorization }: Headers): string | undefined => {
+  const token = authorization === undefined ? undefined : /^Bearer +(.+)$/i.exec(authorization)?.[1]
+  if (token === undefined || !/[\x80-\xff]/.test(token)) return token
+  const bytes = Buffer.from(token, "latin1")
+  return isUtf8(bytes) ? bytes.toString() : token
+}
+
+export const visitorOf = (
+  request: HttpServerRequest.HttpServerRequest,
+  machine: string
+): Visitor => ({
+  transport: "http",
+  machine,
+  address: Option.getOrElse(request.remoteAddress, () => "").replace(/^::ffff:(?=\d+\.)/, ""),
+  headers: request.headers,
+  credential: bearerOf(request.headers)
+})
+
+const seatIn = ({ machine, id }: Address, token: string | undefined): Identity | undefined => {
+  const claim = token === undefined ? undefined : Result.getOrUndefined(parseToken(token))
+  return claim?.address.machine === machine && claim.address.id === id ? claim.player : undefined
+}
+
+const make = Effect.gen(function* () {
+  const access = yield* Access
+  const machines = yield* Machines
+  const { token: secret } = yield* Settings
+  const clock = yield* Effect.clockWith(Effect.succeed)
+
+  const checkOperator = (headers: Headers, token = bearerOf(headers)) =>
+    secret !== undefined &&
+    token === undefined &&
+    isSignedIn(headers, secret, clock.currentTimeMillisUnsafe())
+      ? Result.void
+      : access.checkOperator({ token, proxied: isProxied(headers) })
+
+  /** On loopback with no token everyone is the operator, but nobody has proved to be. */
+  const isProvenOperator = (headers: Headers): boolean =>
+    secret !== undefined && Result.isSuccess(checkOperator(headers))
+
+  return Callers.of({
+    checkOperator,
+    identityIn: (headers, address, command) => {
+      const rules = machines.get(address.machine)
+      if (rules === undefined) return Result.fail(unknownMachine(address.machine))
+      const bearer = bearerOf(headers)
+      const seat = seatIn(address, bearer ?? readCookie(headers, seatCookie(address.machine)))
+      if (seat !== undefined) return Result.succeed(seat)
+      if (rules.operatorOnly || rules.commands.get(command ?? "")?.operatorOnly) {
+        return Result.map(checkOperator(headers), () => OPERATOR)
+      }
+      return bearer === undefined || isProvenOperator(headers)
+        ? Result.succeed(SPECTATOR)
+        : Result.fail(invalidToken())
+    },
+    admit: (visitor) => {
+      const { machine, address, headers, transport } = visitor
+      const rules = machines.get(machine)
+      if (rules === undefined) return Effect.fail(unknownMachine(machine))
+      const patient = transport === "websocket"
+      return rules.operatorOnly
+        ? Effect.as(Effect.fromResult(checkOperator(headers)), { operator: true, patient })
+        : Effect.map(access.identify(visitor), (user) => ({ address, user, patient }))
+    }
+  })
+})
+
+export class Callers extends Context.Service<
+  Callers,
+  {
+    /** `token` stands in for the bearer token. */
+    readonly checkOperator: (headers: Headers, token?: string) => Result.Result<void, OperatorOnly>
+    /** Who looks at a room or, with `command`, sends that to it. */
+    readonly identityIn: (
+      headers: Headers,
+      address: Address,
+      command?: string
+    ) => Result.Result<Identity, RoomError>
+    /** Lets someone join or create a room, if the `authenticate` hook does. */
+    readonly admit: (visitor: Visitor) => Effect.Effect<Caller, RoomError>
+  }
+>()("roomkeeper/http/Callers") {
+  static readonly layer: Layer.Layer<Callers, never, Access | Machines> = Layer.effect(
+    Callers,
+    make
+  )
+}
