@@ -1,42 +1,45 @@
-/** What a store must do. It keeps text under keys and knows nothing of any machine's rules. */
+/**
+ * What a store must do. It keeps each room as a log of records, which are text to it, and knows
+ * nothing of any machine's rules. `domain/saved` says what a record holds.
+ */
 import { Context, type Effect } from "effect"
 import type { OutcomeUnknown, StoreFailed } from "../../domain/errors.ts"
 import type { Address } from "../../domain/request.ts"
-import type { SavedEntry } from "../../domain/saved.ts"
 
 /** The revision of a room that is not in the store. */
 export const ABSENT = 0
+
+/** The `retainMs` of a room that is never removed. */
+export const FOREVER: number = Number.MAX_SAFE_INTEGER
 
 /** What a room is looked up by. */
 export interface RoomSummary {
   readonly createdAt: number
   readonly openSeats: number
   readonly wakeAt: number | null
-}
-
-export interface StoredRoom {
-  /** Rises with every commit of the room. */
-  readonly revision: number
-  readonly body: string
+  readonly over: boolean
+  /** The machine's `retain` when `wakeAt` was worked out. */
+  readonly retainMs: number
 }
 
 /** One room's part of a commit. It applies whole, and only if the room's revision is `expected`. */
 export interface RoomWrite {
   readonly address: Address
+  /** The revision of the room's newest record, or `ABSENT`. */
   readonly expected: number
-  /** `"remove"` deletes the room, and `"keep"` only checks its revision. */
-  readonly room: StoredRoom | "remove" | "keep"
+  /** Whether all that is stored for the room goes first. With no `records`, that removes it. */
+  readonly removes: boolean
+  /** Appended under revisions that count up to `revision`. A write may only check, and have none. */
+  readonly records: ReadonlyArray<string>
+  /** The room's revision after the write. It follows on `expected`, unless the room is new. */
+  readonly revision: number
+  /** The records before this revision are deleted. It never reaches the newest one. */
+  readonly dropBefore: number | undefined
   /** Present for a new room, and when it changed. */
   readonly summary: RoomSummary | undefined
-  /** What to empty before `entries` are written. `"all"` takes the history too. */
-  readonly clear: ReadonlyArray<string> | "all"
-  /** Each key at most once. An entry with no body is deleted. */
-  readonly entries: ReadonlyArray<{
-    readonly collection: string
-    readonly key: string
-    readonly body: string | undefined
-  }>
-  /** Each slot at most once. History is a ring: an event replaces the one in its slot. */
+  /** The token hashes that have come to hold a seat, or ceased to. Each at most once. */
+  readonly seats: ReadonlyArray<{ readonly tokenHash: string; readonly isHeld: boolean }>
+  /** Each slot at most once. History is a ring: a change replaces the one in its slot. */
   readonly history: ReadonlyArray<{
     readonly slot: number
     readonly version: number
@@ -44,10 +47,11 @@ export interface RoomWrite {
   }>
 }
 
-export interface EntryPage {
-  readonly entries: ReadonlyArray<SavedEntry>
-  /** Reads the next page. Absent on the last. */
-  readonly next: Effect.Effect<EntryPage, StoreFailed> | undefined
+export interface RecordPage {
+  /** Oldest first, and about a megabyte at most, unless one alone is larger. */
+  readonly records: ReadonlyArray<{ readonly revision: number; readonly body: string }>
+  /** Whether no record follows. */
+  readonly isLast: boolean
 }
 
 export interface OpenRoom {
@@ -78,16 +82,16 @@ export class Store extends Context.Service<
     ) => Effect.Effect<ReadonlyArray<RoomWrite>, StoreFailed | OutcomeUnknown>
     /** Succeeds if a commit could be made now. */
     readonly probe: Effect.Effect<void, StoreFailed | OutcomeUnknown>
-    readonly room: (address: Address) => Read<StoredRoom | undefined>
-    readonly entries: (address: Address) => Read<EntryPage>
-    /** The bodies of the events before a version, newest first. */
+    /** A room's records after a revision. A missing room has none. */
+    readonly records: (address: Address, after: number) => Read<RecordPage>
+    /** The bodies of the changes before a version, newest first. */
     readonly history: (address: Address, before: number, limit: number) => Read<Array<string>>
     /** A machine's rooms in the order of their ids. */
     readonly rooms: (
       machine: string,
       after: string,
       limit: number
-    ) => Read<Array<RoomSummary & { readonly id: string }>>
+    ) => Read<Array<OpenRoom & Pick<RoomSummary, "wakeAt">>>
     /** The rooms that have open seats, newest first. */
     readonly openRooms: (
       machine: string,
@@ -100,6 +104,16 @@ export class Store extends Context.Service<
       after: Alarm | undefined,
       limit: number
     ) => Read<Array<Alarm>>
+    /**
+     * A machine's finished or unfinished rooms that follow `after` in the order of `retainMs` and
+     * then of id. With no `id`, these are the rooms that would be kept for longer than `retainMs`.
+     */
+    readonly retained: (
+      machine: string,
+      over: boolean,
+      after: { readonly retainMs: number; readonly id?: string },
+      limit: number
+    ) => Read<Array<{ readonly retainMs: number; readonly id: string }>>
     /** The id of a room where each of these token hashes holds a seat. */
     readonly findSeats: (
       machine: string,
