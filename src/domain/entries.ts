@@ -2,8 +2,8 @@
  * Keyed entries: the part of a room that can grow. A rule edits a draft, which notes each write, so
  * that a commit saves only what changed and a rejection leaves nothing behind.
  */
-import type { Codec } from "./values/codec.ts"
-import { freeze, type Json } from "./values/json.ts"
+import { type Json, lengthAtLeast } from "./values/json.ts"
+import type { Stored } from "./values/stored.ts"
 import { emptyTree, type Tree } from "./values/tree.ts"
 
 /** One collection of entries, sorted by key as `<` sorts strings. */
@@ -33,13 +33,28 @@ export interface EntryWrite {
   readonly value: Json | undefined
 }
 
-export type Collections = Readonly<Record<string, Tree<string, unknown>>>
+export interface Collection {
+  readonly tree: Tree<string, unknown>
+  /** About what its entries take when they are saved. */
+  readonly bytes: number
+}
+
+export type Collections = Readonly<Record<string, Collection>>
+
+export const emptyCollection = (): Collection => ({ tree: emptyTree(), bytes: 0 })
+
+const ENTRY_OVERHEAD_BYTES = 24
+
+export const entryBytes = (key: string, value: unknown): number =>
+  ENTRY_OVERHEAD_BYTES + key.length + lengthAtLeast(value)
 
 export class EntriesReader implements ReadonlyEntries<unknown> {
-  tree: Tree<string, unknown>
+  protected tree: Tree<string, unknown>
+  protected readonly schema: Stored
 
-  constructor(tree: Tree<string, unknown>) {
+  constructor(tree: Tree<string, unknown>, schema: Stored) {
     this.tree = tree
+    this.schema = schema
   }
 
   get size(): number {
@@ -47,7 +62,7 @@ export class EntriesReader implements ReadonlyEntries<unknown> {
   }
 
   get(key: string): unknown {
-    return this.tree.get(checkKey(key))
+    return this.handOut(this.tree.get(checkKey(key)))
   }
 
   has(key: string): boolean {
@@ -60,47 +75,64 @@ export class EntriesReader implements ReadonlyEntries<unknown> {
     const { after, prefix = "" } = bounds
     const start = after !== undefined && after > prefix ? after : prefix
     // The clone lets a rule write while it iterates.
-    for (const entry of this.tree.clone().entries(start)) {
-      if (!entry[0].startsWith(prefix)) return
-      if (entry[0] !== after) yield entry
+    for (const [key, value] of this.tree.clone().entries(start)) {
+      if (!key.startsWith(prefix)) return
+      if (key !== after) yield [key, this.handOut(value)]
     }
+  }
+
+  private handOut(value: unknown): unknown {
+    const { copy, encode } = this.schema
+    return copy === undefined || value === undefined ? value : copy({ value, json: encode(value) })
   }
 }
 
-export class EntriesDraft extends EntriesReader implements Entries<unknown> {
-  private readonly collection: string
-  private readonly codec: Codec
-  private readonly writes: Array<EntryWrite>
+/** Where the drafts of one rule note their writes. */
+export interface WriteLog {
+  readonly writes: Array<EntryWrite>
+  /** Frees a value of the parts of `context.draft` that it may hold. */
+  readonly settle: (value: unknown) => unknown
+}
 
-  constructor(
-    tree: Tree<string, unknown>,
-    collection: string,
-    codec: Codec,
-    writes: Array<EntryWrite>
-  ) {
-    super(tree.clone())
-    this.collection = collection
-    this.codec = codec
-    this.writes = writes
+export class EntriesDraft extends EntriesReader implements Entries<unknown> {
+  private readonly name: string
+  private readonly log: WriteLog
+  private bytes: number
+
+  constructor({ tree, bytes }: Collection, name: string, schema: Stored, log: WriteLog) {
+    super(tree.clone(), schema)
+    this.name = name
+    this.log = log
+    this.bytes = bytes
   }
 
-  set(key: string, value: unknown): void {
-    const encoded = this.codec.encode(value)
-    this.tree.set(checkKey(key), freeze(value))
-    this.writes.push({ collection: this.collection, key, value: encoded })
+  /** A copy, so that a rule which has kept its context cannot write to the room later. */
+  static result(draft: EntriesDraft): Collection {
+    return { tree: draft.tree.clone(), bytes: draft.bytes }
+  }
+
+  set(key: string, given: unknown): void {
+    const { value, json } = this.schema.check(this.log.settle(given))
+    const { size } = this.tree
+    const old = this.tree.get(checkKey(key))
+    this.tree.set(key, value)
+    this.bytes += entryBytes(key, value) - (this.tree.size === size ? entryBytes(key, old) : 0)
+    this.log.writes.push({ collection: this.name, key, value: json })
   }
 
   delete(key: string): boolean {
-    if (!this.has(key)) return false
-    this.tree.delete(key)
-    this.writes.push({ collection: this.collection, key, value: undefined })
+    const old = this.tree.get(checkKey(key))
+    if (!this.tree.delete(key)) return false
+    this.bytes -= entryBytes(key, old)
+    this.log.writes.push({ collection: this.name, key, value: undefined })
     return true
   }
 
   clear(): void {
     if (this.size === 0) return
     this.tree = emptyTree()
-    this.writes.push({ collection: this.collection, key: undefined, value: undefined })
+    this.bytes = 0
+    this.log.writes.push({ collection: this.name, key: undefined, value: undefined })
   }
 }
 

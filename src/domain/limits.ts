@@ -8,13 +8,17 @@ export const limits = {
   /** An HTTP body or a WebSocket frame. */
   messageBytes: MiB,
   jsonDepth: 64,
+  /** A state, an entry, a view or a reply. Much deeper, and loading it would overflow the stack. */
+  valueDepth: 500,
   redisRequestBytes: 64 * MiB,
   redisArguments: 1024 * 1024,
   waitingPerRoom: 4096,
   stateBytes: MiB,
   unsentBytes: 8 * MiB,
   seats: 10_000,
-  historyEvents: 1000,
+  historyChanges: 1000,
+  /** History leaves out an input that is longer. */
+  historyInputBytes: 4 * KiB,
   retryKeyLength: 255,
   /** A join's retry key gives the seat's token back, so it must be too long to guess. */
   joinKeyMinLength: 16,

@@ -132,4 +132,6 @@ export type Change = {
   readonly name: string | null
   readonly seat: number | null
   readonly input: Json
+  /** In history, the size of an input that was too long to keep. */
+  readonly omittedBytes?: number
 }

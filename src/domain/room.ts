@@ -1,11 +1,11 @@
-/** A room as an immutable value, and what each reader may see of it. */
-import { Record, Result } from "effect"
-import { type Collections, EntriesReader } from "./entries.ts"
+/** A room as an immutable value, and the seat that each reader has in it. */
+import { Result } from "effect"
+import type { Collections } from "./entries.ts"
 import { InvalidToken, RoomNotFound, SeatRequired, SeatTakenOver } from "./errors.ts"
-import { type Json, toJson } from "./values/json.ts"
 import type { Receipts } from "./receipts.ts"
 import type { Address, Identity } from "./request.ts"
-import type { Rules } from "./machine/rules.ts"
+import type { State } from "./state.ts"
+import type { Views } from "./views.ts"
 
 export const SEATS = "$seats"
 
@@ -22,12 +22,14 @@ export type Seat = {
 export interface Room {
   /** Rises with each change that a view could show. */
   readonly version: number
-  readonly state: unknown
-  /** `state` as it is saved. */
-  readonly stateJson: Json
+  readonly state: State
+  /** Those of this version, unless the room has been loaded since. */
+  readonly views: Views | undefined
   readonly entries: Collections
   /** One place for each seat; a free one is `undefined`. */
   readonly seats: ReadonlyArray<Seat | undefined>
+  /** How many of them are taken. */
+  readonly taken: number
   /** When each timer is due. */
   readonly timers: Readonly<Record<string, number>>
   readonly receipts: Receipts
@@ -37,26 +39,24 @@ export interface Room {
   readonly changedAt: number
   /** Nothing is due before this. It may be early, so that most commits can leave it alone. */
   readonly wakeAt: number
+  /** The machine's `retain` when `wakeAt` was worked out. After a deploy it may be another. */
+  readonly retainMs: number | undefined
+  /** When it was last spared its removal because a player was connected, or 0. */
+  readonly sparedAt: number
 }
 
 /** How many seats a quick match may fill. */
 export const openSeats = (room: Room): number =>
-  room.private || room.over ? 0 : room.seats.reduce((free, seat) => free + (seat ? 0 : 1), 0)
+  room.private || room.over ? 0 : room.seats.length - room.taken
 
-/** What `view` and `invariants` get besides the state. */
-export const viewContext = (room: Room): { readonly entries: Record<string, EntriesReader> } => ({
-  entries: Record.map(room.entries, (tree) => new EntriesReader(tree))
-})
+const SEAT_BYTES = 160
 
-const noEntries = { entries: {} }
-
-/** What the machine's `view` returns for a seat or a spectator, before it is checked. */
-export const runView = ({ definition }: Rules, room: Room, seat: number | undefined): unknown =>
-  definition.view(room.state, seat, definition.entries ? viewContext(room) : noEntries)
-
-/** A seat's view, or a spectator's. Throws what the machine's `view` throws. */
-export const viewOf = (rules: Rules, room: Room, seat: number | undefined): Json =>
-  toJson(runView(rules, room, seat))
+/** About how many bytes of JSON the room takes, with its entries, seats and receipts. */
+export const sizeOf = (room: Room): number => {
+  let bytes = room.state.measuredBytes + room.receipts.bytes + SEAT_BYTES * room.taken
+  for (const name in room.entries) bytes += room.entries[name]!.bytes
+  return bytes
+}
 
 export const roomNotFound = ({ machine, id }: Address): RoomNotFound =>
   new RoomNotFound({ message: `There is no ${machine} room ${id}.` })

@@ -2,7 +2,8 @@
 import { Effect } from "effect"
 import { RoomkeeperError } from "../client/error.ts"
 import { codeOf, InvalidInput, isRetryable, messageOf, type RoomError } from "../domain/errors.ts"
-import { freeze, type Json, parseJson, toJson } from "../domain/values/json.ts"
+import { freeze } from "../domain/values/freeze.ts"
+import { type Json, parseJson, toJson } from "../domain/values/json.ts"
 import type { Sent } from "../domain/request.ts"
 
 /** Whether calls give promises or effects. */

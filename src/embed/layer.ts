@@ -4,6 +4,8 @@ import type { RoomkeeperError } from "../client/error.ts"
 import { Overloaded, type StartupError } from "../domain/errors.ts"
 import { limits } from "../domain/limits.ts"
 import type { Machine } from "../domain/machine/machine.ts"
+import { stateFor } from "../domain/state.ts"
+import { closeLists } from "../domain/values/freeze.ts"
 import { layerServer, Listeners, type ServerOptions } from "./server.ts"
 import { LocalHost } from "../services/rooms/local-host.ts"
 import { Machines, unknownMachine } from "../services/rooms/machines.ts"
@@ -21,10 +23,20 @@ export const followCommits = Effect.fnUntraced(function* (
   listener: (commit: Commit) => void
 ): Effect.fn.Return<void, RoomkeeperError, LocalHost | Machines | Scope.Scope> {
   const name = nameOf(machine)
-  if (!(yield* Machines).has(name)) return yield* Effect.fail(asClientError(unknownMachine(name)))
+  const rules = (yield* Machines).get(name)
+  if (rules === undefined) return yield* Effect.fail(asClientError(unknownMachine(name)))
   yield* (yield* LocalHost).follow(({ machine, id }, room, events) => {
     if (machine !== name || room === undefined || events.length === 0) return
-    listener({ id, version: room.version, state: room.state, over: room.over, events })
+    listener({
+      id,
+      version: room.version,
+      over: room.over,
+      events,
+      get state() {
+        closeLists(room.state.openLists)
+        return stateFor(rules.state, room.state)
+      }
+    })
   })
 })
 

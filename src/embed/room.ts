@@ -43,7 +43,16 @@ export const serverRoom = (
       (sent) => call(asAnswer(sent))
     ),
     view: (seat) =>
-      call(Effect.map(rooms.read(address, { role: "operator", seat }, true), ({ view }) => view)),
-    state: () => call(Effect.map(rooms.inspect(address), ({ state }) => rules!.state.decode(state)))
+      call(
+        Effect.map(rooms.read(address, { role: "operator", seat }, true), ({ view }) =>
+          structuredClone(view)
+        )
+      ),
+    state: () =>
+      call(
+        Effect.map(rooms.inspect(address), ({ state }) =>
+          rules!.state.decode(structuredClone(state))
+        )
+      )
   }
 }

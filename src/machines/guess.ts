@@ -19,6 +19,20 @@ const between = (minimum: number, maximum: number) =>
 const hint = (value: number, secret: number): "higher" | "lower" | "won" =>
   value < secret ? "higher" : value > secret ? "lower" : "won"
 
+type Players = ReadonlyArray<typeof Player.Type | null>
+type Counts = ReadonlyArray<{ readonly guesses: number } | null>
+
+/** Every view holds the same list. Made once for all of them, it is also compared only once. */
+const counts = new WeakMap<Players, Counts>()
+
+/** Only a count: even the width of a rival's range would give the secret away. */
+const countsOf = (players: Players): Counts => {
+  const known =
+    counts.get(players) ?? players.map((player) => player && { guesses: player.guesses })
+  counts.set(players, known)
+  return known
+}
+
 const define = (defaults: { readonly players: number; readonly maxGuess: number }) =>
   Machine.define({
     name: "guess",
@@ -65,8 +79,7 @@ const define = (defaults: { readonly players: number; readonly maxGuess: number 
       return {
         max,
         you: own && { ...own, result: own.last === null ? null : hint(own.last, secret) },
-        // Only a count: even the width of a rival's range would give the secret away.
-        players: players.map((player) => player && { guesses: player.guesses }),
+        players: countsOf(players),
         winner,
         secret: winner === null ? null : secret
       }

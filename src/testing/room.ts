@@ -76,7 +76,10 @@ const open = Effect.fnUntraced(function* (
           asAnswer
         )
       ),
-    view: () => call((rooms) => Effect.map(rooms.read(address, identity, true), ({ view }) => view))
+    view: () =>
+      call((rooms) =>
+        Effect.map(rooms.read(address, identity, true), ({ view }) => structuredClone(view))
+      )
   })
 
   yield* call((rooms) => rooms.create(rules.name, { id: address.id, options }, { operator: true }))
@@ -93,7 +96,11 @@ const open = Effect.fnUntraced(function* (
         }))
       ),
     state: () =>
-      call((rooms) => Effect.map(rooms.inspect(address), ({ state }) => rules.state.decode(state))),
+      call((rooms) =>
+        Effect.map(rooms.inspect(address), ({ state }) =>
+          rules.state.decode(structuredClone(state))
+        )
+      ),
     advance: (duration) => call(() => TestClock.adjust(checkedMillis(duration))),
     restart: () =>
       // The old server must have stopped before the new one reads the store.

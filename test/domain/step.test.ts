@@ -2,7 +2,8 @@ import { describe, expect, test } from "vitest"
 import { limits } from "../../src/domain/limits.ts"
 import { rulesOf } from "../../src/domain/machine/machine.ts"
 import { seededRandom } from "../../src/domain/random.ts"
-import { restoreRoom, saveRoom } from "../../src/domain/saved.ts"
+import { bodyOf, recordsOf } from "../../src/domain/saved/records.ts"
+import { Restoring } from "../../src/domain/saved/restore.ts"
 import { step } from "../../src/domain/step/step.ts"
 import { Machine, Schema } from "../../src/index.ts"
 
@@ -70,7 +71,7 @@ test("A rejection discards the rule's entries and timers", () => {
   }
   const table = open(rule, { timers: { nap: () => ({}) } })
   expect(table.go()).toMatchObject({ code: "No", details: { why: 1 } })
-  expect([table.room.entries.notes.size, table.room.timers]).toEqual([0, {}])
+  expect([table.room.entries.notes.tree.size, table.room.timers]).toEqual([0, {}])
 })
 
 test("A state of 1 MiB fits, and one byte more points to entries", () => {
@@ -91,7 +92,9 @@ test("Values that JSON lacks come back from the store as they were", () => {
     init: () => state,
     view: () => null
   })
-  expect(restoreRoom(rules, saveRoom(rules, room)).finish().state).toEqual(state)
+  const restoring = new Restoring(rules)
+  restoring.add(recordsOf(rules, undefined, bodyOf(rules, room), [])[0])
+  expect(restoring.finish().room.state.value).toEqual(state)
 })
 
 test("A user who joins again gets the same seat, and the old token lapses", () => {
@@ -112,7 +115,7 @@ describe("Timers", () => {
     table.go({ a: "2 seconds", b: 1000 })
     table.now = 2000
     table.go({})
-    expect(table.room.state).toEqual(["go", "b", "a", "go"])
+    expect(table.room.state.value).toEqual(["go", "b", "a", "go"])
   })
 
   test("that are set again fire only at the new time", () => {
@@ -122,7 +125,7 @@ describe("Timers", () => {
     const ticked = (now) => (
       (table.now = now),
       table.ask({ kind: "Tick" }),
-      table.room.state.at(-1)
+      table.room.state.value.at(-1)
     )
     expect([ticked(4999), ticked(5000)]).toEqual(["go", "a"])
   })
@@ -156,13 +159,13 @@ describe("A receipt", () => {
     const table = open(() => ({ reply: "x".repeat(limits.seatReceipts.bytes / 8) }))
     const send = (lane) => table.go(null, { retry: { key: `${lane}`, mark: 1 } })
     for (let lane = 0; lane <= limits.retryLanes; lane++) send(lane)
-    const kept = table.room.receipts[0].byKey
+    const kept = table.room.receipts.ledgers[0].byKey
     expect([kept.size, kept.has("0"), kept.has("1")]).toEqual([limits.retryLanes, false, true])
   })
 
   test("is dropped, oldest first, past a seat's bound or after a day", () => {
     const table = open(() => ({}))
-    const keys = () => table.room.receipts[0].byKey.keysArray()
+    const keys = () => table.room.receipts.ledgers[0].byKey.keysArray()
     for (let n = 0; n <= limits.seatReceipts.count; n++) {
       table.go(null, { retry: { key: `${n}`, mark: 1 } })
     }

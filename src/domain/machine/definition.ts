@@ -1,5 +1,6 @@
 /** The types of what a user writes in `Machine.define`, and of what is inferred from it. */
 import type { Duration } from "effect"
+import type { Draft } from "immer"
 import type { PureSchema } from "../values/codec.ts"
 import type { Entries, ReadonlyEntries } from "../entries.ts"
 import type { Random } from "../random.ts"
@@ -17,7 +18,8 @@ export interface Accepted<State> {
   readonly rejected?: never
 }
 
-export type Outcome<State> = Accepted<State> | Rejection
+/** A rule that has changed its draft, a timer or an entry need return nothing. */
+export type Outcome<State> = Accepted<State> | Rejection | void
 
 export type EntrySchemas = Readonly<Record<string, PureSchema>>
 
@@ -34,6 +36,12 @@ export interface RuleContext<Schemas extends EntrySchemas, Timer extends string>
   /** Sets a timer, replacing the one of that name. A number is milliseconds. */
   readonly schedule: (timer: Timer, delay: Duration.Input) => void
   readonly cancel: (timer: Timer) => void
+}
+
+/** What every rule but `init` gets as well. */
+export interface HasDraft<State> {
+  /** A copy of the state to change in place. It is made when it is first read. */
+  readonly draft: Draft<State>
 }
 
 /** What a rule that can say no gets as well. */
@@ -122,8 +130,8 @@ export interface Definition<
   readonly timers?: {
     readonly [Key in Timer]: (
       state: NoInfer<State>,
-      context: RuleContext<Schemas, NoInfer<Timer>>
-    ) => Accepted<NoInfer<State>>
+      context: RuleContext<Schemas, NoInfer<Timer>> & HasDraft<NoInfer<State>>
+    ) => Accepted<NoInfer<State>> | void
   }
   readonly init: (
     context: RuleContext<Schemas, NoInfer<Timer>> & { readonly options: Options["Type"] }
@@ -131,19 +139,19 @@ export interface Definition<
   readonly commands: (
     command: CommandBuilder<
       NoInfer<State>,
-      RuleContext<Schemas, NoInfer<Timer>> & CanReject,
+      RuleContext<Schemas, NoInfer<Timer>> & HasDraft<NoInfer<State>> & CanReject,
       NoInfer<Who> extends "operator" ? unknown : ForSeat
     >
   ) => All
   /** Runs when a seat is taken. */
   readonly join?: (
     state: NoInfer<State>,
-    context: RuleContext<Schemas, NoInfer<Timer>> & CanReject & ForSeat
+    context: RuleContext<Schemas, NoInfer<Timer>> & HasDraft<NoInfer<State>> & CanReject & ForSeat
   ) => Outcome<NoInfer<State>>
   /** Runs when a seat is given up. Clear here what its next holder must not inherit. */
   readonly leave?: (
     state: NoInfer<State>,
-    context: RuleContext<Schemas, NoInfer<Timer>> & CanReject & ForSeat
+    context: RuleContext<Schemas, NoInfer<Timer>> & HasDraft<NoInfer<State>> & CanReject & ForSeat
   ) => Outcome<NoInfer<State>>
   /** All that a client ever sees, as plain JSON. `seat` is `undefined` for a spectator. */
   readonly view: (

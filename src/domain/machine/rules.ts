@@ -1,6 +1,7 @@
 /** Checks a machine's definition and compiles it into the untyped form that the step runs. */
 import { Duration, Option, Predicate, Record, Schema } from "effect"
-import { type Codec, inputCodec, type PureSchema, storedCodec } from "../values/codec.ts"
+import { type Codec, inputCodec, type PureSchema } from "../values/codec.ts"
+import { type Stored, stored } from "../values/stored.ts"
 import type { Access, Commands, Definition, EntrySchemas } from "./definition.ts"
 import { limits } from "../limits.ts"
 
@@ -30,9 +31,9 @@ export interface Rules {
   readonly version: number
   readonly operatorOnly: boolean
   readonly definition: Untyped
-  readonly state: Codec
+  readonly state: Stored
   readonly options: Codec
-  readonly entries: Readonly<Record<string, Codec>>
+  readonly entries: Readonly<Record<string, Stored>>
   readonly commands: ReadonlyMap<string, CommandRule>
   readonly retainFinishedMs: number
   readonly retainUnfinishedMs: number
@@ -125,6 +126,21 @@ const builder = Object.assign((...args: Array<unknown>) => new Declared(args, fa
   operator: (...args: Array<unknown>) => new Declared(args, true)
 })
 
+const NAMED_FUNCTIONS = new Set(["timers", "text", "invariants"])
+
+/** The same function, but a promise from it is a fault, whose later failure ends no process. */
+const answeringAtOnce = (part: unknown, owner: unknown): unknown => {
+  if (!Predicate.isFunction(part) || Schema.isSchema(part)) return part
+  return (...args: Array<unknown>) => {
+    const result: unknown = part.apply(owner, args)
+    if (!Predicate.isPromiseLike(result)) return result
+    result.then(undefined, () => {})
+    throw new TypeError(
+      'A machine\'s function must return at once, not a promise. Remove its "async"'
+    )
+  }
+}
+
 export const compile = (source: unknown): Rules => {
   if (!Predicate.isObject(source)) throw new DefinitionError("Machine.define takes an object.")
   const label = Predicate.isString(source["name"]) ? `Machine "${source["name"]}"` : "A machine"
@@ -141,7 +157,11 @@ export const compile = (source: unknown): Rules => {
     }
   }
   // Every part has just been checked.
-  const definition = source as unknown as Untyped
+  const definition = Record.map(source, (part, key) =>
+    NAMED_FUNCTIONS.has(key) && Predicate.isObject(part)
+      ? Record.map(part, (each) => answeringAtOnce(each, part))
+      : answeringAtOnce(part, source)
+  ) as unknown as Untyped
   const operatorOnly = definition.access === "operator"
   if (operatorOnly === (definition.seats !== undefined)) {
     throw mistake('give it either "seats", for players, or access: "operator"')
@@ -171,7 +191,7 @@ export const compile = (source: unknown): Rules => {
       label: `command "${name}"`,
       input: command.input === undefined ? undefined : inputCodec("Invalid input", command.input),
       operatorOnly: operatorOnly || command.operatorOnly,
-      run: command.run as CommandRule["run"]
+      run: answeringAtOnce(command.run, undefined) as CommandRule["run"]
     })
   }
 
@@ -180,10 +200,10 @@ export const compile = (source: unknown): Rules => {
     version: definition.version ?? 1,
     operatorOnly,
     definition,
-    state: storedCodec("The state does not fit its schema", definition.state),
+    state: stored("The state does not fit its schema", definition.state),
     options: inputCodec("Invalid options", definition.options ?? Schema.Struct({})),
     entries: Record.map(definition.entries ?? {}, (schema, name) =>
-      storedCodec(`An entry of "${name}" does not fit its schema`, schema)
+      stored(`An entry of "${name}" does not fit its schema`, schema)
     ),
     commands,
     retainFinishedMs: millisOf(definition.retain?.finished ?? Infinity)!,

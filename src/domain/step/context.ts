@@ -1,10 +1,19 @@
-/** The context that one run of a rule gets. It collects the rule's timers and entry writes. */
+/** The context that one run of a rule gets. It collects the rule's draft, timers and entry writes. */
 import { Record } from "effect"
+import { type Collections, EntriesDraft, type EntryWrite, type WriteLog } from "../entries.ts"
 import type { Rejection } from "../machine/definition.ts"
-import { type Collections, EntriesDraft, type EntryWrite } from "../entries.ts"
+import { millisOf, type Rules } from "../machine/rules.ts"
 import type { Random } from "../random.ts"
 import type { Room, Seat } from "../room.ts"
-import { millisOf, type Rules } from "../machine/rules.ts"
+import { finishDraft, makeDraft, withoutDrafts } from "./draft.ts"
+
+/** A run of a machine's code, as the log names it. */
+export interface Activity {
+  /** Such as `command "bid"` or `view`. */
+  readonly rule: string
+  readonly seat?: number | undefined
+  readonly input?: unknown
+}
 
 /** What a step may know besides the room and the request. */
 export interface Environment {
@@ -12,6 +21,27 @@ export interface Environment {
   readonly now: number
   /** The randomness for the change that would make `version`. */
   readonly random: (version: number) => Random
+  /** Runs around the machine's code for one request or timer. It may throw instead. */
+  readonly guard?: <A>(activity: Activity, run: () => A) => A
+  /** Whether the holder of a seat is connected. */
+  readonly hasPlayers?: () => boolean
+  /** Whether other servers, whose rules may be newer, run this room at other times. */
+  readonly isShared?: boolean
+}
+
+/** All that a rule has done through its context. */
+export interface Effects {
+  /** The code that it last gave to `reject`. */
+  readonly rejected: string | undefined
+  /** Whether it has read its draft or called anything with an effect. */
+  readonly isUsed: boolean
+  /** The state that its draft has become, or the one that it was given. */
+  readonly state: unknown
+  readonly timers: Room["timers"]
+  /** When the first timer that it has set is due. */
+  readonly dueAt: number
+  readonly entries: Collections
+  readonly writes: ReadonlyArray<EntryWrite> | undefined
 }
 
 /** Its parts are getters, so that a rule pays only for what it uses and can destructure them. */
@@ -23,19 +53,30 @@ export class Context {
 
   readonly #rules: Rules
   readonly #room: Room
+  readonly #state: unknown
   readonly #environment: Environment
   #random: Random | undefined
   #rejected: string | undefined
   #timers: Room["timers"]
-  #drafts: Record<string, EntriesDraft> | undefined
-  #writes: Array<EntryWrite> | undefined
+  #dueAt = Infinity
+  #isUsed = false
+  #draft: object | undefined
+  #entries: Record<string, EntriesDraft> | undefined
+  #log: WriteLog | undefined
 
-  constructor(rules: Rules, room: Room, environment: Environment, seat: Seat | undefined) {
+  constructor(
+    rules: Rules,
+    room: Room,
+    state: unknown,
+    environment: Environment,
+    seat: Seat | undefined
+  ) {
     this.version = room.version + 1
     this.seat = seat?.seat
     this.user = seat?.user ?? undefined
     this.#rules = rules
     this.#room = room
+    this.#state = state
     this.#environment = environment
     this.#timers = room.timers
   }
@@ -56,29 +97,39 @@ export class Context {
     return (this.#random ??= this.#environment.random(this.version))
   }
 
+  get draft(): object {
+    this.#isUsed = true
+    return (this.#draft ??= makeDraft(this.#state))
+  }
+
   get entries(): Record<string, EntriesDraft> {
-    const writes = (this.#writes ??= [])
-    return (this.#drafts ??= Record.map(
+    this.#isUsed = true
+    const log = (this.#log ??= { writes: [], settle: (value) => Context.settle(this, value) })
+    return (this.#entries ??= Record.map(
       this.#rules.entries,
-      (codec, name) => new EntriesDraft(this.#room.entries[name]!, name, codec, writes)
+      (schema, name) => new EntriesDraft(this.#room.entries[name]!, name, schema, log)
     ))
   }
 
   get schedule(): (timer: string, delay: unknown) => void {
     return (timer, delay) => {
+      this.#isUsed = true
       this.#checkTimer(timer)
       const dueAt = Math.ceil(this.now + Math.max(0, millisOf(delay) ?? NaN))
       if (!Number.isSafeInteger(dueAt)) {
         throw new TypeError(`schedule needs a delay such as "10 seconds" or 500, got ${delay}`)
       }
       this.#timers = { ...this.#timers, [timer]: dueAt }
+      this.#dueAt = Math.min(this.#dueAt, dueAt)
     }
   }
 
   get cancel(): (timer: string) => void {
     return (timer) => {
-      this.#checkTimer(timer)
+      this.#isUsed = true
+      // A room may still hold a timer that the machine no longer declares.
       if (Object.hasOwn(this.#timers, timer)) this.#timers = Record.remove(this.#timers, timer)
+      else this.#checkTimer(timer)
     }
   }
 
@@ -90,22 +141,22 @@ export class Context {
 
   // Static, so that they are no part of what a rule is given.
 
-  /** The code that the rule last gave to `reject`. */
-  static rejected(context: Context): string | undefined {
-    return context.#rejected
+  /** Frees a value of the parts of the draft that it may hold. */
+  static settle(context: Context, value: unknown): unknown {
+    return context.#draft === undefined ? value : withoutDrafts(value)
   }
 
-  static timers(context: Context): Room["timers"] {
-    return context.#timers
-  }
-
-  static writes(context: Context): ReadonlyArray<EntryWrite> | undefined {
-    return context.#writes?.length ? context.#writes : undefined
-  }
-
-  static collections(context: Context): Collections {
-    return context.#writes?.length
-      ? Record.map(context.entries, (draft) => draft.tree)
-      : context.#room.entries
+  /** Call this once, when the rule has returned. */
+  static finish(context: Context): Effects {
+    const writes = context.#log?.writes.length ? context.#log.writes : undefined
+    return {
+      rejected: context.#rejected,
+      isUsed: context.#isUsed,
+      state: context.#draft === undefined ? context.#state : finishDraft(context.#draft),
+      timers: context.#timers,
+      dueAt: context.#dueAt,
+      entries: writes ? Record.map(context.entries, EntriesDraft.result) : context.#room.entries,
+      writes
+    }
   }
 }

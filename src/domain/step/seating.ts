@@ -1,85 +1,61 @@
-/** The part of the step that makes rooms and hands out their seats. */
-import { Record, Result } from "effect"
-import { Misfit } from "../values/codec.ts"
-import { InvalidInput, type RoomError, RoomFull } from "../errors.ts"
-import { limits } from "../limits.ts"
-import { dropReceipts, findReceipt, keyReused } from "../receipts.ts"
-import type { Answers, Player, Requests, Seated } from "../request.ts"
+/** The part of the step that hands out seats and takes them back. */
+import { Result } from "effect"
+import { RoomFull } from "../errors.ts"
+import { dropReceipts } from "../receipts.ts"
+import type { Outcome, Player, Requests, Seated } from "../request.ts"
 import { isSameHash, type Room, type Seat, seatOf, SEATS } from "../room.ts"
-import { isSeatCount } from "../machine/rules.ts"
-import { roomOver, type Transition } from "./transition.ts"
-import { emptyTree } from "../values/tree.ts"
+import { checkedView } from "../views.ts"
+import { roomOver } from "./run-rule.ts"
+import type { Transition } from "./transition.ts"
 
-export const create = (
-  transition: Transition,
-  request: Requests["Create"]
-): Result.Result<Answers["Create"], RoomError> => {
-  const { rules, environment } = transition
-  const { retry } = request
-  if (transition.room !== undefined) {
-    const receipt = retry && findReceipt(transition.room.receipts, "operator", retry.key)
-    if (receipt !== undefined && receipt.mark !== retry?.mark) return Result.fail(keyReused())
-    return Result.succeed({
-      created: receipt !== undefined,
-      capacity: transition.room.seats.length
-    })
-  }
-  const { seats = 0, init } = rules.definition
-  let options: unknown
-  let capacity: number
-  try {
-    options = rules.options.decode(request.options ?? {})
-    capacity = typeof seats === "number" ? seats : seats(options)
-    if (typeof seats !== "number" && !isSeatCount(capacity)) {
-      throw new RangeError(`A room has 1 to ${limits.seats} seats, not ${capacity}`)
-    }
-  } catch (cause) {
-    return cause instanceof Misfit
-      ? Result.fail(new InvalidInput({ message: cause.message, field: cause.field }))
-      : transition.fault("seats", cause)
-  }
+const withSeat = (room: Room, place: number, seat: Seat | undefined): Room => ({
+  ...room,
+  seats: room.seats.with(place, seat),
+  taken: room.taken + (seat ? 1 : 0) - (room.seats[place] ? 1 : 0)
+})
 
-  const blank: Room = {
-    version: -1,
-    state: undefined,
-    stateJson: null,
-    entries: Record.map(rules.entries, () => emptyTree<string, unknown>()),
-    seats: Array.from({ length: capacity }, () => undefined),
-    timers: {},
-    receipts: {},
-    private: request.private,
-    over: false,
-    createdAt: environment.now,
-    changedAt: environment.now,
-    wakeAt: Infinity
-  }
-  const proposal = transition.propose("init", blank, undefined, true, (context) => {
-    context.options = options
-    return { state: init(context as never) }
-  })
-  return Result.map(proposal, (accepted) => {
-    transition.accept(accepted, "create", null, undefined, request.options)
-    if (retry !== undefined) transition.remember("operator", retry, { version: 0, reply: null })
-    return { created: true, capacity }
-  })
-}
-
-/** Makes `room` the transition's room, with `seat` put at its place or the place freed. */
-export const setSeat = (
-  transition: Transition,
-  room: Room,
-  place: number,
+/** A seat is saved under its token's hash, which lets a retried quick match find its room. */
+const saveSeat = (
+  { writes }: Transition,
+  before: Seat | undefined,
   seat: Seat | undefined
 ): void => {
-  // A seat is saved under its token's hash, which lets a retried quick match find its room.
-  const before = room.seats[place]
   if (before !== undefined && before.tokenHash !== seat?.tokenHash) {
-    transition.writes.push({ collection: SEATS, key: before.tokenHash, value: undefined })
+    writes.push({ collection: SEATS, key: before.tokenHash, value: undefined })
   }
-  if (seat !== undefined) {
-    transition.writes.push({ collection: SEATS, key: seat.tokenHash, value: seat })
-  }
-  transition.room = { ...room, seats: room.seats.with(place, seat) }
+  if (seat !== undefined) writes.push({ collection: SEATS, key: seat.tokenHash, value: seat })
+}
+
+/** Changes what no view can show of a taken seat in the transition's room. */
+export const updateSeat = (transition: Transition, seat: Seat): void => {
+  const room = transition.room!
+  saveSeat(transition, room.seats[seat.seat], seat)
+  transition.room = withSeat(room, seat.seat, seat)
+}
+
+/** Takes or frees a seat, if the machine's rule for that agrees. */
+const changeSeat = (
+  transition: Transition,
+  room: Room,
+  kind: "join" | "leave",
+  seat: Seat
+): Outcome<Room> => {
+  const label = `${kind} rule`
+  const rule = transition.rules.definition[kind]
+  const [before, after] = kind === "join" ? [undefined, seat] : [seat, undefined]
+  const proposal = transition.guarded({ rule: label, seat: seat.seat }, () =>
+    transition.propose(withSeat(room, seat.seat, after), {
+      label,
+      seat,
+      always: true,
+      run: (state, context) => (rule === undefined ? {} : rule(state, context as never))
+    })
+  )
+  return Result.map(proposal, (accepted) => {
+    transition.accept(accepted, { kind, name: null, seat: seat.seat, input: null })
+    saveSeat(transition, before, after)
+    return accepted.room
+  })
 }
 
 const seated = (room: Room, { seat, hold }: Seat, view: Seated["view"]): Seated => ({
@@ -90,14 +66,10 @@ const seated = (room: Room, { seat, hold }: Seat, view: Seated["view"]): Seated 
   over: room.over
 })
 
-const takeOver = (
-  transition: Transition,
-  room: Room,
-  seat: Seat
-): Result.Result<Seated, RoomError> =>
+const takeOver = (transition: Transition, room: Room, seat: Seat): Outcome<Seated> =>
   Result.map(transition.view(room, seat.seat), (view) => {
     const held = { ...seat, hold: seat.hold + 1 }
-    setSeat(transition, room, seat.seat, held)
+    updateSeat(transition, held)
     return seated(room, held, view)
   })
 
@@ -105,7 +77,7 @@ export const join = (
   transition: Transition,
   room: Room,
   { tokenHash, user }: Requests["Join"]
-): Result.Result<Seated, RoomError> => {
+): Outcome<Seated> => {
   const own = room.seats.find(
     (seat) =>
       seat !== undefined &&
@@ -117,43 +89,26 @@ export const join = (
   if (place < 0) return Result.fail(new RoomFull({ message: "This room has no free seat." }))
 
   const seat: Seat = { seat: place, tokenHash, user, hold: 0, acted: false }
-  const rule = transition.rules.definition.join
-  const proposal = transition.propose("join rule", room, seat, true, (context) =>
-    rule === undefined ? {} : rule(room.state, context as never)
-  )
-  return Result.flatMap(proposal, (accepted) =>
-    Result.map(transition.view(accepted.room, place), (view) => {
-      transition.accept(accepted, "join", null, seat, null)
-      setSeat(transition, accepted.room, place, seat)
-      return seated(accepted.room, seat, view)
-    })
+  return Result.map(changeSeat(transition, room, "join", seat), (joined) =>
+    seated(joined, seat, checkedView(joined, place)!)
   )
 }
 
-export const resume = (
-  transition: Transition,
-  room: Room,
-  player: Player
-): Result.Result<Seated, RoomError> =>
+export const resume = (transition: Transition, room: Room, player: Player): Outcome<Seated> =>
   Result.flatMap(seatOf(room, player), (seat) => takeOver(transition, room, seat!))
 
 export const leave = (
   transition: Transition,
   room: Room,
   { player, unlessActed }: Requests["Leave"]
-): Result.Result<null, RoomError> =>
+): Outcome<null> =>
   Result.flatMap(seatOf(room, player), (found) => {
     const seat = found!
     // A finished room keeps its seats, so that a player can come back to see the result.
     if (room.over || (unlessActed && seat.acted)) return Result.succeed(null)
-    const rule = transition.rules.definition.leave
-    const proposal = transition.propose("leave rule", room, seat, true, (context) =>
-      rule === undefined ? {} : rule(room.state, context as never)
-    )
-    return Result.map(proposal, (accepted) => {
-      transition.accept(accepted, "leave", null, seat, null)
-      const receipts = dropReceipts(room.receipts, seat.seat, transition.writes)
-      setSeat(transition, { ...accepted.room, receipts }, seat.seat, undefined)
+    return Result.map(changeSeat(transition, room, "leave", seat), (left) => {
+      const receipts = dropReceipts(left.receipts, seat.seat, transition.writes)
+      transition.room = { ...left, receipts }
       return null
     })
   })

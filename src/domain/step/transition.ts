@@ -1,14 +1,16 @@
-/** What one step makes: the next room, and what to save and log. It runs the machine's rules. */
-import { Predicate, Result } from "effect"
-import { Context, type Environment } from "./context.ts"
+/** What one step makes: the next room, and what to save and log. */
+import { Result } from "effect"
 import type { EntryWrite } from "../entries.ts"
-import { Rejected, RoomOver, RuleFailed, StateTooLarge } from "../errors.ts"
-import { freeze, isLargerThan, type Json, toJson } from "../values/json.ts"
-import { limits } from "../limits.ts"
-import { addReceipt, type Owner, type SavedAnswer } from "../receipts.ts"
-import type { Retry, Change } from "../request.ts"
-import { type Room, type Seat, viewOf } from "../room.ts"
+import { type RoomError, RuleFailed } from "../errors.ts"
 import type { Rules } from "../machine/rules.ts"
+import { addReceipt, type Owner, type SavedAnswer } from "../receipts.ts"
+import type { Change, Outcome, Retry } from "../request.ts"
+import type { Room } from "../room.ts"
+import { closeLists } from "../values/freeze.ts"
+import type { Json } from "../values/json.ts"
+import { viewOf, viewsAfter } from "../views.ts"
+import type { Activity, Environment } from "./context.ts"
+import { type Proposal, type RuleRun, runRule } from "./run-rule.ts"
 
 /** A rule that threw or returned something unfit. */
 export interface Fault {
@@ -17,44 +19,15 @@ export interface Fault {
   readonly cause: unknown
 }
 
-/** What a rule would do to a room. It has no effect until the transition accepts it. */
-export interface Proposal {
-  readonly room: Room
-  readonly writes: ReadonlyArray<EntryWrite> | undefined
-  readonly reply: Json
-}
-
-export type RuleError = Rejected | RuleFailed | StateTooLarge | RoomOver
-
-export const rejected = (code: string, details: Json): Rejected =>
-  new Rejected({ message: `Rejected: ${code}`, code, details })
-
-export const roomOver = (): RoomOver => new RoomOver({ message: "This room is over." })
-
 export const ruleFailed = (rules: Rules, rule: string): RuleFailed =>
   new RuleFailed({
     message: `The ${rule} of "${rules.name}" failed and changed nothing. The server's log says why.`
   })
 
-/** When a room is to be removed. */
-export const expiresAt = (rules: Rules, over: boolean, changedAt: number): number =>
-  Math.ceil(changedAt + (over ? rules.retainFinishedMs : rules.retainUnfinishedMs))
+/** What V8 says when a frozen value is written to, which does not tell what to do instead. */
+const FROZEN = /read only property|not extensible|Cannot delete property/
 
-export const earliest = (timers: Room["timers"], atLatest: number): number => {
-  for (const name in timers) atLatest = Math.min(atLatest, timers[name]!)
-  return atLatest
-}
-
-const checkOutcome = (outcome: unknown): Record<string, unknown> => {
-  if (Predicate.isObject(outcome) && !(outcome instanceof Promise)) {
-    if (typeof outcome["rejected"] === "string") return outcome
-    let stray: string | undefined
-    for (const key in outcome) if (key !== "state" && key !== "reply") stray = key
-    if (stray === undefined) return outcome
-    throw new TypeError(`A rule returned the unknown key "${stray}". Did you mean { state: … }?`)
-  }
-  throw new TypeError("A rule must return { state }, { reply }, both, {} or reject(…), at once")
-}
+const ADVICE = "\nWhat a room holds is frozen. Return a changed copy, or change context.draft."
 
 export class Transition {
   readonly rules: Rules
@@ -62,9 +35,13 @@ export class Transition {
   room: Room | undefined
   /** Whether the room that the step began with is gone, with all that was saved for it. */
   removed = false
+  /** Whether what the room no longer holds must now leave the store as well. */
+  purges = false
   readonly writes: Array<EntryWrite> = []
-  readonly events: Array<Change> = []
+  readonly changes: Array<Change> = []
   readonly faults: Array<Fault> = []
+  /** What the operator should hear of, though nothing has failed. */
+  readonly warnings: Array<string> = []
 
   constructor(rules: Rules, room: Room | undefined, environment: Environment) {
     this.rules = rules
@@ -72,112 +49,66 @@ export class Transition {
     this.environment = environment
   }
 
-  /**
-   * Runs one rule on `room` and checks what it returns. If the rule changes nothing, the proposal
-   * holds the same room, unless `always` asks for a new version all the same.
-   */
-  propose(
-    rule: string,
-    room: Room,
-    seat: Seat | undefined,
-    always: boolean,
-    run: (context: Context) => unknown
-  ): Result.Result<Proposal, RuleError> {
-    const { rules, environment } = this
+  /** Runs all of the machine's code for one request or timer. */
+  guarded<A>(activity: Activity, run: () => Outcome<A>): Outcome<A> {
+    const { guard } = this.environment
     try {
-      const context = new Context(rules, room, environment, seat)
-      const outcome = checkOutcome(run(context))
-      if (typeof outcome["rejected"] === "string") {
-        return Result.fail(rejected(outcome["rejected"], toJson(outcome["details"])))
-      }
-      const unreturned = Context.rejected(context)
-      if (unreturned !== undefined) {
-        throw new TypeError(`A rule called reject("${unreturned}") but did not return its result`)
-      }
-      const reply = toJson(outcome["reply"])
-      const state = outcome["state"] === undefined ? room.state : outcome["state"]
-      const writes = Context.writes(context)
-      const scheduled = Context.timers(context)
-      if (!always && state === room.state && writes === undefined && scheduled === room.timers) {
-        return Result.succeed({ room, writes, reply })
-      }
-      if (room.over) return Result.fail(roomOver())
-
-      let { stateJson } = room
-      if (state !== room.state || room.version < 0) {
-        stateJson = rules.state.encode(state)
-        if (isLargerThan(stateJson, limits.stateBytes)) return this.tooLarge(rule)
-        freeze(state)
-      }
-      const over = rules.definition.over?.(state) === true
-      const timers = over ? {} : scheduled
-      const { now } = environment
-      const next: Room = {
-        version: context.version,
-        state,
-        stateJson,
-        entries: Context.collections(context),
-        seats: room.seats,
-        timers,
-        receipts: room.receipts,
-        private: room.private,
-        over,
-        createdAt: room.createdAt,
-        changedAt: now,
-        wakeAt: earliest(timers, Math.min(room.wakeAt, expiresAt(rules, over, now)))
-      }
-      return Result.succeed({ room: next, writes, reply })
+      return guard === undefined ? run() : guard(activity, run)
     } catch (cause) {
-      return this.fault(rule, cause)
+      return this.fault(activity.rule, cause)
+    }
+  }
+
+  /**
+   * Runs one rule, and every view of the room that it would leave. `room` is the transition's, with
+   * what the request itself changes, such as a seat that is taken.
+   */
+  propose(room: Room, rule: RuleRun): Result.Result<Proposal, RoomError> {
+    const { rules, environment } = this
+    let culprit = rule.label
+    try {
+      const proposal = runRule(rules, room, environment, rule)
+      if ("_tag" in proposal) {
+        if (proposal._tag === "StateTooLarge") this.faults.push({ rule: culprit, cause: proposal })
+        return Result.fail(proposal)
+      }
+      if (proposal.room === room) return Result.succeed(proposal)
+      culprit = "view"
+      const views = viewsAfter(rules, this.room ?? room, proposal.room)
+      return Result.succeed({ ...proposal, room: { ...proposal.room, views } })
+    } catch (cause) {
+      return this.fault(culprit, cause)
     }
   }
 
   accept(
-    proposal: Proposal,
-    kind: Change["kind"],
-    name: string | null,
-    seat: Seat | undefined,
-    input: unknown
+    { room, writes }: Proposal,
+    { kind, name, seat, input }: Omit<Change, "version" | "at">
   ): void {
-    const { room, writes } = proposal
     this.room = room
     if (writes !== undefined) for (const write of writes) this.writes.push(write)
-    this.events.push({
-      version: room.version,
-      at: this.environment.now,
-      kind,
-      name,
-      seat: seat?.seat ?? null,
-      // The input has passed its schema's JSON codec.
-      input: (input ?? null) as Json
-    })
+    this.changes.push({ version: room.version, at: this.environment.now, kind, name, seat, input })
   }
 
   /** Gives the transition's room a receipt, which is saved in the same commit as the change. */
   remember(owner: Owner, { key, mark }: Retry, answer: SavedAnswer): void {
     const room = this.room!
     const issued = { owner, key, mark, answer, at: this.environment.now }
-    this.room = { ...room, receipts: addReceipt(room.receipts, issued, this.writes) }
+    const receipts = addReceipt(room.receipts, issued, this.writes)
+    this.room = { ...room, receipts, wakeAt: Math.min(room.wakeAt, receipts.purgeAt) }
   }
 
-  view(room: Room, seat: number | undefined): Result.Result<Json, RuleFailed> {
-    try {
-      return Result.succeed(viewOf(this.rules, room, seat))
-    } catch (cause) {
-      return this.fault("view", cause)
-    }
+  view(room: Room, seat: number | undefined): Outcome<Json> {
+    return this.guarded({ rule: "view", seat }, () =>
+      Result.succeed(viewOf(this.rules, room, seat))
+    )
   }
 
   fault(rule: string, cause: unknown): Result.Result<never, RuleFailed> {
+    // An async rule goes on after it has failed.
+    if (this.room !== undefined) closeLists(this.room.state.openLists)
+    if (cause instanceof Error && FROZEN.test(cause.message)) cause.message += ADVICE
     this.faults.push({ rule, cause })
     return Result.fail(ruleFailed(this.rules, rule))
-  }
-
-  private tooLarge(rule: string): Result.Result<never, StateTooLarge> {
-    const error = new StateTooLarge({
-      message: `A room's state may take 1 MiB at most. Keep data that grows in "entries".`
-    })
-    this.faults.push({ rule, cause: error })
-    return Result.fail(error)
   }
 }

@@ -2,7 +2,7 @@
 import { Result, Schema, SchemaAST, SchemaIssue, SchemaParser } from "effect"
 import { SchemaJITCompiler } from "effect/schema"
 import { InvalidInput } from "../errors.ts"
-import { isSameJson, type Json } from "./json.ts"
+import type { Json } from "./json.ts"
 
 /** A schema that needs no services. */
 export type PureSchema<Type = unknown> = Schema.ConstraintCodec<Type, unknown>
@@ -42,7 +42,7 @@ const explained =
     }
   }
 
-const makeCodec = (
+export const makeCodec = (
   subject: string,
   schema: PureSchema,
   options?: SchemaAST.ParseOptions
@@ -78,25 +78,4 @@ export const decoderFor = <Type>(
       return Result.fail(new InvalidInput({ message: error.message, field: error.field }))
     }
   }
-}
-
-/** For what is saved. An unknown field is an error, because dropping it would lose data. */
-export const storedCodec = (subject: string, schema: PureSchema): Codec => {
-  const strict = makeCodec(subject, schema, { onExcessProperty: "error" })
-  const lenient = makeCodec(subject, schema)
-  // Looking for unknown fields takes most of the time. A value that comes through whole has none.
-  let isPlain = true
-  const encode = (value: unknown): Json => {
-    if (!isPlain) return strict.encode(value)
-    try {
-      const json = lenient.encode(value)
-      if (isSameJson(value, json)) return json
-    } catch {
-      // The strict codec has the last word.
-    }
-    const checked = strict.encode(value)
-    isPlain = false
-    return checked
-  }
-  return { ...strict, encode }
 }

@@ -1,7 +1,8 @@
 /** JSON values: reading them from clients, and checking those that rules hand back. */
-import { Predicate, Result, type Schema } from "effect"
+import { Result, type Schema } from "effect"
 import { InvalidInput, messageOf } from "../errors.ts"
 import { limits } from "../limits.ts"
+import { align, type List, readable } from "./align.ts"
 
 export type Json = Schema.Json
 
@@ -25,38 +26,97 @@ export const parseJson = (text: string): Result.Result<Json, InvalidInput> => {
     : Result.succeed(value)
 }
 
-const isPlainObject = (value: object): value is Record<string, unknown> => {
+export type Fields = Readonly<Record<string, unknown>>
+
+export const isPlainObject = (value: unknown): value is Fields => {
+  if (typeof value !== "object" || value === null) return false
   const prototype = Object.getPrototypeOf(value)
   return prototype === Object.prototype || prototype === null
 }
 
-/** Throws on what JSON would silently change. Returns whether an `undefined` must be dropped. */
-const holdsUndefined = (value: unknown): boolean => {
-  if (value === undefined) return true
-  if (value === null || typeof value === "string" || typeof value === "boolean") return false
-  if (typeof value === "number" && Number.isFinite(value)) return false
-  let found = false
-  if (Array.isArray(value)) {
-    for (const item of value) found = holdsUndefined(item) || found
-  } else if (typeof value === "object" && isPlainObject(value)) {
-    for (const key in value) found = holdsUndefined(value[key]) || found
-  } else {
-    const kind = typeof value === "number" ? value : `a ${Object(value).constructor?.name}`
-    throw new TypeError(`Only plain JSON can be sent to clients, but this holds ${kind}`)
+/** A field, unless it is only inherited, as `constructor` is. */
+export const own = (fields: Fields, key: string): unknown =>
+  Object.hasOwn(fields, key) ? fields[key] : undefined
+
+/** Whether `fields` has this very value as its own. It spares most fields the test of ownership. */
+export const holds = (fields: Fields, key: string, value: unknown): boolean =>
+  Object.is(fields[key], value) &&
+  ((value !== undefined && typeof value !== "function" && key !== "__proto__") ||
+    Object.hasOwn(fields, key))
+
+/** From so many children on, what was worked out for a node is worth remembering. */
+export const LARGE_NODE = 32
+
+/** The large nodes that `toJson` has seen, so that a part which many views share is checked once. */
+const checked = new WeakMap<object, { readonly json: Json; readonly children: number }>()
+
+const NO_FIELDS: Fields = {}
+
+const listToJson = (list: List, before: List, depth: number): Json => {
+  const items = readable(list)
+  let copy: Array<unknown> | undefined
+  for (const { from, removed, to, added } of align(before, items)) {
+    for (let at = 0; at < added; at++) {
+      const json = nodeToJson(items[to + at], at < removed ? before[from + at] : undefined, depth)
+      if (json !== items[to + at]) (copy ??= [...items])[to + at] = json
+    }
   }
-  return found
+  const json = (copy ?? list) as Json
+  if (list.length >= LARGE_NODE) checked.set(list, { json, children: list.length })
+  return json
 }
 
-/** A view or a reply exactly as a client will read it. Throws if it is not plain JSON. */
-export const toJson = (value: unknown): Json => {
-  if (value === undefined) return null
-  return holdsUndefined(value) ? JSON.parse(JSON.stringify(value)) : (value as Json)
+const fieldsToJson = (fields: Fields, before: Fields, depth: number): Json => {
+  let copy: Record<string, unknown> | undefined
+  let children = 0
+  for (const key in fields) {
+    const child = fields[key]
+    if (child === undefined) {
+      delete (copy ??= { ...fields })[key]
+      continue
+    }
+    children++
+    if (holds(before, key, child)) continue
+    const json = nodeToJson(child, own(before, key), depth)
+    if (json !== child) (copy ??= { ...fields })[key] = json
+  }
+  const json = (copy ?? fields) as Json
+  if (children >= LARGE_NODE) checked.set(fields, { json, children })
+  return json
 }
+
+const nodeToJson = (value: unknown, before: unknown, depth: number): Json => {
+  if (value === undefined || value === null) return null
+  if (typeof value === "string" || typeof value === "boolean") return value
+  if (typeof value === "number" && Number.isFinite(value)) return value
+  if (typeof value === "object") {
+    if (value === before) return value as Json
+    const known = checked.get(value)
+    if (known !== undefined) return known.json
+    if (depth > limits.valueDepth) throw tooDeep()
+    if (Array.isArray(value)) {
+      return listToJson(value, Array.isArray(before) ? readable(before) : [], depth + 1)
+    }
+    if (isPlainObject(value)) {
+      return fieldsToJson(value, isPlainObject(before) ? before : NO_FIELDS, depth + 1)
+    }
+  }
+  const kind = typeof value === "number" ? value : `a ${Object(value).constructor?.name}`
+  throw new TypeError(`Only plain JSON can be sent to clients, but this holds ${kind}`)
+}
+
+export const tooDeep = (): RangeError =>
+  new RangeError(`A value is nested more than ${limits.valueDepth} levels deep, or holds itself`)
+
+/**
+ * A view or a reply exactly as a client will read it. Throws if it is not plain JSON. What it shares
+ * with `before`, an earlier result, is not looked at again.
+ */
+export const toJson = (value: unknown, before?: Json): Json => nodeToJson(value, before, 1)
 
 /** Whether two values are one, or plain objects whose fields are, in the same order. */
 export const isShallowCopy = (a: unknown, b: unknown): boolean => {
   if (a === b) return true
-  if (!Predicate.isObject(a) || !Predicate.isObject(b)) return false
   if (!isPlainObject(a) || !isPlainObject(b)) return false
   const keys = Object.keys(b)
   let index = 0
@@ -64,63 +124,36 @@ export const isShallowCopy = (a: unknown, b: unknown): boolean => {
   return index === keys.length
 }
 
-/** Whether `value` is plain JSON, and equal to `json`. */
-export const isSameJson = (value: unknown, json: unknown): boolean => {
-  if (value === json) return true
-  if (Array.isArray(value)) {
-    if (!Array.isArray(json) || json.length !== value.length) return false
-    for (let at = 0; at < value.length; at++) if (!isSameJson(value[at], json[at])) return false
-    return true
+/** The least that a value's text can take in JSON, or once that reaches `enough`, some such length. */
+export const lengthAtLeast = (value: unknown, enough = Infinity): number => {
+  if (typeof value === "string") return value.length + 2
+  if (typeof value !== "object" || value === null) return 1
+  if (ArrayBuffer.isView(value)) return value.byteLength
+  let length = 1
+  if (Array.isArray(value) || value instanceof Map || value instanceof Set) {
+    for (const item of value) {
+      if ((length += 1 + lengthAtLeast(item, enough - length)) >= enough) break
+    }
+    return length
   }
-  if (!Predicate.isObject(value) || !Predicate.isObject(json) || !isPlainObject(value)) return false
-  let keys = 0
+  // Merely to list the keys of a large object takes long.
+  if (enough < Infinity && 4 * (checked.get(value)?.children ?? 0) >= enough) return enough
   for (const key in value) {
-    if (json[key] === undefined || !isSameJson(value[key], json[key])) return false
-    keys++
+    length += key.length + 4 + lengthAtLeast((value as Fields)[key], enough - length)
+    if (length >= enough) break
   }
-  for (const _ in json) keys--
-  return keys === 0
-}
-
-/** An upper bound on the bytes of a value's JSON text, far cheaper to get than the text. */
-const bytesAtMost = (value: unknown): number => {
-  if (typeof value === "string") return 6 * value.length + 3
-  if (typeof value !== "object" || value === null) return 26
-  let bytes = 3
-  if (Array.isArray(value)) {
-    for (const item of value) bytes += bytesAtMost(item)
-  } else if (isPlainObject(value)) {
-    for (const key in value) bytes += bytesAtMost(key) + bytesAtMost(value[key])
-  }
-  return bytes
+  return length
 }
 
 const utf8 = new TextEncoder()
 
-/** Whether a value's JSON text takes more than `bytes` in UTF-8. */
-export const isLargerThan = (value: Json, bytes: number): boolean =>
-  bytesAtMost(value) > bytes && utf8.encode(JSON.stringify(value)).length > bytes
+/** How many bytes a value's JSON text takes in UTF-8. */
+export const bytesOf = (value: Json): number => utf8.encode(JSON.stringify(value)).length
 
 /** JSON text that is the same for equal values, whatever the order of their keys. */
 export const canonicalJson = (value: unknown): string =>
   JSON.stringify(value, (_, item: unknown) =>
-    typeof item === "object" && item !== null && isPlainObject(item)
+    isPlainObject(item)
       ? Object.fromEntries(Object.entries(item).sort(([a], [b]) => (a < b ? -1 : 1)))
       : item
   )
-
-/**
- * Freezes arrays and plain objects, deeply, so that a rule cannot change a saved room in place.
- * Parts that are frozen already are skipped: the cost follows what a rule changed.
- */
-export const freeze = <A>(value: A): A => {
-  if (typeof value !== "object" || value === null || Object.isFrozen(value)) return value
-  if (Array.isArray(value)) {
-    for (const item of value) freeze(item)
-  } else if (isPlainObject(value)) {
-    for (const key in value) freeze(value[key])
-  } else {
-    return value
-  }
-  return Object.freeze(value)
-}

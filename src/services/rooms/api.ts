@@ -97,7 +97,7 @@ export interface RoomsApi {
   readonly listAll: (
     machine: string,
     page: { readonly after?: string | undefined; readonly limit: number }
-  ) => Answer<ReadonlyArray<RoomSummary & { readonly id: string }>>
+  ) => Answer<ReadonlyArray<OpenRoom & Pick<RoomSummary, "wakeAt">>>
   readonly inspect: (address: Address) => Answer<Inspection>
   /** The events before a version, newest first. */
   readonly history: (

@@ -76,6 +76,8 @@ const make = Effect.gen(function* () {
       randomFor: entropy.forRoom,
       fork: (effect, scope) => void Fiber.runIn(runFork(effect), scope),
       onFault: logFault,
+      onWarning: ({ machine, id }, warning) =>
+        void runFork(Effect.annotateLogs(Effect.logWarning(warning), { machine, room: id })),
       onCommit: (address, room, events) => {
         for (const listener of listeners) listener(address, room, events)
       },

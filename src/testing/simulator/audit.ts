@@ -1,7 +1,7 @@
 /** Finds the faults of the rules themselves, by running a history's requests one at a time. */
 import { Result } from "effect"
 import { messageOf } from "../../domain/errors.ts"
-import { freeze } from "../../domain/values/json.ts"
+import { freeze } from "../../domain/values/freeze.ts"
 import type { Room } from "../../domain/room.ts"
 import type { CommandRule, Rules } from "../../domain/machine/rules.ts"
 import { step } from "../../domain/step/step.ts"
@@ -10,11 +10,6 @@ import { brokenInvariant } from "../invariants.ts"
 import { withAmbient } from "./ambient.ts"
 import { apply, beginning, type History, roomText, type Subject } from "./model.ts"
 import type { Problem } from "./script.ts"
-
-const MUTATION = "Rules must leave what they are given as it is, and return a changed copy."
-
-/** What V8 says when a frozen value is written to. */
-const FROZEN = /read only property|not extensible|Cannot delete property/
 
 const withFrozenInputs = (rules: Rules): Rules => ({
   ...rules,
@@ -26,15 +21,14 @@ const withFrozenInputs = (rules: Rules): Rules => ({
   )
 })
 
-const problemOf = ({ rule, cause }: Fault): Problem => {
-  const thrown = messageOf(cause)
-  const hint = FROZEN.test(thrown) ? `\n${MUTATION}` : ""
-  return { kind: `fault in ${rule}`, message: `The ${rule} failed: ${thrown}${hint}` }
-}
+const problemOf = ({ rule, cause }: Fault): Problem => ({
+  kind: `fault in ${rule}`,
+  message: `The ${rule} failed: ${messageOf(cause)}`
+})
 
 /** The rules that ran in a step. */
-const labelOf = ({ events }: Transition, otherwise: string): string =>
-  events
+const labelOf = ({ changes }: Transition, otherwise: string): string =>
+  changes
     .map(({ kind, name }) =>
       name ? `${kind} "${name}"` : kind === "create" ? "init" : `${kind} rule`
     )
@@ -64,11 +58,8 @@ interface Trace {
 const trace = (subject: Subject, history: History): Trace => {
   const { rules, id, random } = subject
   const results: Trace["results"] = []
-  /** State that a rule has changed in place may no longer fit its schema. */
-  const textOf = (room: Room | undefined) =>
-    Result.getOrNull(Result.try(() => roomText(rules, room)))
   let ideal = beginning
-  let before = textOf(undefined)
+  let saved = roomText(rules, undefined)
   for (const { input } of history) {
     const { request, now } = input
     if (request === undefined) continue
@@ -83,14 +74,9 @@ const trace = (subject: Subject, history: History): Trace => {
 
     const [fault] = transition.faults
     if (fault) return { results, problem: problemOf(fault) }
-    // Freezing does not protect a Map, a Set or a Date.
-    if (textOf(room) !== before) {
-      const message = `The ${label} changed the state or an entry in place.\n${MUTATION}`
-      return { results, problem: { kind: "mutation", message } }
-    }
-    if (state.room !== room) before = textOf(state.room)
+    if (state.room !== room) saved = roomText(rules, state.room)
     // The answer may hold a view, so the room is compared first.
-    results.push([label, `${before}`], ["view", `${views}`], [label, output])
+    results.push([label, saved], ["view", `${views}`], [label, output])
 
     const afterTimers =
       room && room.wakeAt <= now
@@ -99,7 +85,7 @@ const trace = (subject: Subject, history: History): Trace => {
     for (const checked of [afterTimers, changed]) {
       const broken = checked && brokenInvariant(rules, checked)
       if (broken === undefined) continue
-      const message = `${broken}\nThe state is ${JSON.stringify(checked!.stateJson)}`
+      const message = `${broken}\nThe state is ${JSON.stringify(checked!.state.json)}`
       return { results, problem: { kind: broken, message } }
     }
     ideal = state

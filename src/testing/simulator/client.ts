@@ -10,7 +10,7 @@ import {
   type Snapshot,
   SPECTATOR
 } from "../../domain/request.ts"
-import { viewOf } from "../../domain/room.ts"
+import { viewOf } from "../../domain/views.ts"
 import type { Joined } from "../../services/rooms/api.ts"
 import type { Rooms } from "../../services/rooms/rooms.ts"
 import { answerOf } from "./recorder.ts"

@@ -4,9 +4,9 @@ import { messageOf, OutcomeUnknown, StoreFailed } from "../../domain/errors.ts"
 import type { Address } from "../../domain/request.ts"
 import type { Room } from "../../domain/room.ts"
 import type { Rules } from "../../domain/machine/rules.ts"
-import { restoreRoom } from "../../domain/saved.ts"
+import { Restoring } from "../../domain/saved/restore.ts"
 import { makeMemoryStore } from "../../services/stores/memory.ts"
-import type { RoomWrite, Store } from "../../services/stores/store.ts"
+import { ABSENT, type RoomWrite, type Store } from "../../services/stores/store.ts"
 import { nextDue } from "../server.ts"
 import type { Mishap, Problem } from "./script.ts"
 
@@ -72,8 +72,7 @@ export class Disk {
     return {
       ...memory,
       commit: (writes) => this.commit(writes),
-      room: (address) => this.read(memory.room(address)),
-      entries: (address) => this.read(memory.entries(address)),
+      records: (address, after) => this.read(memory.records(address, after)),
       alarms: (machines, after, limit) => this.read(memory.alarms(machines, after, limit))
     }
   }
@@ -110,18 +109,24 @@ export class Disk {
   }
 
   private write(writes: ReadonlyArray<RoomWrite>): ReadonlyArray<RoomWrite> {
-    const { memory, address } = this
-    const [stale, stored, page] = Effect.runSync(
-      Effect.all([memory.commit(writes), memory.room(address), memory.entries(address)])
-    )
+    const stale = Effect.runSync(this.memory.commit(writes))
     try {
-      const restoring = stored && restoreRoom(this.rules, stored.body)
-      restoring?.add(page.entries)
-      this.saved.push(restoring?.finish())
+      this.saved.push(this.load())
     } catch (cause) {
       const message = `The saved room cannot be read back. ${messageOf(cause)}`
       this.events.onProblem({ kind: "unreadable", message })
     }
     return stale
+  }
+
+  private load(): Room | undefined {
+    const restoring = new Restoring(this.rules)
+    for (let after = ABSENT; ;) {
+      const { records, isLast } = Effect.runSync(this.memory.records(this.address, after))
+      if (records.length === 0) return undefined
+      for (const { body } of records) restoring.add(body)
+      if (isLast) return restoring.finish().room
+      after = records.at(-1)!.revision
+    }
   }
 }

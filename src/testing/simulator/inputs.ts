@@ -2,7 +2,8 @@
 import { Arbitrary, Array as Arrays, Effect, Result } from "effect"
 import type { Codec } from "../../domain/values/codec.ts"
 import { messageOf } from "../../domain/errors.ts"
-import { freeze, type Json } from "../../domain/values/json.ts"
+import { freeze } from "../../domain/values/freeze.ts"
+import type { Json } from "../../domain/values/json.ts"
 import type { Random } from "../../domain/random.ts"
 import type { Rules } from "../../domain/machine/rules.ts"
 

@@ -1,5 +1,4 @@
 /** Decides what was wrong with a run, if anything. A fault of the rules explains all others. */
-import { Misfit } from "../../domain/values/codec.ts"
 import type { Request } from "../../domain/request.ts"
 import { checkLinearizable, type Verdict } from "../linearizability.ts"
 import { audit } from "./audit.ts"
@@ -44,9 +43,9 @@ export const judge = (
   noticed: Problem | undefined
 ): { readonly problem: Problem | undefined; readonly isUndecided: boolean } => {
   const result = searchOrder(subject, history)
-  const ofRules = audit(subject, result?.verdict === "ok" ? result.order : history)
-  const ofServer = noticed ?? (result?.verdict === "illegal" ? explain(subject, result) : undefined)
-  return { problem: ofRules ?? ofServer, isUndecided: (result?.verdict ?? "unknown") === "unknown" }
+  const ofRules = audit(subject, result.verdict === "ok" ? result.order : history)
+  const ofServer = noticed ?? (result.verdict === "illegal" ? explain(subject, result) : undefined)
+  return { problem: ofRules ?? ofServer, isUndecided: result.verdict === "unknown" }
 }
 
 /** The lowest version in the answers to requests that were first made at `from` or later. */
@@ -70,14 +69,8 @@ const narrowed = (history: History): History =>
     return { ...call, input, end: call.start }
   })
 
-const searchOrder = (subject: Subject, history: History): Verdict<Asked, string> | undefined => {
-  try {
-    const model = modelOf(subject)
-    const likely = checkLinearizable(model, narrowed(history), { budget: BUDGET })
-    return likely.verdict === "ok" ? likely : checkLinearizable(model, history, { budget: BUDGET })
-  } catch (error) {
-    // A rule that changes state in place can leave a room that no longer fits its schema.
-    if (error instanceof Misfit) return undefined
-    throw error
-  }
+const searchOrder = (subject: Subject, history: History): Verdict<Asked, string> => {
+  const model = modelOf(subject)
+  const likely = checkLinearizable(model, narrowed(history), { budget: BUDGET })
+  return likely.verdict === "ok" ? likely : checkLinearizable(model, history, { budget: BUDGET })
 }

@@ -64,14 +64,21 @@ export const roomText = (rules: Rules, room: Room | undefined): string =>
       : {
           version: room.version,
           changedAt: room.changedAt,
-          state: rules.state.encode(room.state),
-          entries: Record.map(room.entries, (tree, name) =>
+          state: room.state.json,
+          entries: Record.map(room.entries, ({ tree }, name) =>
             tree.toArray().map(([key, value]) => [key, rules.entries[name]!.encode(value)])
           ),
           timers: room.timers,
           seats: room.seats.flatMap((seat) => seat ?? [])
         }
   )
+
+/** These are said before a receipt is looked for. */
+const NOT_REMEMBERED: ReadonlySet<RoomError["_tag"]> = new Set([
+  "RoomNotFound",
+  "InvalidToken",
+  "SeatTakenOver"
+])
 
 /** Applies one request. */
 export const apply = (
@@ -92,7 +99,7 @@ export const apply = (
   }
   const { transition, outcomes } = run(request)
   const answer = outcomes[0]!
-  const isVerdict = Result.isSuccess(answer) || answer.failure._tag === "Rejected"
+  const isVerdict = Result.isSuccess(answer) || !NOT_REMEMBERED.has(answer.failure._tag)
   const output = first !== undefined && isVerdict ? first : answerText(answer)
 
   let answers = transition.removed ? {} : ideal.answers

@@ -1,6 +1,6 @@
 /** Makes up a run's steps, one at a time, each to suit what the world has come to. */
 import type { Random } from "../../domain/random.ts"
-import { viewOf } from "../../domain/room.ts"
+import { viewOf } from "../../domain/views.ts"
 import type { Client } from "./client.ts"
 import { drawCommand, drawOptions } from "./inputs.ts"
 import type { Action, Step } from "./script.ts"

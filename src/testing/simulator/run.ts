@@ -105,6 +105,8 @@ export const runOnce = (system: System, seed: number, script?: ReadonlyArray<Ste
   withAmbient(1, () => {
     const world = new World(system, seed)
     const clients = Array.from({ length: MOST_CLIENTS }, () => new Client(world))
+    world.dropConnections = () =>
+      clients.forEach((each, client) => each.act({ do: "drop", client }))
     const steps: Array<Step> = []
     try {
       for (const step of script ?? plan(world, clients, seededRandom(`plan/${seed}`))) {

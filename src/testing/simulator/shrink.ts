@@ -1,5 +1,6 @@
 /** Makes a failing run as short and as plain as it can be while it fails in the same way. */
-import { freeze, type Json } from "../../domain/values/json.ts"
+import { freeze } from "../../domain/values/freeze.ts"
+import type { Json } from "../../domain/values/json.ts"
 import type { Run } from "./run.ts"
 import type { Step } from "./script.ts"
 

@@ -48,6 +48,7 @@ export class World {
     rejected: {}
   }
   readonly faults: Counts = {}
+  dropConnections: () => void = () => {}
   /** The first one that was found. */
   problem: Problem | undefined
 
@@ -106,6 +107,11 @@ export class World {
   wait(millis: number): number {
     const from = this.now
     this.run()
+    // A connected player would spare the room, and the model knows nothing of connections.
+    if (from + millis >= (this.disk.room?.changedAt ?? START) + this.rules.retainUnfinishedMs) {
+      this.dropConnections()
+      this.run()
+    }
     this.server.timeline.pass(millis, () => this.disk.dueAt, MOST_STOPS)
     return this.now - from
   }

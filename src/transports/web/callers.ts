@@ -62,8 +62,13 @@ const make = Effect.gen(function* () {
       const bearer = bearerOf(headers)
       const seat = seatIn(address, bearer ?? readCookie(headers, seatCookie(address.machine)))
       if (seat !== undefined) return Result.succeed(seat)
-      if (rules.operatorOnly || rules.commands.get(command ?? "")?.operatorOnly) {
+      const rule = rules.commands.get(command ?? "")
+      if (rules.operatorOnly || rule?.operatorOnly) {
         return Result.map(checkOperator(headers), () => OPERATOR)
+      }
+      // The operator may be repeating a command that a deploy has renamed.
+      if (command !== undefined && rule === undefined && Result.isSuccess(checkOperator(headers))) {
+        return Result.succeed(OPERATOR)
       }
       return bearer === undefined || isProvenOperator(headers)
         ? Result.succeed(SPECTATOR)

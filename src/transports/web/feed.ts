@@ -1,6 +1,7 @@
 /** Turns one watcher's views into frames: the whole view first, then patches where smaller. */
 import type { Snapshot } from "../../domain/request.ts"
-import { patchText } from "./patch.ts"
+import { lengthAtLeast } from "../../domain/values/json.ts"
+import { diff } from "../../domain/values/patch.ts"
 
 /** Where a feed's frames go. */
 export interface Outlet {
@@ -10,14 +11,14 @@ export interface Outlet {
 }
 
 const encode = (before: Snapshot | undefined, { version, over, view }: Snapshot): string => {
-  const whole = JSON.stringify(view)
-  if (before !== undefined) {
-    const patch = patchText(before.view, view, whole.length)
-    if (patch !== undefined) {
-      return `{"type":"patch","version":${version},"over":${over},"patch":${patch}}`
-    }
-  }
-  return `{"type":"view","version":${version},"over":${over},"view":${whole}}`
+  const patch = before && JSON.stringify(diff(before.view, view))
+  const isShorter =
+    patch !== undefined &&
+    (patch.length < lengthAtLeast(view, patch.length + 1) ||
+      patch.length < JSON.stringify(view).length)
+  return isShorter
+    ? `{"type":"patch","version":${version},"over":${over},"patch":${patch}}`
+    : `{"type":"view","version":${version},"over":${over},"view":${JSON.stringify(view)}}`
 }
 
 /** Watchers who see the same get the same snapshots in a row, so the last frame usually fits the next. */

@@ -16,13 +16,14 @@ import type { Rules } from "../../../domain/machine/rules.ts"
 import { step } from "../../../domain/step/step.ts"
 import { type Fault, ruleFailed } from "../../../domain/step/transition.ts"
 import type { Apply, Engine, Held } from "../../engines/engine.ts"
-import { ABSENT, type Store } from "../../stores/store.ts"
+import type { Store } from "../../stores/store.ts"
 import { Admission } from "./admission.ts"
 import { Watchers } from "./watchers.ts"
-import { type Answer, Batch, type Saved } from "../saving/batch.ts"
+import { type Answer, Batch, NOT_SAVED, type Saved } from "../saving/batch.ts"
 import type { CommitError, Committer, Pending } from "../saving/committer.ts"
 import { WaitList } from "./wait-list.ts"
 import { loadRoom } from "../saving/load.ts"
+import { isFolding, type Log } from "../saving/log.ts"
 
 /** What all the rooms of one machine share. */
 export interface RoomServices {
@@ -36,7 +37,8 @@ export interface RoomServices {
   /** Runs an effect that no caller's interruption may stop. */
   readonly fork: (effect: Effect.Effect<unknown>, scope: Scope.Scope) => void
   readonly onFault: (address: Address, fault: Fault) => void
-  readonly onCommit: (address: Address, room: Room | undefined, events: Array<Change>) => void
+  readonly onWarning: (address: Address, warning: string) => void
+  readonly onCommit: (address: Address, room: Room | undefined, changes: Array<Change>) => void
   /** Called when nobody uses a room that does not exist. */
   readonly onVacant: (room: LiveRoom) => void
 }
@@ -60,10 +62,12 @@ export class LiveRoom {
   readonly admission: Admission = new Admission(
     () => (this.open?.answers ?? 0) + (this.inFlight?.answers ?? 0)
   )
-  saved: Saved = { room: undefined, revision: ABSENT }
+  saved: Saved = NOT_SAVED
 
   private readonly shared: RoomServices
   private readonly random: (version: number) => Random
+  private readonly report = (fault: Fault): void => this.shared.onFault(this.address, fault)
+  private readonly hasPlayers = (): boolean => this.watchers.hasPlayers
   private readonly leavers = new WaitList()
   private apply: Apply<Requests, unknown, RoomError> | undefined
   /** Whether `saved` is known to be what the store has. */
@@ -71,6 +75,8 @@ export class LiveRoom {
   private loading: Deferred.Deferred<void, RoomError> | undefined
   /** Whether the next step starts from `saved`, and not from what the engine holds. */
   private rewind = true
+  /** Set once someone waits to close the room. A fold then stops, and the next load starts anew. */
+  private isLeaving = false
   private closedWith: OutcomeUnknown | undefined
   private open: Batch | undefined
   private inFlight: Batch | undefined
@@ -79,7 +85,7 @@ export class LiveRoom {
     this.shared = shared
     this.address = address
     this.random = shared.randomFor(address)
-    this.watchers = new Watchers(shared.rules, address, (fault) => shared.onFault(address, fault))
+    this.watchers = new Watchers(shared.rules, address, this.report)
   }
 
   get isBusy(): boolean {
@@ -87,6 +93,7 @@ export class LiveRoom {
   }
 
   get whenQuiet(): Effect.Effect<void> {
+    this.isLeaving = true
     return this.leavers.until(() => !this.isBusy)
   }
 
@@ -107,7 +114,7 @@ export class LiveRoom {
     try {
       return this.step(held, requests)
     } catch (cause) {
-      this.shared.onFault(this.address, { rule: "step", cause })
+      this.report({ rule: "step", cause })
       return [atOnce(Effect.fail(ruleFailed(this.shared.rules, "step"))), held]
     }
   }
@@ -115,21 +122,19 @@ export class LiveRoom {
   /** The function that the engine runs. It holds the answer back for the disk. */
   private step(held: Room | undefined, requests: Requests): Stepped {
     if (!this.isLoaded) return [atOnce(Effect.suspend(() => this.run(requests))), held]
-    const { rules, store, now, onFault } = this.shared
+    const { rules, store, now, onWarning } = this.shared
+    const { address, random, hasPlayers } = this
     const room = this.rewind ? this.saved.room : held
 
-    const environment = { id: this.address.id, now: now(), random: this.random }
+    const environment = { id: address.id, now: now(), random, hasPlayers, isShared: store.shared }
     const { transition, outcomes } = step(rules, room, requests, environment)
     this.rewind = false
-    for (const fault of transition.faults) onFault(this.address, fault)
+    for (const fault of transition.faults) this.report(fault)
+    for (const warning of transition.warnings) onWarning(address, warning)
     // Where other servers write too, even a read must ask the store if this room is still current.
     if (transition.room !== room || store.shared) {
-      if (this.open === undefined) {
-        this.open = new Batch()
-        this.shared.committer.enqueue(() => this.seal())
-      }
       const callers = callersOf(requests)
-      this.open.add(transition, callers)
+      this.openBatch().add(transition, callers)
       this.shared.committer.arrive(callers)
     }
 
@@ -138,32 +143,39 @@ export class LiveRoom {
     return [batch?.hold(exit) ?? atOnce(exit), transition.room]
   }
 
+  private openBatch(): Batch {
+    if (this.open === undefined) {
+      this.open = new Batch(this.saved.room)
+      this.shared.committer.enqueue(() => this.seal())
+    }
+    return this.open
+  }
+
   private seal(): Pending | undefined {
     const batch = this.open
     if (batch === undefined) return undefined
     try {
-      const write = batch.toWrite(this.shared.rules, this.address, this.saved)
+      const [write, log] = batch.toWrite(this.shared.rules, this.address, this.saved, this.report)
       this.open = undefined
       this.inFlight = batch
-      const { room, expected } = write
-      const revision = room === "keep" ? expected : room === "remove" ? ABSENT : room.revision
       const settle = (error: CommitError | undefined) =>
-        error === undefined ? this.succeed(batch, revision) : this.fail(error)
+        error === undefined ? this.succeed(batch, log) : this.fail(error)
       return { write, requests: batch.requests, settle }
     } catch (cause) {
-      this.shared.onFault(this.address, { rule: "encoding", cause })
+      this.report({ rule: "encoding", cause })
       this.fail(new StoreFailed({ message: "The change is too large to save." }))
       return undefined
     }
   }
 
-  private succeed(batch: Batch, revision: number): void {
+  private succeed(batch: Batch, log: Log): void {
     const changed = batch.room !== this.saved.room
-    this.saved = { room: batch.room, revision }
+    this.saved = { room: batch.room, log }
     this.inFlight = undefined
+    if (isFolding(log) && !this.isLeaving) this.openBatch()
     if (changed) {
       this.watchers.show(batch.room)
-      this.shared.onCommit(this.address, batch.room, batch.events)
+      this.shared.onCommit(this.address, batch.room, batch.changes)
     }
     batch.release()
     this.advance()

@@ -1,9 +1,10 @@
 /** The watchers of one room. They are only ever shown a room that is saved. */
 import { Result } from "effect"
 import type { RoomError } from "../../../domain/errors.ts"
-import { isShallowCopy, toJson } from "../../../domain/values/json.ts"
+import type { Json } from "../../../domain/values/json.ts"
+import { checkedView, viewOf } from "../../../domain/views.ts"
 import type { Address, Identity, Snapshot } from "../../../domain/request.ts"
-import { type Room, roomNotFound, runView, seatOf } from "../../../domain/room.ts"
+import { type Room, roomNotFound, seatOf } from "../../../domain/room.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
 import { type Fault, ruleFailed } from "../../../domain/step/transition.ts"
 import type { Watcher } from "../host.ts"
@@ -23,11 +24,10 @@ export class Watchers {
   private readonly rules: Rules
   private readonly address: Address
   private readonly report: (fault: Fault) => void
-  /** All spectators share one snapshot, which lets a transport encode it once. */
-  private spectated: { readonly room: Room; readonly snapshot: Snapshot } | undefined
-  /** So do seats that see the same, which in many games is all of them. */
-  private last:
-    { readonly room: Room; readonly view: unknown; readonly snapshot: Snapshot } | undefined
+  /** Watchers who see the same share one snapshot, which lets a transport encode it once. */
+  private last: Snapshot | undefined
+  /** A spectator's view of a room that has none yet, as when it was just loaded. */
+  private spectated: { readonly room: Room; readonly view: Json } | undefined
 
   constructor(rules: Rules, address: Address, report: (fault: Fault) => void) {
     this.rules = rules
@@ -37,6 +37,11 @@ export class Watchers {
 
   get size(): number {
     return this.members.size
+  }
+
+  get hasPlayers(): boolean {
+    for (const { identity } of this.members) if (identity.role === "player") return true
+    return false
   }
 
   /** Shows `room` to the newcomer, and returns what removes it again. */
@@ -85,15 +90,18 @@ export class Watchers {
   }
 
   private snapshot(room: Room, seat: number | undefined): Snapshot {
-    if (seat === undefined && this.spectated?.room === room) return this.spectated.snapshot
-    const view = runView(this.rules, room, seat)
-    if (this.last?.room !== room || !isShallowCopy(this.last.view, view)) {
-      const snapshot = { version: room.version, view: toJson(view), over: room.over }
-      this.last = { room, view, snapshot }
-    }
-    const { snapshot } = this.last
-    if (seat === undefined) this.spectated = { room, snapshot }
-    return snapshot
+    const { version, over } = room
+    const view = checkedView(room, seat) ?? this.freshView(room, seat)
+    if (this.last?.version !== version || this.last.view !== view)
+      this.last = { version, view, over }
+    return this.last
+  }
+
+  private freshView(room: Room, seat: number | undefined): Json {
+    if (seat !== undefined) return viewOf(this.rules, room, seat)
+    if (this.spectated?.room !== room)
+      this.spectated = { room, view: viewOf(this.rules, room, seat) }
+    return this.spectated.view
   }
 
   private end(member: Member, reason: RoomError): void {

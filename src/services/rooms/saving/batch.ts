@@ -1,71 +1,82 @@
 /** The changes of one room that wait for the same commit, merged so that each is written once. */
 import { Effect } from "effect"
+import type { EntryWrite } from "../../../domain/entries.ts"
 import type { RoomError } from "../../../domain/errors.ts"
-import type { Json } from "../../../domain/values/json.ts"
 import { limits } from "../../../domain/limits.ts"
-import type { Address, Change } from "../../../domain/request.ts"
-import { openSeats, type Room } from "../../../domain/room.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
-import { saveEntry, saveRoom } from "../../../domain/saved.ts"
-import type { Transition } from "../../../domain/step/transition.ts"
+import type { Address, Change } from "../../../domain/request.ts"
+import { openSeats, type Room, SEATS } from "../../../domain/room.ts"
+import { orNever } from "../../../domain/saved/records.ts"
+import type { Fault, Transition } from "../../../domain/step/transition.ts"
+import { undoChanges } from "../../../domain/values/freeze.ts"
+import { bytesOf } from "../../../domain/values/json.ts"
 import type { Held } from "../../engines/engine.ts"
-import { ABSENT, type RoomSummary, type RoomWrite } from "../../stores/store.ts"
+import { ABSENT, FOREVER, type RoomSummary, type RoomWrite } from "../../stores/store.ts"
+import { append, isFolding, type Log, NO_LOG } from "./log.ts"
 
 export type Answer = Effect.Effect<unknown, RoomError>
 
 /** A room as the store has it. */
 export interface Saved {
   readonly room: Room | undefined
-  readonly revision: number
+  readonly log: Log
 }
+
+export const NOT_SAVED: Saved = { room: undefined, log: NO_LOG }
 
 const summaryOf = (room: Room): RoomSummary => ({
   createdAt: room.createdAt,
   openSeats: openSeats(room),
-  wakeAt: room.wakeAt === Infinity ? null : room.wakeAt
+  wakeAt: orNever(room.wakeAt),
+  over: room.over,
+  retainMs: Math.min(Math.ceil(room.retainMs ?? FOREVER), FOREVER)
 })
 
-const isListedAlike = (a: Room, b: Room): boolean =>
-  a.wakeAt === b.wakeAt && a.over === b.over && a.seats === b.seats
+const isSummedUpAlike = (a: Room, b: Room): boolean =>
+  a.wakeAt === b.wakeAt && a.over === b.over && a.taken === b.taken && a.retainMs === b.retainMs
 
-/**
- * A new room's revisions start from the clock. If it is removed and made again they do not repeat,
- * so a server that still holds the old room cannot pass the store's check by chance.
- */
-const nextRevision = (revision: number, room: Room): number =>
-  (revision === ABSENT ? room.createdAt * 1000 : revision) + 1
+const historyRow = (change: Change): RoomWrite["history"][number] => {
+  const bytes = bytesOf(change.input)
+  const kept =
+    bytes > limits.historyInputBytes ? { ...change, input: null, omittedBytes: bytes } : change
+  const { version } = change
+  return { slot: version % limits.historyChanges, version, body: JSON.stringify(kept) }
+}
+
+const NONE: ReadonlyArray<never> = []
 
 export class Batch {
   room: Room | undefined
   requests = 0
   /** How many answers wait for the commit, those of reads too. */
   answers = 0
-  events: Array<Change> = []
+  changes: Array<Change> = []
   /** Absent once the commit is over. */
   private waiting: Array<{ answer: Answer; deliver: (answer: Answer) => void }> | undefined = []
   private failure: Answer | undefined
-  private clear: Set<string> | "all" | undefined
-  private entries: Map<string, Map<string, Json | undefined>> | undefined
+  private removes = false
+  private purges = false
+  /** The last write to each key. A collection's clearing has no key, and comes first. */
+  private readonly entries = new Map<string, Map<string | undefined, EntryWrite>>()
 
-  add({ room, removed, writes, events }: Transition, callers: number): void {
+  constructor(room: Room | undefined) {
+    this.room = room
+  }
+
+  add({ room, removed, purges, writes, changes }: Transition, callers: number): void {
     this.room = room
     this.requests += callers
+    this.purges ||= purges
     if (removed) {
-      this.clear = "all"
-      this.entries = undefined
-      this.events = []
+      this.removes = true
+      this.entries.clear()
+      this.changes = []
     }
-    for (const event of events) this.events.push(event)
-    for (const { collection, key, value } of writes) {
-      this.entries ??= new Map()
-      if (key === undefined) {
-        this.entries.delete(collection)
-        if (this.clear !== "all") this.clear = new Set(this.clear).add(collection)
-      } else {
-        const changed = this.entries.get(collection)
-        if (changed === undefined) this.entries.set(collection, new Map([[key, value]]))
-        else changed.set(key, value)
-      }
+    for (const change of changes) this.changes.push(change)
+    for (const write of writes) {
+      const written = write.key === undefined ? undefined : this.entries.get(write.collection)
+      if (written !== undefined) written.set(write.key, write)
+      else this.entries.set(write.collection, new Map().set(write.key, write))
     }
   }
 
@@ -86,36 +97,50 @@ export class Batch {
     for (const { answer, deliver } of waiting) deliver(this.failure ?? answer)
   }
 
-  toWrite(rules: Rules, address: Address, saved: Saved): RoomWrite {
+  /** What to ask of the store, and the room's log once that is done. */
+  toWrite(
+    rules: Rules,
+    address: Address,
+    saved: Saved,
+    report: (fault: Fault) => void
+  ): readonly [RoomWrite, Log] {
     const { room } = this
-    const expected = saved.revision
-    if (room === undefined || room === saved.room) {
-      const action = room === saved.room ? "keep" : "remove"
-      const nothing = { summary: undefined, clear: [], entries: [], history: [] }
-      return { address, expected, room: action, ...nothing }
+    const expected = saved.log.span.revision
+    const removes = this.removes && saved.room !== undefined
+    if (room === undefined || (room === saved.room && !isFolding(saved.log))) {
+      const revision = room === undefined ? ABSENT : expected
+      const nothing = { dropBefore: undefined, summary: undefined, seats: NONE, history: NONE }
+      const write = { address, expected, removes, records: NONE, revision, ...nothing }
+      return [write, room === undefined ? NO_LOG : saved.log]
     }
 
-    const entries: Array<RoomWrite["entries"][number]> = []
-    for (const [collection, changed] of this.entries ?? []) {
-      for (const [key, value] of changed) {
-        const body = value === undefined ? undefined : saveEntry(rules, value)
-        entries.push({ collection, key, body })
-      }
-    }
-    const history = rules.definition.history ? this.events.slice(-limits.historyEvents) : []
-    const isListed = saved.room && this.clear !== "all" && isListedAlike(saved.room, room)
-    return {
+    undoChanges(room.state.openLists)
+    const before = removes ? NOT_SAVED : saved
+    const writes: Array<EntryWrite> = []
+    for (const written of this.entries.values())
+      for (const write of written.values()) writes.push(write)
+    // A room that is over gets no more records, so nothing else would fold it.
+    const mustFold = this.purges || (room.over && !before.room?.over)
+    const { log, records, dropBefore } = append(rules, before.log, room, writes, mustFold, report)
+    const seats = this.entries.get(SEATS)
+    const write: RoomWrite = {
       address,
       expected,
-      room: { revision: nextRevision(expected, room), body: saveRoom(rules, room) },
-      summary: isListed ? undefined : summaryOf(room),
-      clear: this.clear === "all" ? "all" : [...(this.clear ?? [])],
-      entries,
-      history: history.map((event) => ({
-        slot: event.version % limits.historyEvents,
-        version: event.version,
-        body: JSON.stringify(event)
-      }))
+      removes,
+      records,
+      revision: log.span.revision,
+      dropBefore,
+      summary: before.room && isSummedUpAlike(before.room, room) ? undefined : summaryOf(room),
+      seats: seats
+        ? Array.from(seats, ([key, { value }]) => ({
+            tokenHash: key!,
+            isHeld: value !== undefined
+          }))
+        : NONE,
+      history: rules.definition.history
+        ? this.changes.slice(-limits.historyChanges).map(historyRow)
+        : NONE
     }
+    return [write, log]
   }
 }

@@ -3,9 +3,10 @@ import { Effect } from "effect"
 import { messageOf, RoomUnreadable, type StoreFailed, Unavailable } from "../../../domain/errors.ts"
 import type { Address } from "../../../domain/request.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
-import { restoreRoom } from "../../../domain/saved.ts"
-import { ABSENT, type EntryPage, type Store } from "../../stores/store.ts"
-import type { Saved } from "./batch.ts"
+import { Restoring } from "../../../domain/saved/restore.ts"
+import type { RecordPage, Store } from "../../stores/store.ts"
+import { NOT_SAVED, type Saved } from "./batch.ts"
+import { extended, NO_LOG, NO_SPAN } from "./log.ts"
 
 export const loadRoom = Effect.fnUntraced(function* (
   store: Store["Service"],
@@ -24,17 +25,19 @@ export const loadRoom = Effect.fnUntraced(function* (
       Effect.mapError(() => new RoomUnreadable({ message }))
     )
 
-  const stored = yield* store.room(address)
-  if (stored === undefined) return { room: undefined, revision: ABSENT }
-  const restoring = yield* fitting(() => restoreRoom(rules, stored.body))
-  let next: EntryPage["next"] = store.entries(address)
-  while (next !== undefined) {
-    const page: EntryPage = yield* next
-    yield* fitting(() => restoring.add(page.entries))
-    next = page.next
+  const restoring = new Restoring(rules)
+  let span = NO_SPAN
+  for (let isLast = false; !isLast;) {
+    const page: RecordPage = yield* store.records(address, span.revision)
+    const [first] = page.records
+    if (first === undefined && span === NO_SPAN) return NOT_SAVED
+    if (span !== NO_SPAN && first?.revision !== span.revision + 1) {
+      return yield* new Unavailable({ message: "Another server is changing this room. Try again." })
+    }
+    for (const { revision, body } of page.records) span = extended(span, revision, body)
+    yield* fitting(() => page.records.forEach(({ body }) => restoring.add(body)))
+    isLast = page.isLast
   }
-  if (store.shared && (yield* store.room(address))?.revision !== stored.revision) {
-    return yield* new Unavailable({ message: "Another server is changing this room. Try again." })
-  }
-  return { room: yield* fitting(restoring.finish), revision: stored.revision }
+  const { room, body } = yield* fitting(() => restoring.finish())
+  return { room, log: { ...NO_LOG, body, span } }
 })

@@ -1,0 +1,110 @@
+/** Runs one rule, and checks all that it returns and does. Nothing here changes a room. */
+import { Predicate } from "effect"
+import type { EntryWrite } from "../entries.ts"
+import { Rejected, RoomOver, StateTooLarge } from "../errors.ts"
+import { limits } from "../limits.ts"
+import type { Rules } from "../machine/rules.ts"
+import type { Room, Seat } from "../room.ts"
+import { nextState, NO_STATE, stateFor } from "../state.ts"
+import { checkUnchanged } from "../values/freeze.ts"
+import { type Json, toJson } from "../values/json.ts"
+import { diff } from "../values/patch.ts"
+import { Context, type Environment } from "./context.ts"
+import { expiresAt, retentionOf } from "./retention.ts"
+
+export interface RuleRun {
+  /** Such as `command "bid"`. */
+  readonly label: string
+  /** The seat that the rule acts for. */
+  readonly seat?: Seat | undefined
+  /** Whether the room gets a new version even if the rule changes nothing. */
+  readonly always?: boolean
+  readonly run: (state: unknown, context: Context) => unknown
+}
+
+/** What a rule would do to a room. It has no effect until the transition accepts it. */
+export interface Proposal {
+  /** The room that the rule was given, if it changed nothing. */
+  readonly room: Room
+  readonly writes: ReadonlyArray<EntryWrite> | undefined
+  readonly reply: Json
+}
+
+export const rejected = (code: string, details: Json): Rejected =>
+  new Rejected({ message: `Rejected: ${code}`, code, details })
+
+export const roomOver = (): RoomOver => new RoomOver({ message: "This room is over." })
+
+const tooLarge = (): StateTooLarge =>
+  new StateTooLarge({
+    message: `A room's state may take 1 MiB at most. Keep data that grows in "entries".`
+  })
+
+const RETURNS = "A rule must return { state }, { reply }, both, {} or reject(…)"
+
+const checkOutcome = (outcome: unknown): Record<string, unknown> => {
+  if (!Predicate.isObject(outcome)) throw new TypeError(RETURNS)
+  if (typeof outcome["rejected"] === "string") return outcome
+  for (const key in outcome) {
+    if (key === "state" || key === "reply") continue
+    throw new TypeError(`A rule returned the unknown key "${key}". Did you mean { state: … }?`)
+  }
+  return outcome
+}
+
+/** Throws if the rule is at fault. The proposed room has no views yet. */
+export const runRule = (
+  rules: Rules,
+  room: Room,
+  environment: Environment,
+  { seat, always = false, run }: RuleRun
+): Proposal | Rejected | RoomOver | StateTooLarge => {
+  const given = stateFor(rules.state, room.state)
+  const context = new Context(rules, room, given, environment, seat)
+  const returned = run(given, context)
+  checkUnchanged(room.state.openLists)
+  const outcome = returned === undefined ? {} : checkOutcome(returned)
+  if (typeof outcome["rejected"] === "string") {
+    return rejected(outcome["rejected"], toJson(Context.settle(context, outcome["details"])))
+  }
+  const reply = toJson(Context.settle(context, outcome["reply"]))
+  const returnedState = Context.settle(context, outcome["state"])
+  const effects = Context.finish(context)
+  if (effects.rejected !== undefined) {
+    throw new TypeError(`A rule called reject("${effects.rejected}") but did not return its result`)
+  }
+  if (returned === undefined && !effects.isUsed) {
+    throw new TypeError(`${RETURNS}, unless it uses context.draft`)
+  }
+  if (returnedState !== undefined && effects.state !== given) {
+    throw new TypeError("A rule changed context.draft and also returned a state. Do only one")
+  }
+
+  const value = returnedState === undefined ? effects.state : returnedState
+  const isNew = value !== given || room.state === NO_STATE
+  // What freezing does not protect was a copy, which the rule may have changed in place.
+  const mayBeNew = isNew || given !== room.state.value
+  let state = mayBeNew ? nextState(rules.state, room.state, value) : room.state
+  if (!isNew && mayBeNew && diff(room.state.json, state.json).length === 0) state = room.state
+  const { entries, writes, timers } = effects
+  if (!always && state === room.state && writes === undefined && timers === room.timers) {
+    return { room, writes, reply }
+  }
+  if (room.over) return roomOver()
+  if (state.measuredBytes > limits.stateBytes) return tooLarge()
+
+  const over = rules.definition.over?.(stateFor(rules.state, state)) === true
+  const { now } = environment
+  const next: Room = {
+    ...room,
+    version: context.version,
+    state,
+    entries,
+    timers: over ? {} : timers,
+    over,
+    changedAt: now,
+    wakeAt: Math.min(room.wakeAt, over ? Infinity : effects.dueAt, expiresAt(rules, over, now)),
+    retainMs: retentionOf(rules, over)
+  }
+  return { room: next, writes, reply }
+}

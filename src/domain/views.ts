@@ -1,0 +1,91 @@
+/** What each reader may see of a room. */
+import { Record } from "effect"
+import { EntriesReader } from "./entries.ts"
+import { messageOf } from "./errors.ts"
+import type { Rules } from "./machine/rules.ts"
+import type { Room } from "./room.ts"
+import { stateFor } from "./state.ts"
+import { checkUnchanged } from "./values/freeze.ts"
+import { isShallowCopy, type Json, toJson } from "./values/json.ts"
+
+/** The view of each taken seat, and last a spectator's. One that fails is `undefined`. */
+export type Views = ReadonlyArray<Json | undefined>
+
+const NO_ENTRIES = { entries: {} }
+
+/** What `view` and `invariants` get besides the state. */
+export const viewContext = (
+  rules: Rules,
+  room: Room
+): { readonly entries: Record<string, EntriesReader> } =>
+  rules.definition.entries === undefined
+    ? NO_ENTRIES
+    : {
+        entries: Record.map(
+          room.entries,
+          ({ tree }, name) => new EntriesReader(tree, rules.entries[name]!)
+        )
+      }
+
+/** The view that was checked with the room's last change, if there is one. */
+export const checkedView = (room: Room, seat: number | undefined): Json | undefined =>
+  room.views?.[seat ?? room.seats.length]
+
+/** Runs the machine's `view` for a seat or a spectator. Throws if that fails. */
+export const viewOf = (rules: Rules, room: Room, seat: number | undefined): Json => {
+  try {
+    const state = stateFor(rules.state, room.state)
+    const view = rules.definition.view(state, seat, viewContext(rules, room))
+    return toJson(view, checkedView(room, seat))
+  } finally {
+    checkUnchanged(room.state.openLists)
+  }
+}
+
+const hasView = (rules: Rules, room: Room, seat: number | undefined): boolean => {
+  if (room.views !== undefined) return checkedView(room, seat) !== undefined
+  try {
+    return viewOf(rules, room, seat) !== undefined
+  } catch {
+    return false
+  }
+}
+
+/**
+ * Every view of a changed room. It throws if the change breaks one, so that no change shuts a reader
+ * out. A view that failed before, as after a deploy, stops no change: that may be the one to mend it.
+ */
+export const viewsAfter = (rules: Rules, before: Room, after: Room): Views => {
+  const state = stateFor(rules.state, after.state)
+  const context = viewContext(rules, after)
+  const views: Array<Json | undefined> = []
+  let [lastRaw, lastView]: [unknown, Json | undefined] = [undefined, undefined]
+  for (let at = 0; at <= after.seats.length; at++) {
+    const seat = at < after.seats.length ? at : undefined
+    if (seat !== undefined && after.seats[seat] === undefined) {
+      views.push(undefined)
+      continue
+    }
+    try {
+      const raw = rules.definition.view(state, seat, context)
+      // Seats that see the same, which in many games is all of them, share one view.
+      if (lastView === undefined || !isShallowCopy(lastRaw, raw)) {
+        lastView = toJson(raw, before.views?.[at] ?? lastView)
+        lastRaw = raw
+      }
+      views.push(lastView)
+    } catch (cause) {
+      // Nobody is kept in a seat for the sake of spectators.
+      const isOwed =
+        seat === undefined
+          ? before.version >= 0 && after.taken >= before.taken && hasView(rules, before, seat)
+          : before.seats[seat] === undefined || hasView(rules, before, seat)
+      const reader = seat === undefined ? "a spectator" : `seat ${seat}`
+      if (isOwed)
+        throw new Error(`The view of ${reader} would fail: ${messageOf(cause)}`, { cause })
+      views.push(undefined)
+    }
+  }
+  checkUnchanged(after.state.openLists)
+  return views
+}
