@@ -1,24 +1,43 @@
 /** A store that lasts as long as its process. Lookups scan, so it suits tests and trials. */
 import { Effect, Layer, Order } from "effect"
 import type { Address } from "../../domain/request.ts"
-import { SEATS } from "../../domain/room.ts"
 import {
   ABSENT,
   type Alarm,
-  type RoomSummary,
   type OpenRoom,
+  PAGE,
+  type RecordPage,
+  type RoomSummary,
   type RoomWrite,
-  Store,
-  type StoredRoom
+  Store
 } from "./store.ts"
 
 interface Kept {
-  room: StoredRoom
+  /** That of the last of `records`. Those before it count down. */
+  revision: number
   summary: RoomSummary
-  readonly entries: Map<string, Map<string, string>>
+  readonly records: Array<string>
+  readonly seats: Set<string>
   readonly history: Map<number, RoomWrite["history"][number]>
 }
 
+const firstRevision = ({ revision, records }: Kept): number => revision - records.length + 1
+
+const recordsAfter = (kept: Kept | undefined, after: number): RecordPage => {
+  if (kept === undefined) return { records: [], isLast: true }
+  const first = firstRevision(kept)
+  const records: Array<RecordPage["records"][number]> = []
+  let revision = Math.max(after + 1, first)
+  for (let size = 0; revision <= kept.revision && records.length < PAGE.records; revision++) {
+    const body = kept.records[revision - first]!
+    size += body.length
+    if (size > PAGE.bytes && records.length > 0) break
+    records.push({ revision, body })
+  }
+  return { records, isLast: revision > kept.revision }
+}
+
+const byRetention = Order.Struct({ retainMs: Order.Number, id: Order.String })
 const byAge = Order.Struct({ createdAt: Order.Number, id: Order.String })
 const newestFirst = Order.flip<Pick<OpenRoom, "id" | "createdAt">>(byAge)
 const earliestFirst = Order.Struct({
@@ -46,32 +65,32 @@ export const makeMemoryStore = (): Store["Service"] => {
 
   /** Returns whether the room had the expected revision. */
   const apply = (write: RoomWrite): boolean => {
-    const { address, room, summary } = write
-    let kept = find(address)
-    if ((kept?.room.revision ?? ABSENT) !== write.expected) return false
-    if (room === "remove") machines.get(address.machine)?.delete(address.id)
-    if (typeof room === "string") return true
+    const { address, records, summary, dropBefore } = write
+    if ((find(address)?.revision ?? ABSENT) !== write.expected) return false
+    if (write.removes) machines.get(address.machine)?.delete(address.id)
 
+    let kept = find(address)
     if (kept === undefined) {
-      kept = { room, summary: summary!, entries: new Map(), history: new Map() }
+      if (records.length === 0) return true
+      kept = {
+        revision: ABSENT,
+        summary: summary!,
+        records: [],
+        seats: new Set(),
+        history: new Map()
+      }
       if (!machines.has(address.machine)) machines.set(address.machine, new Map())
       machines.get(address.machine)!.set(address.id, kept)
     }
-    kept.room = room
     kept.summary = summary ?? kept.summary
-    const { entries, history } = kept
-    if (write.clear === "all") {
-      entries.clear()
-      history.clear()
-    } else {
-      for (const collection of write.clear) entries.delete(collection)
+    for (const record of records) kept.records.push(record)
+    if (records.length > 0) kept.revision = write.revision
+    if (dropBefore !== undefined) kept.records.splice(0, dropBefore - firstRevision(kept))
+    for (const { tokenHash, isHeld } of write.seats) {
+      if (isHeld) kept.seats.add(tokenHash)
+      else kept.seats.delete(tokenHash)
     }
-    for (const { collection, key, body } of write.entries) {
-      if (!entries.has(collection)) entries.set(collection, new Map())
-      if (body === undefined) entries.get(collection)!.delete(key)
-      else entries.get(collection)!.set(key, body)
-    }
-    for (const event of write.history) history.set(event.slot, event)
+    for (const event of write.history) kept.history.set(event.slot, event)
     return true
   }
 
@@ -80,14 +99,7 @@ export const makeMemoryStore = (): Store["Service"] => {
     durable: false,
     commit: (writes) => Effect.sync(() => writes.filter((write) => !apply(write))),
     probe: Effect.void,
-    room: (address) => Effect.sync(() => find(address)?.room),
-    entries: (address) =>
-      Effect.sync(() => ({
-        entries: [...(find(address)?.entries ?? [])].flatMap(([collection, bodies]) =>
-          Array.from(bodies, ([key, body]) => ({ collection, key, body }))
-        ),
-        next: undefined
-      })),
+    records: (address, after) => Effect.sync(() => recordsAfter(find(address), after)),
     history: (address, before, limit) =>
       Effect.sync(() =>
         [...(find(address)?.history.values() ?? [])]
@@ -116,12 +128,20 @@ export const makeMemoryStore = (): Store["Service"] => {
         )
         return pageOf(alarms, earliestFirst, after, limit)
       }),
+    retained: (machine, over, after, limit) =>
+      Effect.sync(() => {
+        const rooms = summaries(machine)
+          .filter((room) => room.over === over)
+          .filter((room) => after.id !== undefined || room.retainMs > after.retainMs)
+          .map(({ retainMs, id }) => ({ retainMs, id }))
+        return pageOf(rooms, byRetention, { retainMs: after.retainMs, id: after.id ?? "" }, limit)
+      }),
     findSeats: (machine, tokenHashes) =>
       Effect.sync(() => {
         const wanted = new Set(tokenHashes)
         const found = new Map<string, string>()
-        for (const [id, { entries }] of machines.get(machine) ?? []) {
-          for (const hash of entries.get(SEATS)?.keys() ?? []) {
+        for (const [id, { seats }] of machines.get(machine) ?? []) {
+          for (const hash of seats) {
             if (wanted.has(hash)) found.set(hash, id)
           }
         }

@@ -12,6 +12,9 @@ export const ABSENT = 0
 /** The `retainMs` of a room that is never removed. */
 export const FOREVER: number = Number.MAX_SAFE_INTEGER
 
+/** The most that a page of records holds, unless its one record is larger. */
+export const PAGE = { records: 1000, bytes: 1_048_576 } as const
+
 /** What a room is looked up by. */
 export interface RoomSummary {
   readonly createdAt: number

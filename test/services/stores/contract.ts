@@ -1,38 +1,45 @@
 /** What every store must do. `makeLayer` gives an empty store each time. */
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, type Layer } from "effect"
-import { ABSENT, type RoomWrite, Store } from "../../../src/services/stores/store.ts"
+import { ABSENT, FOREVER, PAGE, type RoomWrite, Store } from "../../../src/services/stores/store.ts"
 
 const at = (id: string, machine = "m") => ({ machine, id })
 
-const summary = { createdAt: 1, openSeats: 0, wakeAt: null }
+const summary = { createdAt: 1, openSeats: 0, wakeAt: null, over: false, retainMs: FOREVER }
 
 export const write = (id: string, expected: number, rest: Partial<RoomWrite> = {}): RoomWrite => ({
   address: at(id),
   expected,
-  room: { revision: expected + 1, body: `body ${expected + 1}` },
+  removes: false,
+  records: [`body ${expected + 1}`],
+  revision: expected + (rest.records?.length ?? 1),
+  dropBefore: undefined,
   summary: expected === ABSENT ? summary : undefined,
-  clear: [],
-  entries: [],
+  seats: [],
   history: [],
   ...rest
 })
 
-const entry = (key: string, body: string | undefined, collection = "c") => ({
-  collection,
-  key,
-  body
+export const removal = { removes: true, records: [], revision: ABSENT }
+
+const seat = (tokenHash: string, isHeld = true) => ({ tokenHash, isHeld })
+
+export const pagesOf = Effect.fnUntraced(function* (
+  store: Store["Service"],
+  id: string,
+  machine = "m"
+) {
+  const pages = []
+  for (let after = ABSENT; ;) {
+    const { records, isLast } = yield* store.records(at(id, machine), after)
+    pages.push(records)
+    if (isLast) return pages
+    after = records.at(-1).revision
+  }
 })
 
-const entriesOf = Effect.fnUntraced(function* (store: Store["Service"], id: string) {
-  const found: Record<string, string> = {}
-  for (let next = store.entries(at(id)); next !== undefined;) {
-    const page = yield* next
-    for (const { collection, key, body } of page.entries) found[`${collection}/${key}`] = body
-    next = page.next
-  }
-  return found
-})
+export const revisionsOf = (store: Store["Service"], id: string) =>
+  Effect.map(pagesOf(store, id), (pages) => pages.flat().map(({ revision }) => revision))
 
 export const storeContract = (name: string, makeLayer: () => Layer.Layer<Store, unknown>) =>
   describe(`The ${name} store`, () => {
@@ -44,76 +51,91 @@ export const storeContract = (name: string, makeLayer: () => Layer.Layer<Store, 
       )
 
     test("gives back what was committed, and nothing for another machine", function* (store) {
-      expect(yield* store.room(at("a"))).toBeUndefined()
+      const nothing = { records: [], isLast: true }
+      expect(yield* store.records(at("a"), ABSENT)).toEqual(nothing)
       expect(yield* store.commit([write("a", 0), write("b", 0)])).toEqual([])
-      expect(yield* store.commit([write("a", 1)])).toEqual([])
-      expect(yield* store.room(at("a"))).toEqual({ revision: 2, body: "body 2" })
-      expect(yield* store.room(at("b"))).toEqual({ revision: 1, body: "body 1" })
-      expect(yield* store.room(at("a", "other"))).toBeUndefined()
+      expect(yield* store.commit([write("a", 1, { records: ["'; -- ? $1", "é 😀"] })])).toEqual([])
+      expect(yield* store.records(at("a"), 1)).toEqual({
+        records: [
+          { revision: 2, body: "'; -- ? $1" },
+          { revision: 3, body: "é 😀" }
+        ],
+        isLast: true
+      })
+      expect(yield* pagesOf(store, "b")).toEqual([[{ revision: 1, body: "body 1" }]])
+      expect(yield* store.records(at("a"), 3)).toEqual(nothing)
+      expect(yield* store.records(at("a", "other"), ABSENT)).toEqual(nothing)
       yield* store.probe
     })
 
     test("keeps a revision beyond 32 bits exactly", function* (store) {
-      const room = { revision: 1_800_000_000_000_001, body: "x" }
-      yield* store.commit([write("a", 0, { room })])
-      expect(yield* store.commit([write("a", room.revision)])).toEqual([])
-      expect((yield* store.room(at("a"))).revision).toBe(room.revision + 1)
-    })
-
-    test("leaves a stale write out whole, and saves the rest of its group", function* (store) {
-      yield* store.commit(["a", "b", "c", "d", "e"].map((id) => write(id, 0)))
-      const stale = [
-        write("a", 7, { entries: [entry("k", "v")] }),
-        write("b", 0),
-        write("c", 7, { room: "remove" }),
-        write("d", 7, { room: "keep" }),
-        write("missing", 1)
-      ]
-      const left = yield* store.commit([...stale, write("e", 1), write("f", 0)])
-      expect(new Set(left)).toEqual(new Set(stale))
-      const rooms = yield* Effect.forEach(["a", "b", "c", "e", "f"], (id) => store.room(at(id)))
-      expect(rooms.map((room) => room.revision)).toEqual([1, 1, 1, 2, 1])
-      expect(yield* entriesOf(store, "a")).toEqual({})
-      expect(yield* store.room(at("missing"))).toBeUndefined()
-    })
-
-    test("changes only the entries that a write names", function* (store) {
-      const first = [entry("1", "a"), entry("2", "b"), entry("3", "c"), entry("1", "d", "other")]
-      yield* store.commit([write("a", 0, { entries: first }), write("b", 0, { entries: first })])
-      yield* store.commit([write("a", 1, { entries: [entry("1", "A"), entry("2", undefined)] })])
-      expect(yield* entriesOf(store, "a")).toEqual({ "c/1": "A", "c/3": "c", "other/1": "d" })
-      yield* store.commit([write("a", 2, { clear: ["c"], entries: [entry("4", "e")] })])
-      expect(yield* entriesOf(store, "a")).toEqual({ "c/4": "e", "other/1": "d" })
-      expect(Object.keys(yield* entriesOf(store, "b"))).toHaveLength(4)
-    })
-
-    test("keeps any key apart from any other", function* (store) {
-      const long = "x".repeat(20_000)
-      const keys = [
-        "",
-        "\0",
-        "a\0b",
-        "a\0c",
-        "\ud800",
-        "\ud801",
-        "é",
-        "e\u0301",
-        "'; --",
-        "?",
-        "$1"
-      ]
-      const entries = [...keys, `${long}1`, `${long}2`].map((key, n) => entry(key, `"😀${n}"`))
-      yield* store.commit([write("a", 0, { entries })])
-      expect(yield* entriesOf(store, "a")).toEqual(
-        Object.fromEntries(entries.map(({ key, body }) => [`c/${key}`, body]))
+      const revision = 1_800_000_000_000_001
+      yield* store.commit([write("a", 0, { revision })])
+      expect(yield* store.commit([write("a", revision)])).toEqual([])
+      expect(yield* store.commit([write("a", revision + 1, { dropBefore: revision + 1 })])).toEqual(
+        []
       )
+      expect(yield* revisionsOf(store, "a")).toEqual([revision + 1, revision + 2])
     })
 
-    test("takes many rooms and entries in one commit", function* (store) {
-      const entries = Array.from({ length: 5000 }, (_, n) => entry(`k${n}`, `${n}`))
-      const rooms = Array.from({ length: 300 }, (_, n) => write(`r${n}`, 0))
-      expect(yield* store.commit([write("a", 0, { entries }), ...rooms])).toEqual([])
-      expect(Object.keys(yield* entriesOf(store, "a"))).toHaveLength(5000)
+    const kinds: Record<string, Partial<RoomWrite>> = {
+      append: { seats: [seat("hash")] },
+      relisting: { summary: { ...summary, openSeats: 1 } },
+      removal,
+      replacement: { removes: true, summary },
+      drop: { records: [], dropBefore: 5 },
+      check: { records: [] }
+    }
+    for (const [kind, rest] of Object.entries(kinds)) {
+      test(`leaves a stale ${kind} out whole, and saves the rest of its group`, function* (store) {
+        const ids = ["absent", "dropped", "behind", "ahead", "removed", "current"]
+        const folded = { records: [..."12345"], dropBefore: 4 }
+        yield* store.commit(ids.map((id) => write(id, 0, folded)))
+        yield* store.commit([write("removed", 5, removal)])
+        const stale = [0, 1, 4, 6, 5].map((expected, n) => write(ids[n], expected, rest))
+        const left = yield* store.commit([...stale, write("current", 5), write("new", 0)])
+        expect(new Set(left)).toEqual(new Set(stale))
+        const revisions = yield* Effect.forEach([...ids, "new"], (id) => revisionsOf(store, id))
+        expect(revisions.map((each) => each.join(""))).toEqual([
+          "45",
+          "45",
+          "45",
+          "45",
+          "",
+          "456",
+          "1"
+        ])
+        expect(yield* store.findSeats("m", ["hash"])).toEqual(new Map())
+        expect(yield* store.openRooms("m", undefined, 9)).toEqual([])
+        expect(yield* store.commit([write("current", 6, rest)])).toEqual([])
+      })
+    }
+
+    test("changes the summary and drops records without a new record", function* (store) {
+      yield* store.commit([write("a", 0, { records: [..."123"] }), write("b", 0)])
+      yield* store.commit([write("a", 3, { records: [], summary: { ...summary, wakeAt: 5 } })])
+      yield* store.commit([write("a", 3, { records: [], dropBefore: 3 })])
+      expect(yield* store.alarms(["m"], undefined, 9)).toEqual([{ ...at("a"), wakeAt: 5 }])
+      expect([yield* revisionsOf(store, "a"), yield* revisionsOf(store, "b")]).toEqual([[3], [1]])
+    })
+
+    test("bounds a page in bytes, but gives a larger record whole", function* (store) {
+      const records = [0.4, 0.4, 0.4, 3, 0.1].map((part) => "x".repeat(part * PAGE.bytes))
+      yield* store.commit([write("a", 0, { records })])
+      const pages = yield* pagesOf(store, "a")
+      expect(pages.map((page) => page.length)).toEqual([2, 1, 1, 1])
+      expect(pages.flat().every(({ body }, n) => body === records[n])).toBe(true)
+    })
+
+    test("takes many rooms and records in one commit, and bounds a page in rows", function* (store) {
+      const records = Array.from({ length: 2 * PAGE.records }, (_, n) => `${n}`)
+      const rooms = (expected: number) =>
+        Array.from({ length: 300 }, (_, n) => write(`r${n}`, expected))
+      expect(yield* store.commit([write("a", 0, { records }), ...rooms(0)])).toEqual([])
+      expect(yield* store.commit(rooms(1))).toEqual([])
+      const pages = yield* pagesOf(store, "a")
+      expect(pages.map((page) => page.length)).toEqual([PAGE.records, PAGE.records])
+      expect(pages.flat().map(({ body }) => body)).toEqual(records)
       expect(yield* store.rooms("m", "", 1000)).toHaveLength(301)
     })
 
@@ -125,20 +147,44 @@ export const storeContract = (name: string, makeLayer: () => Layer.Layer<Store, 
       expect(yield* store.history(at("a"), 3, 1)).toEqual(["v2"])
     })
 
-    test("removes a room with its entries and history", function* (store) {
-      const held = { entries: [entry("k", "v")], history: [{ slot: 0, version: 0, body: "h" }] }
+    test("removes or replaces a room with its records, seats and history", function* (store) {
+      const held = { seats: [seat("hash")], history: [{ slot: 0, version: 0, body: "h" }] }
       yield* store.commit([write("a", 0, held), write("b", 0, held)])
-      yield* store.commit([write("a", 1, { room: "remove" }), write("b", 1, { clear: "all" })])
-      expect(yield* store.room(at("a"))).toBeUndefined()
-      for (const id of ["a", "b"]) {
-        expect(yield* entriesOf(store, id)).toEqual({})
-        expect(yield* store.history(at(id), 99, 10)).toEqual([])
-      }
+      const again = { removes: true, revision: 70, summary, seats: [seat("new")] }
+      yield* store.commit([write("a", 1, removal), write("b", 1, again)])
+      expect([yield* revisionsOf(store, "a"), yield* revisionsOf(store, "b")]).toEqual([[], [70]])
+      expect(yield* store.rooms("m", "", 9)).toMatchObject([{ id: "b" }])
+      expect(yield* store.findSeats("m", ["hash", "new"])).toEqual(new Map([["new", "b"]]))
+      for (const id of ["a", "b"]) expect(yield* store.history(at(id), 99, 10)).toEqual([])
+    })
+
+    test("pages through rooms by how long they are kept", function* (store) {
+      const kept = (id: string, retainMs: number, over = false) =>
+        write(id, 0, { summary: { ...summary, over, retainMs } })
+      yield* store.commit([
+        kept("a", FOREVER),
+        kept("b", 5),
+        kept("c", 9),
+        kept("d", 9),
+        kept("e", 9, true)
+      ])
+      const [a, c, d] = [
+        { id: "a", retainMs: FOREVER },
+        { id: "c", retainMs: 9 },
+        { id: "d", retainMs: 9 }
+      ]
+      expect(yield* store.retained("m", false, { retainMs: 5 }, 2)).toEqual([c, d])
+      expect(yield* store.retained("m", false, c, 9)).toEqual([d, a])
+      expect(yield* store.retained("m", false, { retainMs: FOREVER }, 9)).toEqual([])
+      expect(yield* store.retained("m", true, { retainMs: 0 }, 9)).toEqual([
+        { id: "e", retainMs: 9 }
+      ])
+      expect(yield* store.retained("other", false, { retainMs: 0 }, 9)).toEqual([])
     })
 
     test("pages through rooms, open rooms and alarms", function* (store) {
       const listed = (id: string, createdAt: number, openSeats: number, wakeAt: number | null) =>
-        write(id, 0, { summary: { createdAt, openSeats, wakeAt } })
+        write(id, 0, { summary: { ...summary, createdAt, openSeats, wakeAt } })
       yield* store.commit([
         listed("a", 1, 2, 30),
         listed("b", 2, 0, null),
@@ -159,8 +205,8 @@ export const storeContract = (name: string, makeLayer: () => Layer.Layer<Store, 
     })
 
     test("finds the room in which a token holds a seat", function* (store) {
-      const entries = [entry("hash", "{}", "$seats"), entry("other", "{}")]
-      yield* store.commit([write("a", 0, { entries })])
+      yield* store.commit([write("a", 0, { seats: [seat("hash"), seat("other")] })])
+      yield* store.commit([write("a", 1, { seats: [seat("hash"), seat("other", false)] })])
       expect(yield* store.findSeats("m", ["hash", "other"])).toEqual(new Map([["hash", "a"]]))
       expect(yield* store.findSeats("other", ["hash"])).toEqual(new Map())
     })

@@ -75,6 +75,8 @@ export const makeDriver = Effect.fnUntraced(function* (
       // Every query has its index. A plan made while a table was small must not scan it for ever.
       enable_seqscan: "off",
       jit: "off",
+      // Once a commit has its locks, its next statement must see what it waited for.
+      default_transaction_isolation: "read committed",
       lock_timeout: "5s"
     }),
     maxConnections: CONNECTIONS,

@@ -3,7 +3,7 @@ import * as PgConnection from "@effect/sql-pg/PgConnection"
 import { Effect, Scope } from "effect"
 import type { SqlError } from "effect/sql/SqlError"
 import type { StartupError } from "../../../domain/errors.ts"
-import { FORMAT, upgradeFrom } from "../sql/format.ts"
+import { FORMAT, newTables } from "../sql/format.ts"
 import { LOCKS } from "./claim.ts"
 import { cannotOpen, type Database, detailOf, unusable, withSettings } from "./connection.ts"
 
@@ -52,7 +52,7 @@ export const prepareTables = (database: Database): Effect.Effect<Database, Start
         return yield* unusable(database, cause, "Upgrade Roomkeeper")
       }
       yield* connection.batch([
-        ...upgradeFrom(format).map((sql) => ({ sql: inByteOrder(sql) })),
+        ...(isNew ? newTables : []).map((sql) => ({ sql: inByteOrder(sql) })),
         // This fails on a replica, and for a user who may not write.
         { sql: "UPDATE roomkeeper_store SET probes = probes + 1" }
       ])

@@ -1,50 +1,48 @@
-/**
- * The tables, in SQL that both SQLite and PostgreSQL read. `migrations[n]` takes a store from format
- * n to n + 1. A released migration never changes: add another.
- */
-
-const migrations: ReadonlyArray<ReadonlyArray<string>> = [
-  [
-    `CREATE TABLE roomkeeper_rooms (
-      machine TEXT NOT NULL,
-      id TEXT NOT NULL,
-      revision BIGINT NOT NULL,
-      created_at BIGINT NOT NULL,
-      open_seats INTEGER NOT NULL,
-      wake_at BIGINT,
-      body TEXT NOT NULL,
-      PRIMARY KEY (machine, id))`,
-    `CREATE INDEX roomkeeper_open ON roomkeeper_rooms (machine, created_at, id)
-      WHERE open_seats > 0`,
-    `CREATE INDEX roomkeeper_alarms ON roomkeeper_rooms (wake_at, machine, id)
-      WHERE wake_at IS NOT NULL`,
-    `CREATE TABLE roomkeeper_entries (
-      machine TEXT NOT NULL,
-      room TEXT NOT NULL,
-      collection TEXT NOT NULL,
-      key TEXT NOT NULL,
-      long_key TEXT,
-      body TEXT NOT NULL,
-      PRIMARY KEY (machine, room, collection, key))`,
-    `CREATE INDEX roomkeeper_seats ON roomkeeper_entries (key, machine)
-      WHERE collection = '$seats'`,
-    `CREATE TABLE roomkeeper_history (
-      machine TEXT NOT NULL,
-      room TEXT NOT NULL,
-      slot INTEGER NOT NULL,
-      version BIGINT NOT NULL,
-      body TEXT NOT NULL,
-      PRIMARY KEY (machine, room, slot))`,
-    `CREATE TABLE roomkeeper_store (format INTEGER NOT NULL, probes BIGINT NOT NULL)`,
-    `INSERT INTO roomkeeper_store VALUES (0, 0)`
-  ]
-]
+/** The tables, in SQL that both SQLite and PostgreSQL read. */
 
 /** The format that this release writes. */
-export const FORMAT: number = migrations.length
+export const FORMAT = 2
 
-/** The statements that bring a store from a format up to date. Run them in one transaction. */
-export const upgradeFrom = (format: number): Array<string> =>
-  format >= FORMAT
-    ? []
-    : [...migrations.slice(format).flat(), `UPDATE roomkeeper_store SET format = ${FORMAT}`]
+/** A room's revision is that of its newest record, so most commits leave its own row alone. */
+export const roomTables: ReadonlyArray<string> = [
+  `CREATE TABLE roomkeeper_records (
+    machine TEXT NOT NULL,
+    room TEXT NOT NULL,
+    revision BIGINT NOT NULL,
+    body TEXT NOT NULL,
+    PRIMARY KEY (machine, room, revision))`,
+  `CREATE TABLE roomkeeper_rooms (
+    machine TEXT NOT NULL,
+    id TEXT NOT NULL,
+    created_at BIGINT NOT NULL,
+    open_seats INTEGER NOT NULL,
+    wake_at BIGINT,
+    is_over INTEGER NOT NULL,
+    retain_ms BIGINT NOT NULL,
+    PRIMARY KEY (machine, id))`,
+  `CREATE INDEX roomkeeper_open ON roomkeeper_rooms (machine, created_at, id)
+    WHERE open_seats > 0`,
+  `CREATE INDEX roomkeeper_alarms ON roomkeeper_rooms (wake_at, machine, id)
+    WHERE wake_at IS NOT NULL`,
+  "CREATE INDEX roomkeeper_retained ON roomkeeper_rooms (machine, is_over, retain_ms, id)",
+  `CREATE TABLE roomkeeper_seats (
+    machine TEXT NOT NULL,
+    room TEXT NOT NULL,
+    token_hash TEXT NOT NULL,
+    PRIMARY KEY (machine, room, token_hash))`,
+  "CREATE INDEX roomkeeper_tokens ON roomkeeper_seats (token_hash)"
+]
+
+/** The statements that make a new store. Run them in one transaction. */
+export const newTables: ReadonlyArray<string> = [
+  ...roomTables,
+  `CREATE TABLE roomkeeper_history (
+    machine TEXT NOT NULL,
+    room TEXT NOT NULL,
+    slot INTEGER NOT NULL,
+    version BIGINT NOT NULL,
+    body TEXT NOT NULL,
+    PRIMARY KEY (machine, room, slot))`,
+  "CREATE TABLE roomkeeper_store (format INTEGER NOT NULL, probes BIGINT NOT NULL)",
+  `INSERT INTO roomkeeper_store VALUES (${FORMAT}, 0)`
+]

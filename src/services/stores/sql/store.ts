@@ -1,16 +1,25 @@
 /** The store on any SQL database. SQLite and PostgreSQL differ only in their driver. */
 import { Array as Arrays, Effect } from "effect"
 import { StoreFailed } from "../../../domain/errors.ts"
-import type { Address } from "../../../domain/request.ts"
-import { ABSENT, type EntryPage, type RoomWrite, type Store } from "../store.ts"
+import { ABSENT, PAGE, type RoomWrite, type Store } from "../store.ts"
 import type { Driver, Value } from "./driver.ts"
-import { keyColumns, statementsFor } from "./writes.ts"
+import { onlyChecks, revisionOf, statementsFor } from "./writes.ts"
 
-const ENTRIES_PER_PAGE = 2000
 const LOOKUPS_PER_QUERY = 64
 const COMMIT_ATTEMPTS = 10
 
 const marks = (items: ReadonlyArray<unknown>, mark = "?"): string => items.map(() => mark).join(",")
+
+/** Both databases know a body's length without reading it. */
+const PAGE_OF_RECORDS = `SELECT revision, body, ${revisionOf("?", "?")} FROM roomkeeper_records
+  WHERE machine = ? AND room = ? AND revision > ? AND revision <= (
+    SELECT max(revision) FROM (
+      SELECT revision, bytes, sum(bytes) OVER (ORDER BY revision) AS total FROM (
+        SELECT revision, octet_length(body) AS bytes FROM roomkeeper_records
+        WHERE machine = ? AND room = ? AND revision > ? ORDER BY revision LIMIT ${PAGE.records}
+      ) AS sizes
+    ) AS totals WHERE total <= ${PAGE.bytes} OR total = bytes)
+  ORDER BY revision`
 
 export const makeSqlStore = (driver: Driver): Store["Service"] => {
   const select = <A>(
@@ -29,57 +38,32 @@ export const makeSqlStore = (driver: Driver): Store["Service"] => {
   const staleAmong = (writes: ReadonlyArray<RoomWrite>) =>
     inChunks(writes, (chunk) =>
       select(
-        `SELECT machine, id, revision FROM roomkeeper_rooms WHERE (machine, id) IN
-          (SELECT * FROM (VALUES ${marks(chunk, "(?,?)")}) AS v)`,
+        `SELECT column1, column2, ${revisionOf("v.column1", "v.column2")}
+          FROM (VALUES ${marks(chunk, "(?,?)")}) AS v`,
         chunk.flatMap(({ address }) => [address.machine, address.id]),
-        ([machine, id, revision]) => [`${machine}/${id}`, Number(revision)] as const
+        ([machine, id, revision]) => [`${machine}/${id}`, Number(revision ?? ABSENT)] as const
       )
     ).pipe(
       Effect.map((rows) => {
         const revisions = new Map<string, number>(rows)
         return writes.filter(
-          ({ address: { machine, id }, expected }) =>
-            (revisions.get(`${machine}/${id}`) ?? ABSENT) !== expected
+          ({ address: { machine, id }, expected }) => revisions.get(`${machine}/${id}`) !== expected
         )
       })
     )
 
   /** A conflict rolls the group back. It is then tried again without the rooms that caused it. */
   const commit = Effect.fnUntraced(function* (writes: ReadonlyArray<RoomWrite>) {
-    const checks = writes.filter(({ room }) => room === "keep")
+    const checks = writes.filter(onlyChecks)
     const stale = new Set(checks.length === 0 ? [] : yield* staleAmong(checks))
     for (let attempt = 0; attempt < COMMIT_ATTEMPTS; attempt++) {
-      const left = writes.filter((write) => write.room !== "keep" && !stale.has(write))
-      if (left.length === 0 || (yield* driver.transact(statementsFor(left)))) return [...stale]
+      const left = writes.filter((write) => !onlyChecks(write) && !stale.has(write))
+      if (left.length === 0 || (yield* driver.transact(statementsFor(left, driver.shared))))
+        return [...stale]
       for (const write of yield* staleAmong(left)) stale.add(write)
     }
     return yield* new StoreFailed({ message: "Other servers keep changing the same rooms." })
   })
-
-  const entriesAfter = (
-    address: Address,
-    after: readonly [collection: string, key: string]
-  ): Effect.Effect<EntryPage, StoreFailed> =>
-    driver
-      .query(
-        `SELECT collection, key, long_key, body FROM roomkeeper_entries
-          WHERE machine = ? AND room = ? AND (collection, key) > (?, ?)
-          ORDER BY collection, key LIMIT ${ENTRIES_PER_PAGE}`,
-        [address.machine, address.id, ...after]
-      )
-      .pipe(
-        Effect.map((rows) => {
-          const last = rows[ENTRIES_PER_PAGE - 1]
-          return {
-            entries: rows.map(([collection, key, longKey, body]) => ({
-              collection: String(collection),
-              key: JSON.parse(String(longKey ?? key)),
-              body: String(body)
-            })),
-            next: last && entriesAfter(address, [String(last[0]), String(last[1])])
-          }
-        })
-      )
 
   return {
     shared: driver.shared,
@@ -88,13 +72,20 @@ export const makeSqlStore = (driver: Driver): Store["Service"] => {
     probe: Effect.asVoid(
       driver.transact([{ sql: "UPDATE roomkeeper_store SET probes = probes + 1", values: [] }])
     ),
-    room: ({ machine, id }) =>
-      select(
-        "SELECT revision, body FROM roomkeeper_rooms WHERE machine = ? AND id = ?",
-        [machine, id],
-        ([revision, body]) => ({ revision: Number(revision), body: String(body) })
-      ).pipe(Effect.map(([room]) => room)),
-    entries: (address) => entriesAfter(address, ["", ""]),
+    records: ({ machine, id }, after) =>
+      Effect.map(
+        driver.query(PAGE_OF_RECORDS, [machine, id, machine, id, after, machine, id, after]),
+        (rows) => {
+          const [last, , newest] = rows.at(-1) ?? []
+          return {
+            records: rows.map(([revision, body]) => ({
+              revision: Number(revision),
+              body: String(body)
+            })),
+            isLast: last === newest
+          }
+        }
+      ),
     history: ({ machine, id }, before, limit) =>
       select(
         `SELECT body FROM roomkeeper_history WHERE machine = ? AND room = ? AND version < ?
@@ -140,13 +131,22 @@ export const makeSqlStore = (driver: Driver): Store["Service"] => {
           wakeAt: Number(wakeAt)
         })
       ),
+    retained: (machine, over, { retainMs, id }, limit) =>
+      select(
+        `SELECT retain_ms, id FROM roomkeeper_rooms WHERE machine = ? AND is_over = ?
+          AND ${id === undefined ? "retain_ms > ?" : "(retain_ms, id) > (?, ?)"}
+          ORDER BY retain_ms, id LIMIT ?`,
+        [machine, Number(over), retainMs, ...(id === undefined ? [] : [id]), limit],
+        (row) => ({ retainMs: Number(row[0]), id: String(row[1]) })
+      ),
     findSeats: (machine, tokenHashes) =>
       inChunks(tokenHashes, (chunk) =>
         select(
-          `SELECT key, room FROM roomkeeper_entries
-            WHERE collection = '$seats' AND key IN (${marks(chunk)}) AND machine = ?`,
-          [...chunk.map((hash) => keyColumns(hash)[0]), machine],
-          ([key, room]): [string, string] => [JSON.parse(String(key)), String(room)]
+          // As for alarms, the planner must not search by machine.
+          `SELECT token_hash, room FROM roomkeeper_seats
+            WHERE token_hash IN (${marks(chunk)}) AND machine || '' = ?`,
+          [...chunk, machine],
+          ([hash, room]): [string, string] => [String(hash), String(room)]
         )
       ).pipe(Effect.map((found) => new Map(found)))
   }

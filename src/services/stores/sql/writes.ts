@@ -1,19 +1,8 @@
 /** Turns a group commit into a few SQL statements, each of which writes many rows. */
-import { digest } from "../../tokens.ts"
 import { ABSENT, type RoomWrite } from "../store.ts"
 import type { Statement, Value } from "./driver.ts"
 
 const ROWS_PER_STATEMENT = 64
-const LONGEST_INDEXED_KEY = 256
-
-/**
- * An entry's key as its two columns. JSON escapes what a text column cannot hold, such as NUL. An
- * index cannot hold a long key, so there a digest stands in for it.
- */
-export const keyColumns = (key: string): readonly [key: string, longKey: string | null] => {
-  const escaped = JSON.stringify(key)
-  return escaped.length > LONGEST_INDEXED_KEY ? [`#${digest(escaped)}`, escaped] : [escaped, null]
-}
 
 interface Template {
   readonly width: number
@@ -29,63 +18,75 @@ const template = (width: number, conditional: boolean, text: string): Template =
   return { width, conditional, sql: (rows) => (texts[rows] ??= withRows(rows)) }
 }
 
-const UNCHANGED = "machine = v.column1 AND id = v.column2 AND revision = CAST(v.column3 AS BIGINT)"
+/** SQL for a room's revision, which is NULL if the room is absent. */
+export const revisionOf = (machine: string, id: string): string =>
+  `(SELECT max(newest.revision) FROM roomkeeper_records AS newest
+    WHERE newest.machine = ${machine} AND newest.room = ${id})`
 
-/** In the order in which they run. The conditional ones are first, so a conflict costs little. */
+const IS_EXPECTED = `${revisionOf("v.column1", "v.column2")} = CAST(v.column3 AS BIGINT)`
+const UNCHANGED = `machine = v.column1 AND id = v.column2 AND ${IS_EXPECTED}`
+
+const clearing = (table: string): Template =>
+  template(2, false, `DELETE FROM ${table} WHERE (machine, room) IN (SELECT * FROM (ROWS) AS v)`)
+
+/** In the order in which they run. Each write has a row in exactly one of the conditional ones. */
 const templates = {
+  // With other writers, a revision that was checked must stay as it is until the commit.
+  lockRooms: template(
+    2,
+    false,
+    `SELECT FROM roomkeeper_rooms WHERE (machine, id) IN (SELECT * FROM (ROWS) AS v) FOR UPDATE`
+  ),
   insertRooms: template(
     7,
     true,
-    `INSERT INTO roomkeeper_rooms (machine, id, revision, body, created_at, open_seats, wake_at)
+    `INSERT INTO roomkeeper_rooms (machine, id, created_at, open_seats, wake_at, is_over, retain_ms)
       ROWS ON CONFLICT DO NOTHING`
-  ),
-  // Most commits leave the summary alone, and so touch no index.
-  updateRooms: template(
-    5,
-    true,
-    `UPDATE roomkeeper_rooms SET revision = CAST(v.column4 AS BIGINT), body = v.column5
-      FROM (ROWS) AS v WHERE ${UNCHANGED}`
   ),
   relistRooms: template(
     8,
     true,
-    `UPDATE roomkeeper_rooms SET revision = CAST(v.column4 AS BIGINT), body = v.column5,
-      created_at = CAST(v.column6 AS BIGINT), open_seats = CAST(v.column7 AS INTEGER),
-      wake_at = CAST(v.column8 AS BIGINT) FROM (ROWS) AS v WHERE ${UNCHANGED}`
+    `UPDATE roomkeeper_rooms SET created_at = CAST(v.column4 AS BIGINT),
+      open_seats = CAST(v.column5 AS INTEGER), wake_at = CAST(v.column6 AS BIGINT),
+      is_over = CAST(v.column7 AS INTEGER), retain_ms = CAST(v.column8 AS BIGINT)
+      FROM (ROWS) AS v WHERE ${UNCHANGED}`
+  ),
+  checkRooms: template(
+    3,
+    true,
+    `UPDATE roomkeeper_rooms SET open_seats = open_seats FROM (ROWS) AS v WHERE ${UNCHANGED}`
   ),
   removeRooms: template(
     3,
     true,
-    `DELETE FROM roomkeeper_rooms WHERE (machine, id, revision) IN
-      (SELECT column1, column2, CAST(column3 AS BIGINT) FROM (ROWS) AS v)`
+    `DELETE FROM roomkeeper_rooms WHERE (machine, id) IN
+      (SELECT column1, column2 FROM (ROWS) AS v WHERE ${IS_EXPECTED})`
   ),
-  clearHistory: template(
-    2,
-    false,
-    "DELETE FROM roomkeeper_history WHERE (machine, room) IN (SELECT * FROM (ROWS) AS v)"
+  // Most commits are this statement alone.
+  appendRecords: template(
+    4,
+    true,
+    `INSERT INTO roomkeeper_records (machine, room, revision, body)
+      SELECT column1, column2, CAST(column3 AS BIGINT) + 1, column4 FROM (ROWS) AS v
+      WHERE ${IS_EXPECTED}`
   ),
-  clearEntries: template(
-    2,
-    false,
-    "DELETE FROM roomkeeper_entries WHERE (machine, room) IN (SELECT * FROM (ROWS) AS v)"
-  ),
-  clearCollections: template(
-    3,
-    false,
-    `DELETE FROM roomkeeper_entries WHERE (machine, room, collection) IN
-      (SELECT * FROM (ROWS) AS v)`
-  ),
-  deleteEntries: template(
+  clearRecords: clearing("roomkeeper_records"),
+  clearSeats: clearing("roomkeeper_seats"),
+  clearHistory: clearing("roomkeeper_history"),
+  putRecords: template(
     4,
     false,
-    `DELETE FROM roomkeeper_entries WHERE (machine, room, collection, key) IN
-      (SELECT * FROM (ROWS) AS v)`
+    "INSERT INTO roomkeeper_records (machine, room, revision, body) ROWS"
   ),
-  putEntries: template(
-    6,
+  deleteSeats: template(
+    3,
     false,
-    `INSERT INTO roomkeeper_entries (machine, room, collection, key, long_key, body) ROWS
-      ON CONFLICT (machine, room, collection, key) DO UPDATE SET body = excluded.body`
+    `DELETE FROM roomkeeper_seats WHERE (machine, room, token_hash) IN (SELECT * FROM (ROWS) AS v)`
+  ),
+  putSeats: template(
+    3,
+    false,
+    "INSERT INTO roomkeeper_seats (machine, room, token_hash) ROWS ON CONFLICT DO NOTHING"
   ),
   putHistory: template(
     5,
@@ -98,7 +99,24 @@ const templates = {
 
 const inOrder = Object.values(templates)
 
-export const statementsFor = (writes: ReadonlyArray<RoomWrite>): Array<Statement> => {
+const DROP_RECORDS =
+  "DELETE FROM roomkeeper_records WHERE machine = ? AND room = ? AND revision < ?"
+
+/** Whether a write changes nothing, whatever its room's revision is. */
+export const onlyChecks = (write: RoomWrite): boolean =>
+  write.records.length === 0 &&
+  (write.expected === ABSENT ||
+    (!write.removes &&
+      write.summary === undefined &&
+      write.dropBefore === undefined &&
+      write.seats.length + write.history.length === 0))
+
+/** `isShared` says whether others may write to the database at the same time. */
+export const statementsFor = (
+  writes: ReadonlyArray<RoomWrite>,
+  isShared: boolean
+): Array<Statement> => {
+  const drops: Array<Statement> = []
   const rows = new Map<Template, Array<Value>>()
   const add = (to: Template, ...row: Array<Value>): void => {
     const values = rows.get(to)
@@ -106,28 +124,36 @@ export const statementsFor = (writes: ReadonlyArray<RoomWrite>): Array<Statement
     else values.push(...row)
   }
 
-  for (const { address, expected, room, summary, clear, entries, history } of writes) {
-    const { machine, id } = address
-    if (room === "keep") continue
-    if (room === "remove") {
+  for (const write of writes) {
+    const { expected, removes, records, revision, dropBefore, summary, seats, history } = write
+    const { machine, id } = write.address
+    let appended = 0
+    if (isShared && expected !== ABSENT) add(templates.lockRooms, machine, id)
+    if (removes && records.length === 0) {
       add(templates.removeRooms, machine, id, expected)
-    } else if (summary === undefined) {
-      add(templates.updateRooms, machine, id, expected, room.revision, room.body)
-    } else {
-      const row = [room.revision, room.body, summary.createdAt, summary.openSeats, summary.wakeAt]
+    } else if (summary !== undefined) {
+      const { createdAt, openSeats, wakeAt, over, retainMs } = summary
+      const row = [createdAt, openSeats, wakeAt, Number(over), retainMs]
       if (expected === ABSENT) add(templates.insertRooms, machine, id, ...row)
       else add(templates.relistRooms, machine, id, expected, ...row)
-    }
-    if (clear === "all" || room === "remove") {
-      add(templates.clearHistory, machine, id)
-      add(templates.clearEntries, machine, id)
+    } else if (removes || records.length === 0) {
+      add(templates.checkRooms, machine, id, expected)
     } else {
-      for (const collection of clear) add(templates.clearCollections, machine, id, collection)
+      add(templates.appendRecords, machine, id, expected, records[appended++]!)
     }
-    for (const { collection, key, body } of entries) {
-      const [indexed, long] = keyColumns(key)
-      if (body === undefined) add(templates.deleteEntries, machine, id, collection, indexed)
-      else add(templates.putEntries, machine, id, collection, indexed, long, body)
+    if (removes) {
+      add(templates.clearRecords, machine, id)
+      add(templates.clearSeats, machine, id)
+      add(templates.clearHistory, machine, id)
+      if (records.length === 0) continue
+    }
+    for (let at = appended; at < records.length; at++) {
+      add(templates.putRecords, machine, id, revision - records.length + 1 + at, records[at]!)
+    }
+    if (dropBefore !== undefined)
+      drops.push({ sql: DROP_RECORDS, values: [machine, id, dropBefore] })
+    for (const { tokenHash, isHeld } of seats) {
+      add(isHeld ? templates.putSeats : templates.deleteSeats, machine, id, tokenHash)
     }
     for (const { slot, version, body } of history) {
       add(templates.putHistory, machine, id, slot, version, body)
@@ -136,7 +162,8 @@ export const statementsFor = (writes: ReadonlyArray<RoomWrite>): Array<Statement
 
   const statements: Array<Statement> = []
   for (const kind of inOrder) {
-    const all = rows.get(kind) ?? []
+    const all = rows.get(kind)
+    if (all === undefined) continue
     const span = ROWS_PER_STATEMENT * kind.width
     for (let start = 0; start < all.length; start += span) {
       const values = all.slice(start, start + span)
@@ -148,5 +175,5 @@ export const statementsFor = (writes: ReadonlyArray<RoomWrite>): Array<Statement
       })
     }
   }
-  return statements
+  return statements.concat(drops)
 }

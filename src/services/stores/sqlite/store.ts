@@ -3,7 +3,7 @@ import { existsSync } from "node:fs"
 import { Effect, Layer, type Scope } from "effect"
 import { OutcomeUnknown, type StartupError, StoreFailed } from "../../../domain/errors.ts"
 import type { Driver } from "../sql/driver.ts"
-import { upgradeFrom } from "../sql/format.ts"
+import { newTables } from "../sql/format.ts"
 import { makeSqlStore } from "../sql/store.ts"
 import { Store } from "../store.ts"
 import { type Connection, makeConnection, type SqliteError } from "./connection.ts"
@@ -33,7 +33,7 @@ export const openSqlite = Effect.fnUntraced(function* (
     // The mark goes in before the log is turned on, so that it is always in the file itself.
     if (format === 0) yield* writer.exec(`PRAGMA application_id = ${APPLICATION_ID}`)
     yield* writer.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = 1")
-    yield* writer.transact(upgradeFrom(format).map((sql) => ({ sql, values: [] })))
+    if (format === 0) yield* writer.transact(newTables.map((sql) => ({ sql, values: [] })))
     yield* reader.open(path, "mode=rwc")
     yield* reader.exec("PRAGMA synchronous = FULL; PRAGMA query_only = 1")
   }).pipe(
