@@ -35,7 +35,7 @@ test("kv subscribe prints what kv publish sends, and fails when the server stops
   await subscriber.waitFor(/^news héllo\n$/)
   await server.stop()
   expect(await subscriber.exited).toBe(1)
-  expect(subscriber.output.stderr).toContain("The server is stopping.")
+  expect(subscriber.output.stderr).toMatch(/The connection to \S+ was closed\./)
 })
 
 test("kv names the cause when there is no server, the wrong one, or no token", async () => {

@@ -8,11 +8,23 @@ import { Machines } from "../../services/rooms/machines.ts"
 import { Rooms } from "../../services/rooms/rooms.ts"
 import { Settings } from "../../services/settings.ts"
 import type { Bound } from "../../services/address.ts"
+import type { Connection } from "../sockets/connection.ts"
 import { listen } from "../sockets/listener.ts"
 import { makeDatabase } from "./database.ts"
 import { Hub } from "./hub.ts"
 import { Peer, type Shared } from "./peer.ts"
 import { converse } from "./session.ts"
+
+const REFUSE_WITHIN = "5 seconds"
+
+/** The refusal answers the first command. A client that sends none is told nothing. */
+const refuse = (connection: Connection): Effect.Effect<void> =>
+  connection
+    .flow(() => {
+      if (!connection.isStopping) connection.write("-ERR max number of clients reached\r\n")
+      connection.stop()
+    })
+    .pipe(Effect.timeoutOption(REFUSE_WITHIN), Effect.asVoid)
 
 export const listenRedis = Effect.fnUntraced(function* (
   port: number
@@ -37,7 +49,7 @@ export const listenRedis = Effect.fnUntraced(function* (
     transport: "redis",
     port,
     flag: "--redis-port",
-    refusal: "-ERR max number of clients reached\r\n",
+    refuse,
     serve: (connection) => {
       const peer = new Peer(++lastId, shared, connection)
       shared.peers.add(peer)

@@ -3,7 +3,6 @@ import { Cause, Effect, Exit, Fiber, Latch, Result, type Scope } from "effect"
 import type { RoomError } from "../../domain/errors.ts"
 import { keyword, type Words } from "../../machines/keyspace/arguments.ts"
 import { Refusal, type Reply } from "../../machines/keyspace/reply.ts"
-import type { Ending } from "../sockets/connection.ts"
 import { makeRunInline, type RunInline } from "../sockets/inline.ts"
 import { failureReply, perform } from "./command.ts"
 import { notSignedIn } from "./commands/connection.ts"
@@ -16,7 +15,6 @@ import { Transaction } from "./transaction.ts"
 
 const LONGEST_RUN = 1024
 const QUEUED: Reply = { status: "QUEUED" }
-const STOPPING = "The server is stopping."
 
 interface Request {
   readonly words: Words
@@ -58,29 +56,21 @@ class Session {
       else connection.pause()
     }
     return Effect.gen({ self: this }, function* () {
-      const ending = yield* connection
+      yield* connection
         .flow(take)
         .pipe(Effect.tap(answered.await), Effect.ensuring(peer.subscriptions.clear))
       if (peer.subscriptions.isDropped) {
         const warning = Effect.logWarning("Dropped a Redis subscriber that did not keep up.")
         yield* Effect.annotateLogs(warning, { address: connection.address })
       }
-      const farewell = this.farewell(ending)
-      if (farewell !== undefined) output.send(farewell)
+      // Clients match replies to commands by their order, and some crash at one too many. So only
+      // a broken request, whose turn it is, hears why the connection ends.
+      const { broken, ahead } = this
+      if (broken !== undefined && !(broken instanceof HttpRequest) && ahead.length === 0) {
+        output.send(new Refusal(`Protocol error: ${broken.message}`).reply)
+      }
       yield* output.sentDownTo(0)
     })
-  }
-
-  /** Why the server ends the connection, if the client cannot know. */
-  private farewell(ending: Ending): Reply | undefined {
-    const { broken, peer } = this
-    if (broken instanceof HttpRequest) return undefined
-    if (broken !== undefined) return new Refusal(`Protocol error: ${broken.message}`).reply
-    const { endedBy } = peer.subscriptions
-    if (ending !== "draining") return endedBy && failureReply(endedBy)
-    return peer.output.version === 3
-      ? { kind: "push", items: ["shutdown", STOPPING] }
-      : new Refusal(STOPPING, "Unavailable").reply
   }
 
   /** Ends early at a request for the keyspace, whose answer takes the work up again. */

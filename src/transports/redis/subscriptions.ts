@@ -40,8 +40,6 @@ export class Subscriptions implements Listener {
   readonly patterns = new Map<string, Subscription>()
   /** Whether the client was cut off for not reading its messages. */
   isDropped = false
-  /** Why a room's views ended. RESP cannot end one subscription unasked, so the connection ends. */
-  endedBy: RoomError | undefined
   private readonly hub: Hub
   private readonly rooms: Rooms["Service"]
   private readonly connection: Connection
@@ -125,10 +123,8 @@ export class Subscriptions implements Listener {
         this.heldViews.set(channel, snapshot)
         this.showViews()
       },
-      onEnd: (reason) => {
-        this.endedBy = reason
-        this.connection.stop()
-      }
+      // RESP cannot end one subscription unasked, so the connection ends.
+      onEnd: () => this.connection.stop()
     })
     return watching.pipe(Scope.provide(scope), Effect.onError(stop), Effect.as(stop))
   }

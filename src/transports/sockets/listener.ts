@@ -21,8 +21,8 @@ export interface Protocol {
   readonly port: number
   /** The flag that sets the port, for error messages. */
   readonly flag: string
-  /** What one connection too many is told. */
-  readonly refusal: string
+  /** Tells one connection too many so. */
+  readonly refuse: (connection: Connection) => Effect.Effect<void>
   /** Talks to one client. When it ends, what was written is delivered and the socket is closed. */
   readonly serve: (connection: Connection) => Effect.Effect<void, never, Scope.Scope>
 }
@@ -80,7 +80,7 @@ export const listen = Effect.fnUntraced(function* (
     )
     connections.add(connection)
     if (draining.isOpen()) connection.stop("draining")
-    if (release === undefined) connection.write(protocol.refusal)
+    if (release === undefined) yield* protocol.refuse(connection)
     else yield* Effect.ensuring(Effect.scoped(protocol.serve(connection)), Effect.sync(release))
     yield* linger(raw)
   }, Effect.scoped)

@@ -24,7 +24,8 @@ export const listenTcp = Effect.fnUntraced(function* (
     transport: "tcp",
     port,
     flag: "--port",
-    refusal: "The server has too many connections. Try again later.\n",
+    refuse: (connection) =>
+      Effect.sync(() => print(connection, "The server has too many connections. Try again later.")),
     serve: (connection) =>
       playable.length === 0
         ? Effect.sync(() => print(connection, "This server has no machine with seats."))

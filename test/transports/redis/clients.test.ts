@@ -124,3 +124,21 @@ test.each([
   expect(await heard).toEqual([{ bytes: Buffer.from([0, 255]) }])
   expect((await a.node.fetchSockets()).map(({ id }) => id)).toEqual([client.id])
 })
+
+test.each([2, 3] as const)("idle clients on RESP%i ride out a restart", async (version) => {
+  const first = await start()
+  const { redisPort } = first
+  const errors: string[] = []
+  const note = (error: Error) => void errors.push(error.message)
+  const one = new Redis({ host: "127.0.0.1", port: redisPort, protocol: version }).on("error", note)
+  const other = createClient({ url: `redis://127.0.0.1:${redisPort}`, RESP: version })
+  onTestFinished(() => (one.disconnect(), other.destroy()))
+  await other.on("error", note).connect()
+  await one.ping()
+  const areBack = [one, other].map((client) => new Promise((done) => client.once("ready", done)))
+  await first.stop()
+  await startServer({ port: "off", httpPort: "off", redisPort })
+  await Promise.all(areBack)
+  expect([await one.ping(), await other.ping()]).toEqual(["PONG", "PONG"])
+  expect(errors.filter((text) => !/ECONN|Socket closed/.test(text))).toEqual([])
+})

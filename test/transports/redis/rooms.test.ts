@@ -135,10 +135,11 @@ test("a watcher that falls behind skips to the newest view and keeps its connect
   expect(versions).toEqual(versions.toSorted((a, b) => a - b))
 })
 
-test("a watcher whose room cannot be shown is told why, and disconnected", async () => {
+test("a watcher whose room cannot be shown is disconnected with no reply, and the log says why", async () => {
   const { redis, server } = await start()
   await redis.call("SUBSCRIBE", "room:board:b")
   const command = { name: "write", input: "break", create: true }
   await server.run(server.rooms.send({ machine: "board", id: "b" }, operator, command))
-  expect(await redis.closed).toEqual([error(/^RuleFailed The view of "board" failed/)])
+  expect(await redis.closed).toEqual([])
+  expect(server.logs.join()).toMatch(/view.*board|board.*view/)
 })

@@ -140,21 +140,26 @@ test("with no token the port is closed on a public address, and says why", async
   }
 })
 
-test("one connection too many is told so", async () => {
+test("one connection too many is told so in answer to its first command, and only then", async () => {
   const { redis, connect } = await startRedis({ maxConnections: 1 })
   await redis.call("PING")
-  expect(await (await connect()).closed).toEqual([{ error: "ERR max number of clients reached" }])
+  const [idle, asking] = [await connect(), await connect()]
+  expect(await asking.call("PING")).toEqual({ error: "ERR max number of clients reached" })
+  expect(await asking.closed).toEqual([])
+  expect(await idle.closed).toEqual([])
 })
 
-test("a server that stops tells its clients", async () => {
+test("a server that stops writes nothing that nobody asked for", async () => {
   const { server, redis, connect } = await startRedis()
-  const modern = await connect()
-  await Promise.all([redis.call("PING"), modern.call("HELLO", 3)])
-  await server.stop()
-  expect(await redis.closed).toEqual([{ error: "Unavailable The server is stopping." }])
-  expect(await modern.closed).toEqual([
-    { kind: "push", items: ["shutdown", "The server is stopping."] }
+  const [modern, subscriber, halfway] = [await connect(), await connect(), await connect()]
+  halfway.write("*2\r\n$3\r\nGET\r\n")
+  await Promise.all([
+    redis.call("PING"),
+    modern.call("HELLO", 3),
+    subscriber.call("SUBSCRIBE", "c")
   ])
+  await server.stop()
+  for (const { closed } of [redis, modern, subscriber, halfway]) expect(await closed).toEqual([])
 })
 
 test("without the keyspace a key's command names the fix, and the rest works", async () => {
