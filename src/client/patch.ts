@@ -6,20 +6,21 @@ export interface Operation {
   readonly value?: unknown
 }
 
-const change = (target: unknown, keys: ReadonlyArray<string>, operation: Operation): unknown => {
-  const [key, ...rest] = keys
-  if (key === undefined) return operation.value
-  const op = rest.length === 0 ? operation.op : "replace"
+type Container = Record<string, unknown> | Array<unknown>
+
+const put = (target: Container, key: string, op: string, value: unknown): void => {
   if (Array.isArray(target)) {
     const index = key === "-" ? target.length : Number(key)
-    const items = op === "remove" ? [] : [change(target[index], rest, operation)]
-    const copy = [...target]
-    copy.splice(index, op === "add" ? 0 : 1, ...items)
-    return copy
+    if (op === "remove") target.splice(index, 1)
+    else if (op === "add") target.splice(index, 0, value)
+    else target[index] = value
+  } else if (op === "remove") {
+    delete target[key]
+  } else {
+    // An assignment would make no own property of "__proto__".
+    const property = { value, writable: true, enumerable: true, configurable: true }
+    Object.defineProperty(target, key, property)
   }
-  // A computed key makes an own property even of "__proto__", which an assignment would not.
-  const { [key]: child, ...others }: Record<string, unknown> = Object(target)
-  return op === "remove" ? others : { ...Object(target), [key]: change(child, rest, operation) }
 }
 
 const keysOf = (path: string): Array<string> =>
@@ -28,5 +29,21 @@ const keysOf = (path: string): Array<string> =>
     .slice(1)
     .map((key) => key.replaceAll("~1", "/").replaceAll("~0", "~"))
 
-export const applyPatch = (view: unknown, patch: ReadonlyArray<Operation>): unknown =>
-  patch.reduce((target, operation) => change(target, keysOf(operation.path), operation), view)
+export const applyPatch = (view: unknown, patch: ReadonlyArray<Operation>): unknown => {
+  // Each container is copied once, and later operations change that copy in place.
+  const copies = new Set<unknown>()
+  const change = (target: unknown, keys: Array<string>, operation: Operation): unknown => {
+    const key = keys.shift()
+    if (key === undefined) return operation.value
+    const copy = copies.has(target)
+      ? target
+      : Array.isArray(target)
+        ? target.slice()
+        : { ...Object(target) }
+    copies.add(copy)
+    const op = keys.length === 0 ? operation.op : "replace"
+    put(copy, key, op, change(copy[key], keys, operation))
+    return copy
+  }
+  return patch.reduce((root, operation) => change(root, keysOf(operation.path), operation), view)
+}

@@ -52,3 +52,34 @@ it("keeps the identity of the parts that did not change", () => {
   expect(after.kept).toBe(before.kept)
   expect(after.list[0]).toBe(before.list[0])
 })
+
+it("moves a key that is removed and added to the end, and leaves a replaced one in place", () => {
+  const patch = [
+    { op: "remove", path: "/a" },
+    { op: "add", path: "/a", value: freeze({ list: [1] }) },
+    { op: "add", path: "/a/list/0", value: 0 },
+    { op: "replace", path: "/b", value: 5 }
+  ]
+  const after = applyPatch(freeze({ a: 1, b: 2, c: 3 }), patch)
+  expect(JSON.stringify(after)).toBe('{"b":5,"c":3,"a":{"list":[0,1]}}')
+})
+
+it("copies a container once, however many operations change it", () => {
+  const list = Array.from({ length: 50 }, (_, at) => ({ at }))
+  const patch = list.flatMap((_, at) => [
+    { op: "replace", path: `/list/${at}/at`, value: -1 },
+    { op: "add", path: `/byKey/k${at}`, value: at }
+  ])
+  // Each copy of an array of this kind is made by its constructor.
+  let copies = -1
+  class Counted extends Array {
+    constructor(length) {
+      super(length)
+      copies++
+    }
+  }
+  const after = applyPatch({ list: Counted.from(list), byKey: {} }, patch)
+  expect([...after.list]).toEqual(list.map(() => ({ at: -1 })))
+  expect(Object.keys(after.byKey)).toHaveLength(50)
+  expect(copies).toBe(1)
+})
