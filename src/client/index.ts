@@ -1,5 +1,6 @@
 /** The typed client, for browsers and Node. It imports only the types of a machine. */
 import type { Machine } from "../domain/machine/machine.ts"
+import { isRoom, isSeat, type Seat } from "./answers.ts"
 import type { Client, ClientOptions } from "./api.ts"
 import { encode, randomKey } from "./encode.ts"
 import { invalidInput, RoomkeeperError } from "./error.ts"
@@ -9,10 +10,12 @@ import { Servers } from "./servers.ts"
 export type { Answer, Client, ClientOptions, Room, SendOptions, Snapshot } from "./api.ts"
 export { RoomkeeperError } from "./error.ts"
 
-type Seat = Pick<Place, "id" | "seat">
-
 const greeting = (type: "join" | "resume" | "watch", fields: object): string =>
-  encode({ type, id: GREETING_ID, ...fields })
+  encode({ type, id: GREETING_ID, parts: true, ...fields })
+
+/** Once it has had the seat, a client asks for it only if no other holder has taken it since. */
+const resuming = (holder: string, place: Place | undefined, seat: object): string =>
+  greeting("resume", { ...seat, holder, reconnect: place !== undefined })
 
 const makeClient = (options: ClientOptions): Client => {
   const { machine, auth, operator, cookie } = options
@@ -21,13 +24,13 @@ const makeClient = (options: ClientOptions): Client => {
   const name = encodeURIComponent(machine)
 
   // All tabs share the cookie. Asking first keeps one from resuming a seat that another has taken.
-  const enterByCookie = (joined?: Seat) =>
+  const enterByCookie = (holder: string, joined?: Seat) =>
     enter(servers, {
-      greeting: async (place, url, signal) => {
-        const held = await servers.fetch<Seat>(url, `/seat/${name}`, signal)
+      greeting: async (place, attempt) => {
+        const held = await servers.fetch(attempt, `/seat/${name}`, isSeat)
         const wanted = place ?? joined ?? held
         if (held.id === wanted.id && held.seat === wanted.seat) {
-          return greeting("resume", { machine })
+          return resuming(holder, place, { machine })
         }
         const message = "This browser has taken another seat since."
         throw new RoomkeeperError({ code: "SeatTakenOver", message })
@@ -35,32 +38,34 @@ const makeClient = (options: ClientOptions): Client => {
     })
 
   return {
-    create: async (room = {}) => (await servers.post<Seat>(`/rooms/${name}`, room)).id,
+    create: async (room = {}) => (await servers.post(`/rooms/${name}`, room, isRoom(room.id))).id,
     join: async (room) => {
       const key = randomKey()
+      const holder = randomKey()
       if (cookie) {
         const path =
           room === undefined ? `/join/${name}` : `/rooms/${name}/${encodeURIComponent(room)}/join`
-        return enterByCookie(await servers.post<Seat>(path, { key, cookie }))
+        return enterByCookie(holder, await servers.post(path, { key, cookie, holder }, isSeat))
       }
       return enter(servers, {
         takesSeat: true,
         greeting: (place) =>
           place === undefined
-            ? greeting("join", { machine, room, key, auth })
-            : greeting("resume", { token: place.token })
+            ? greeting("join", { machine, room, key, auth, holder })
+            : resuming(holder, place, { token: place.token })
       })
     },
     resume: async (token) => {
+      const holder = randomKey()
       if (!token) {
-        if (cookie) return enterByCookie()
+        if (cookie) return enterByCookie(holder)
         throw invalidInput("Give the seat's token, or set the cookie option.", "token")
       }
       if (!token.startsWith(`${machine}.`)) {
         const message = `This is not the token of a seat in "${machine}".`
         throw new RoomkeeperError({ code: "InvalidToken", message })
       }
-      return enter(servers, { greeting: () => greeting("resume", { token }) })
+      return enter(servers, { greeting: (place) => resuming(holder, place, { token }) })
     },
     watch: (room) =>
       enter(servers, { greeting: () => greeting("watch", { machine, room, operator }) })

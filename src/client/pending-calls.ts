@@ -4,6 +4,7 @@
  */
 import type { limits } from "../domain/limits.ts"
 import type { ServerFrame } from "../domain/wire.ts"
+import type { Deadlines } from "./deadlines.ts"
 import { encode, randomKey } from "./encode.ts"
 import { outcomeUnknown, RoomkeeperError, timedOut } from "./error.ts"
 import type { Write } from "./socket.ts"
@@ -35,7 +36,7 @@ interface Call {
   readonly text: string
   readonly resolve: (verdict: Verdict | undefined) => void
   readonly reject: (error: RoomkeeperError) => void
-  readonly timer: ReturnType<typeof setTimeout>
+  readonly clearDeadline: () => void
   lane?: string
   /** How many times it was written with no word since that it had no effect. */
   doubts: number
@@ -50,13 +51,15 @@ export class PendingCalls {
   private readonly written = new Map<number | null, Call>()
   private readonly freeLanes: Array<string> = []
   private readonly timeoutMs: number
+  private readonly deadlines: Deadlines
   private write: Write | undefined
   private ended: RoomkeeperError | undefined
   private onAnswered: (() => void) | undefined
   private lastId = 0
 
-  constructor(timeoutMs: number) {
+  constructor(timeoutMs: number, deadlines: Deadlines) {
     this.timeoutMs = timeoutMs
+    this.deadlines = deadlines
   }
 
   get isEmpty(): boolean {
@@ -80,10 +83,10 @@ export class PendingCalls {
         resolve,
         reject,
         doubts: 0,
-        timer: setTimeout(() => {
+        clearDeadline: this.deadlines.set(() => {
           this.fail(call, timedOut(this.timeoutMs, this.outage))
           this.flush()
-        }, this.timeoutMs)
+        })
       }
       this.waiting.add(call)
       this.flush()
@@ -169,7 +172,7 @@ export class PendingCalls {
   }
 
   private remove(call: Call): void {
-    clearTimeout(call.timer)
+    call.clearDeadline()
     this.waiting.delete(call)
     this.written.delete(call.id)
     if (call.lane) this.freeLanes.push(call.lane)

@@ -4,7 +4,7 @@ import type { Room, Snapshot } from "./api.ts"
 import { failureAt, outcomeUnknown, RoomkeeperError, timedOut } from "./error.ts"
 import { PendingCalls } from "./pending-calls.ts"
 import { applyPatch } from "./patch.ts"
-import type { Servers } from "./servers.ts"
+import type { Attempt, Servers } from "./servers.ts"
 import { converse, type Write } from "./socket.ts"
 
 export type Place = Pick<Room, "id" | "seat" | "token">
@@ -14,11 +14,7 @@ export interface Entrance {
   /** Whether getting in changes the room, so that silence leaves the outcome unknown. */
   readonly takesSeat?: boolean
   /** The first frame of each connection. `place` is what the server last said that it gave. */
-  readonly greeting: (
-    place: Place | undefined,
-    url: string,
-    signal: AbortSignal
-  ) => string | Promise<string>
+  readonly greeting: (place: Place | undefined, attempt: Attempt) => string | Promise<string>
 }
 
 /** Calls are numbered from 1. */
@@ -32,7 +28,8 @@ const closed = (): RoomkeeperError =>
 
 export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
   new Promise((resolve, reject) => {
-    const calls = new PendingCalls(servers.timeoutMs)
+    const deadlines = servers.makeDeadlines()
+    const calls = new PendingCalls(servers.timeoutMs, deadlines)
     const listeners = new Set<{ readonly notify: (snapshot: Snapshot) => void }>()
     const life = new AbortController()
     const { signal } = life
@@ -65,16 +62,17 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
     const end = (error?: RoomkeeperError) => {
       if (signal.aborted) return
       life.abort()
-      clearTimeout(deadline)
+      clearDeadline()
       reject(error)
       calls.end(error ?? closed())
+      deadlines.stall()
       publish({ status: "closed", error: calls.hasLeft ? undefined : error })
     }
 
-    let deadline = setTimeout(() => {
+    let clearDeadline = deadlines.set(() => {
       const error = timedOut(servers.timeoutMs, calls.outage)
       end(mayBeSeated ? outcomeUnknown("joining", error) : error)
-    }, servers.timeoutMs)
+    })
 
     const controls: Omit<Room, keyof Place> = {
       send: async (name, input, { ifVersion } = {}) => {
@@ -97,7 +95,8 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
       close: () => {
         if (snapshot.status === "reconnecting") end()
         if (snapshot.status === "closed") return
-        deadline = setTimeout(() => end(), CLOSE_WITHIN_MS)
+        const timer = setTimeout(() => end(), CLOSE_WITHIN_MS)
+        clearDeadline = () => clearTimeout(timer)
         calls.finish(closed(), end)
         publish({ status: "closed" })
       }
@@ -113,12 +112,13 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
           }
           return
         case "view": {
+          if (place === undefined) throw new TypeError("A view came from no room.")
           if (snapshot.status === "reconnecting") {
             // With calls waiting, only an answer shows that the trouble is over.
             if (calls.isEmpty) failures = 0
             calls.connect(write)
-            clearTimeout(deadline)
-            resolve({ ...place!, ...controls })
+            clearDeadline()
+            resolve({ ...place, ...controls })
           }
           const { view, version, over } = frame
           return publish({ view, version, over, status: "connected", error: undefined })
@@ -140,17 +140,19 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
     const stayConnected = async () => {
       while (!signal.aborted) {
         const url = servers.current
+        const attempt = { url, signal, onProgress: deadlines.progress }
         try {
-          const greeting = await entrance.greeting(place, url, signal)
+          const greeting = await entrance.greeting(place, attempt)
           const onOpen = (write: Write) => {
             mayBeSeated ||= entrance.takesSeat === true
             write(greeting)
           }
-          await converse(servers, url, signal, { onOpen, onFrame })
+          await converse(servers, attempt, { onOpen, onFrame })
         } catch (thrown) {
           const error = failureAt(url, thrown)
           if (snapshot.status === "closed" || !error.retryable) return end(error)
           calls.disconnect(error)
+          deadlines.stall()
           if (snapshot.status === "connected") publish({ status: "reconnecting", error })
           await servers.backOff(url, failures++, signal)
         }

@@ -1,5 +1,8 @@
 /** The addresses that a client may use, the wait between attempts, and calls over HTTP. */
+import { PART_LENGTH } from "../domain/parts.ts"
+import { type Expected, failureIn } from "./answers.ts"
 import type { ClientOptions } from "./api.ts"
+import { Deadlines } from "./deadlines.ts"
 import { encode } from "./encode.ts"
 import { failureAt, invalidInput, RoomkeeperError, timedOut, unavailable } from "./error.ts"
 
@@ -46,9 +49,34 @@ const sleep = (delayMs: number, signal: AbortSignal): Promise<void> =>
     signal.addEventListener("abort", wake)
   })
 
+/** Gives nothing for a body that is not JSON, and does not wait for one that says so. */
+const readJson = async (response: Response, onChunk: (length: number) => void) => {
+  if (!response.headers.get("content-type")?.includes("json")) return undefined
+  // Some runtimes, such as React Native, cannot stream a body.
+  const reader = response.body?.getReader()
+  let text = reader ? "" : await response.text()
+  const decoder = reader && new TextDecoder()
+  for (let chunk; (chunk = (await reader?.read())?.value); onChunk(text.length)) {
+    text += decoder!.decode(chunk, { stream: true })
+  }
+  try {
+    return JSON.parse(text) as unknown
+  } catch {
+    return undefined
+  }
+}
+
+/** What an attempt is made for: it ends with `signal`, and tells of a long transfer's progress. */
+export interface Attempt {
+  readonly url: string
+  readonly signal: AbortSignal
+  readonly onProgress: () => void
+}
+
 export class Servers {
   readonly timeoutMs: number
   readonly heartbeatMs: number
+  private readonly quietMs: number
   private readonly urls: Array<string>
   private readonly options: ClientOptions
 
@@ -59,6 +87,11 @@ export class Servers {
     this.options = options
     this.timeoutMs = duration("timeoutMs", options.timeoutMs ?? 30_000)
     this.heartbeatMs = duration("heartbeatMs", options.heartbeatMs ?? 5000)
+    this.quietMs = Math.min(3 * this.heartbeatMs, this.timeoutMs)
+  }
+
+  makeDeadlines(): Deadlines {
+    return new Deadlines(this.timeoutMs, this.quietMs)
   }
 
   get current(): string {
@@ -74,30 +107,36 @@ export class Servers {
 
   /** One attempt at one server. */
   async fetch<Body>(
-    url: string,
+    { url, signal, onProgress }: Attempt,
     path: string,
-    signal: AbortSignal,
-    init?: RequestInit
+    isExpected: Expected<Body>,
+    init?: RequestInit & { readonly body: string }
   ): Promise<Body> {
     const attempt = new AbortController()
     const abort = () => attempt.abort()
-    const timer = setTimeout(abort, Math.min(3 * this.heartbeatMs, this.timeoutMs))
+    // `fetch` shows no progress of an upload, so a long one gets all the time that there is.
+    const isLong = init !== undefined && init.body.length > PART_LENGTH
+    let timer = setTimeout(abort, isLong ? this.timeoutMs : this.quietMs)
     signal.addEventListener("abort", abort)
     try {
       const credentials = this.options.cookie ? "include" : "same-origin"
       const response = await fetch(url + path, { ...init, credentials, signal: attempt.signal })
-      const text = await response.text()
-      if (response.ok) return JSON.parse(text)
-      // A proxy answers with pages of its own while the server behind it is down.
-      if (!response.headers.get("content-type")?.includes("problem+json")) {
-        throw unavailable(`${url} answered with status ${response.status}.`)
-      }
-      const problem = JSON.parse(text)
-      throw new RoomkeeperError({
-        retryable: response.status >= 500,
-        ...problem,
-        message: problem.detail
+      const { ok, status } = response
+      const body = await readJson(response, (length) => {
+        clearTimeout(timer)
+        timer = setTimeout(abort, this.quietMs)
+        if (length > PART_LENGTH) onProgress()
       })
+      if (ok && isExpected(body, status)) return body
+      const failure = ok ? undefined : failureIn(body, status)
+      if (failure !== undefined) throw new RoomkeeperError(failure)
+      throw unavailable(
+        `Something other than Roomkeeper answered at ${url}, with status ${status}.`
+      )
+    } catch (thrown) {
+      // A body that was not read would hold its connection.
+      abort()
+      throw thrown
     } finally {
       clearTimeout(timer)
       signal.removeEventListener("abort", abort)
@@ -105,22 +144,31 @@ export class Servers {
   }
 
   /** Posts until a server answers or refuses, or the time is up. */
-  async post<Body>(path: string, body: object): Promise<Body> {
+  async post<Body>(path: string, body: object, isExpected: Expected<Body>): Promise<Body> {
     const { auth, operator } = this.options
     const init = { method: "POST", headers: headersWith(auth ?? operator), body: encode(body) }
-    const signal = AbortSignal.timeout(Math.ceil(this.timeoutMs))
+    const life = new AbortController()
+    const { signal } = life
+    const deadlines = this.makeDeadlines()
+    const clearDeadline = deadlines.set(() => life.abort())
     let last: RoomkeeperError | undefined
-    for (let failures = 0; !signal.aborted; failures++) {
-      const url = this.current
-      try {
-        return await this.fetch(url, path, signal, init)
-      } catch (thrown) {
-        if (signal.aborted) break
-        last = failureAt(url, thrown)
-        if (!last.retryable) throw last
+    try {
+      for (let failures = 0; !signal.aborted; failures++) {
+        const attempt = { url: this.current, signal, onProgress: deadlines.progress }
+        try {
+          return await this.fetch(attempt, path, isExpected, init)
+        } catch (thrown) {
+          if (signal.aborted) break
+          last = failureAt(attempt.url, thrown)
+          if (!last.retryable) throw last
+        }
+        deadlines.stall()
+        await this.backOff(attempt.url, failures, signal)
       }
-      await this.backOff(url, failures, signal)
+      throw timedOut(this.timeoutMs, last)
+    } finally {
+      clearDeadline()
+      deadlines.stall()
     }
-    throw timedOut(this.timeoutMs, last)
   }
 }

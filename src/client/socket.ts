@@ -1,7 +1,9 @@
 /** One WebSocket connection, from its handshake to its end, with the heartbeat that guards it. */
+import { LAST, MORE } from "../domain/parts.ts"
 import type { ServerFrame } from "../domain/wire.ts"
+import { isList, readFrame } from "./answers.ts"
 import { unavailable, unreachable } from "./error.ts"
-import type { Servers } from "./servers.ts"
+import type { Attempt, Servers } from "./servers.ts"
 
 export type Write = (frame: string) => void
 
@@ -29,16 +31,17 @@ const loadWebSocket = async (): Promise<new (url: string) => Socket> => {
 /** Talks to one server until `signal` aborts. If the connection ends before that, throws why. */
 export const converse = async (
   servers: Servers,
-  url: string,
-  signal: AbortSignal,
+  attempt: Attempt,
   { onOpen, onFrame }: Conversation
 ): Promise<void> => {
+  const { url, signal, onProgress } = attempt
   const Kind = await loadWebSocket()
   if (signal.aborted) return
   const socket = new Kind(`${url.replace("http", "ws")}/ws`)
   const write: Write = (frame) => socket.send(frame)
   let isOpen = false
   let silentBeats = 0
+  let parts = ""
   let heartbeat: ReturnType<typeof setInterval> | undefined
   let stop = () => {}
 
@@ -60,10 +63,24 @@ export const converse = async (
       silentBeats = 0
       onOpen(write)
     }
-    socket.onmessage = ({ data }) => {
+    const take = (message: string) => {
+      const isPart = message[0] === MORE || message[0] === LAST
+      if (isPart) {
+        silentBeats = 0
+        onProgress()
+        parts += message.slice(1)
+        if (message[0] === MORE) return
+      }
+      const frame = readFrame(isPart ? parts : message)
+      if (isPart) parts = ""
+      if (frame === undefined) return
       silentBeats = 0
+      if (frame.type === "progress") onProgress()
+      else onFrame(frame, write)
+    }
+    socket.onmessage = ({ data }) => {
       try {
-        onFrame(JSON.parse(data), write)
+        take(String(data))
       } catch (thrown) {
         end(thrown)
       }
@@ -79,7 +96,7 @@ export const converse = async (
   if (signal.aborted) return
   // A WebSocket hides the answer to a failed handshake. A refusal is told again over plain HTTP.
   if (!isOpen && silentBeats < 3) {
-    await servers.fetch(url, "/machines", signal).catch((error) => {
+    await servers.fetch(attempt, "/machines", isList).catch((error) => {
       if (error.retryable === false) throw error
     })
   }

@@ -18,6 +18,7 @@ export const limits = {
   retryKeyLength: 255,
   /** A join's retry key gives the seat's token back, so it must be too long to guess. */
   joinKeyMinLength: 16,
+  holderLength: 64,
   receiptAgeMs: 24 * 60 * 60 * 1000,
   /** How many commands a client may have in flight and still find a receipt for each. */
   retryLanes: 64,

@@ -1,6 +1,7 @@
 /** What can be asked of a room, and what it answers. All of it can cross a network as JSON. */
 import type { Result } from "effect"
 import type { RoomError } from "./errors.ts"
+import type { Claim } from "./holders.ts"
 import type { Json } from "./values/json.ts"
 
 export interface Address {
@@ -58,8 +59,12 @@ export interface Requests {
     readonly retry?: Retry | undefined
   }
   /** Takes the first free seat, or the one that has this token or this user already. */
-  readonly Join: { readonly tokenHash: string; readonly user: string | null }
-  readonly Resume: { readonly player: Player }
+  readonly Join: {
+    readonly tokenHash: string
+    readonly user: string | null
+    readonly claim?: Claim | undefined
+  }
+  readonly Resume: { readonly player: Player; readonly claim?: Claim | undefined }
   /** With `unlessActed`, a seat that has played stays taken. */
   readonly Leave: { readonly player: Player; readonly unlessActed: boolean }
   readonly Send: { readonly identity: Identity; readonly command: Command }

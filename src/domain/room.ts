@@ -2,6 +2,7 @@
 import { Record, Result } from "effect"
 import { type Collections, EntriesReader } from "./entries.ts"
 import { InvalidToken, RoomNotFound, SeatRequired, SeatTakenOver } from "./errors.ts"
+import type { Holders } from "./holders.ts"
 import { type Json, toJson } from "./values/json.ts"
 import type { Receipts } from "./receipts.ts"
 import type { Address, Identity } from "./request.ts"
@@ -15,6 +16,7 @@ export type Seat = {
   readonly user: string | null
   /** Rises each time a connection takes the seat, which shuts the one before it out. */
   readonly hold: number
+  readonly holders?: Holders
   /** Whether the seat has ever changed the room with a command. */
   readonly acted: boolean
 }
@@ -73,6 +75,9 @@ export const isSameHash = (a: string, b: string): boolean => {
 export const invalidToken = (): InvalidToken =>
   new InvalidToken({ message: "That token holds no seat. It is wrong, or the seat was given up." })
 
+export const seatTakenOver = (): SeatTakenOver =>
+  new SeatTakenOver({ message: "Your seat was resumed from somewhere else." })
+
 const unseated = Result.succeed(undefined)
 
 /** The seat that an identity acts for, or `undefined` if it claims none. */
@@ -92,5 +97,5 @@ export const seatOf = (
   }
   return identity.hold === undefined || identity.hold === seat.hold
     ? Result.succeed(seat)
-    : Result.fail(new SeatTakenOver({ message: "Your seat was resumed from somewhere else." }))
+    : Result.fail(seatTakenOver())
 }

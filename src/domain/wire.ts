@@ -18,11 +18,27 @@ const RetryKey = Schema.String.check(
   Schema.isMaxLength(limits.retryKeyLength)
 )
 
+export const Holder = Schema.String.check(
+  Schema.isMinLength(1),
+  Schema.isMaxLength(limits.holderLength)
+)
+
+const flag = Schema.optionalKey(Schema.Boolean)
+
+const entering = { id, parts: flag }
+
+const seating = { ...entering, holder: Schema.optionalKey(Holder) }
+
 /** What a client may send, by `type`. */
 export const clientFrames = {
-  join: frame("join", { id, machine: Schema.String, room: text, key: text, auth: text }),
-  resume: frame("resume", { id, token: text, machine: text }),
-  watch: frame("watch", { id, machine: Schema.String, room: Schema.String, operator: text }),
+  join: frame("join", { ...seating, machine: Schema.String, room: text, key: text, auth: text }),
+  resume: frame("resume", { ...seating, token: text, machine: text, reconnect: flag }),
+  watch: frame("watch", {
+    ...entering,
+    machine: Schema.String,
+    room: Schema.String,
+    operator: text
+  }),
   command: frame("command", {
     id,
     name: Schema.String,
@@ -65,7 +81,7 @@ export type ServerFrame =
   | { readonly type: "reply"; readonly id: number; readonly version: number; readonly reply: Json }
   | ({ readonly type: "error"; readonly id: number | null } & Failure)
   | ({ readonly type: "end" } & Failure)
-  | { readonly type: "pong" }
+  | { readonly type: "pong" | "progress" }
 
 export const failureOf = (error: RoomError): Failure => ({
   code: codeOf(error),

@@ -2,6 +2,7 @@ import { createServer, type Socket } from "node:net"
 import { join } from "node:path"
 import { describe, expect, it, onTestFinished } from "vitest"
 import { freePort, launch, runCli, scratchFolder, startProcess } from "../support/process.ts"
+import { startProxy } from "../support/proxy.ts"
 import { startServer } from "../support/server.ts"
 import { joinTerminal } from "../support/terminal.ts"
 
@@ -149,6 +150,36 @@ describe("roomkeeper play", () => {
     expect(player.output.stdout).toMatch(/resumed from somewhere else\.\n$/)
     expect(await other.ask("1")).toBe("Higher than 1.")
   })
+
+  it.each(["its first seat", "a seat that it resumed"])(
+    "comes back to %s, unless that was resumed elsewhere while it was cut off",
+    async (which) => {
+      const { port } = await startServer({ ...LINES_ONLY, maxGuess: 1e12 })
+      const proxy = await startProxy(port)
+      const player = play(Number(new URL(proxy.url).port))
+      let [wayBack] = await player.waitFor(/\/resume \S+(?=\n)/)
+      if (which !== "its first seat") {
+        wayBack = `/resume ${(await joinTerminal(port)).token}`
+        player.type(`${wayBack}\n${wayBack}`)
+      }
+      player.type("1")
+      await player.waitFor(/Higher than 1\./)
+      const lostAnswer = proxy.cutAnswer(wayBack)
+      proxy.cutAll()
+      await Promise.all([lostAnswer, player.waitFor(/Resumed/, "stderr")])
+
+      proxy.decide(() => "lose")
+      const other = await joinTerminal(port)
+      other.type(wayBack)
+      await other.opening()
+      proxy.cutAll()
+      proxy.decide(() => "pass")
+
+      expect(await player.exited).toBe(0)
+      expect(player.output.stdout).toMatch(/resumed from somewhere else\.\n$/)
+      expect(await other.ask("2")).toBe("Higher than 2.")
+    }
+  )
 
   it("names a line that was never answered, and does not send it twice", async () => {
     const heading = "Room A. To come back later, type: /resume T\n"

@@ -25,5 +25,10 @@ it("bundles for a browser in under 10 KB gzipped, with no rules and no Effect", 
   expect(gzipSync(outputFiles[0].contents).length).toBeLessThan(10_000)
   expect(outputFiles[0].text).not.toMatch(/reserve|TooLow/)
   const others = Object.keys(metafile.inputs).filter((path) => !path.startsWith("src/client/"))
-  expect(others.sort()).toEqual(["<stdin>", "node_modules/ws/browser.js", "src/domain/limits.ts"])
+  expect(others.sort()).toEqual([
+    "<stdin>",
+    "node_modules/ws/browser.js",
+    "src/domain/limits.ts",
+    "src/domain/parts.ts"
+  ])
 })

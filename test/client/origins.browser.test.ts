@@ -6,7 +6,9 @@ import { expect, it, onTestFinished } from "vitest"
 import { useBrowser } from "../support/browser.ts"
 import { tally } from "../support/machines.ts"
 import { projectRoot } from "../support/process.ts"
+import { startProxy } from "../support/proxy.ts"
 import { startServer } from "../support/server.ts"
+import mirror from "./mirror.ts"
 import { urlOf } from "./rooms.ts"
 
 declare const roomkeeper: typeof import("roomkeeper/client")
@@ -62,4 +64,33 @@ it("names the missing flag to a page from any other origin", async () => {
     urlOf(await startServer({ machines: [tally] }))
   )
   expect(messages).toEqual([1, 2].map(() => expect.stringContaining(`--cors-origin ${origin}`)))
+})
+
+it("gets a long view in parts, and leaves a cookie's seat to the page that resumed it", async () => {
+  const { page, origin } = await openApp()
+  const server = await startServer({ machines: [mirror], corsOrigins: [origin] })
+  const proxy = await startProxy(server.httpPort)
+  const text = "é😀".repeat(50_000)
+  const isShown = await page.evaluate(
+    async ([url, text]) => {
+      globalThis.stale = await roomkeeper
+        .createClient({ machine: "mirror", url, cookie: true })
+        .join()
+      await globalThis.stale.send("set", text)
+      return globalThis.stale.getSnapshot().view === text
+    },
+    [proxy.url, text]
+  )
+  expect(isShown).toBe(true)
+
+  proxy.decide(() => "lose")
+  await page.evaluate(async (url) => {
+    globalThis.fresh = await roomkeeper
+      .createClient({ machine: "mirror", url, cookie: true })
+      .resume()
+  }, urlOf(server))
+  proxy.cutAll()
+  proxy.decide(() => "pass")
+  await page.waitForFunction("stale.getSnapshot().error?.code === 'SeatTakenOver'")
+  expect(await page.evaluate("fresh.send('set', 'mine')")).toMatchObject({ ok: true })
 })

@@ -1,65 +1,22 @@
 /** The client against a scripted server and a fake clock, for what a real one does only by luck. */
-import { on, once } from "node:events"
-import { createServer, type RequestListener } from "node:http"
-import type { AddressInfo } from "node:net"
-import { afterEach, beforeEach, expect, it, onTestFinished, vi } from "vitest"
-import { WebSocketServer } from "ws"
+import { once } from "node:events"
+import { expect, it, onTestFinished, vi } from "vitest"
 import { Servers } from "../../src/client/servers.ts"
+import { problem, problemBody } from "../../src/transports/http/problems.ts"
 import { tally } from "../support/machines.ts"
 import { runCli } from "../support/process.ts"
 import { clientOf, until, upTo } from "./rooms.ts"
+import {
+  failureOf,
+  HEARTBEAT_MS,
+  listen,
+  scriptedServer,
+  seated,
+  TIMEOUT_MS,
+  useFakeClock
+} from "./scripted.ts"
 
-const TIMEOUT_MS = 1000
-const HEARTBEAT_MS = 5000
-
-beforeEach(() => {
-  vi.useFakeTimers({ toFake: ["setTimeout", "clearTimeout", "setInterval", "clearInterval"] })
-})
-afterEach(() => {
-  vi.useRealTimers()
-  vi.restoreAllMocks()
-})
-
-const listen = async (handle?: RequestListener) => {
-  const http = createServer(handle)
-  onTestFinished(() => void http.close().closeAllConnections())
-  await once(http.listen(0, "127.0.0.1"), "listening")
-  return { http, url: `http://127.0.0.1:${(http.address() as AddressInfo).port}` }
-}
-
-const scriptedServer = async () => {
-  const { http, url } = await listen()
-  const connections = on(new WebSocketServer({ server: http }), "connection")
-  const accept = async () => {
-    const [socket] = (await connections.next()).value
-    const messages = on(socket, "message")
-    const read = async () => JSON.parse((await messages.next()).value[0])
-    const say = (frame: object) => socket.send(JSON.stringify(frame))
-    const greeting = await read()
-    const seat = () => {
-      say({ type: "joined", id: greeting.id, room: "R", seat: 0, token: "tally.R.0.secret" })
-      say({ type: "view", version: 1, over: false, view: {} })
-    }
-    return { socket, read, say, greeting, seat }
-  }
-  const client = clientOf(tally, url, { timeoutMs: TIMEOUT_MS, heartbeatMs: HEARTBEAT_MS })
-  return { accept, client, url }
-}
-
-const seated = async () => {
-  const { accept, client } = await scriptedServer()
-  const joining = client.join()
-  const peer = await accept()
-  peer.seat()
-  const room = await joining
-  const dropped = () => until(room, ({ status }) => status === "reconnecting")
-  const reconnected = async () => {
-    await dropped()
-    await vi.advanceTimersByTimeAsync(100)
-    return accept()
-  }
-  return { room, peer, dropped, reconnected }
-}
+useFakeClock()
 
 const outage = (id: number, code: string) => ({
   type: "error",
@@ -68,8 +25,6 @@ const outage = (id: number, code: string) => ({
   message: `${code}.`,
   retryable: true
 })
-
-const failureOf = (call: Promise<unknown>) => call.catch((error: unknown) => error)
 
 it.each(["StoreFailed", "OutcomeUnknown", "Unavailable", "Overloaded", "RateLimited"])(
   "resumes after %s and resends the very same frames in order",
@@ -230,16 +185,67 @@ it("waits a random time that doubles with each round of the servers, up to 3 s",
 it("stops at a refused handshake", async () => {
   const { url } = await listen((_, response) => {
     response.writeHead(403, { "content-type": "application/problem+json" })
-    response.end(JSON.stringify({ code: "Forbidden", detail: "Not this host." }))
+    response.end(JSON.stringify(problemBody(problem(403, "Forbidden", "Not this host."))))
   })
   const refusal = { code: "Forbidden", message: "Not this host.", retryable: false }
   await expect(clientOf(tally, url).join()).rejects.toMatchObject(refusal)
 })
 
-it("takes a proxy's error page for an outage, and gives up when the time is up", async () => {
+const PROBLEM = "application/problem+json"
+
+it.each([
+  [404, "text/html", "<h1>No route</h1>"],
+  [200, "text/html", "<h1>Sign in to this network</h1>"],
+  [429, PROBLEM, '{"title":"Too Many Requests","status":429}'],
+  [403, PROBLEM, '{"type":"about:blank","status":403,"code":"Blocked","detail":"No."}'],
+  [401, PROBLEM, '{"code":"Expired","detail":"No.","retryable":false}'],
+  [400, PROBLEM, "null"],
+  [502, PROBLEM, "{"],
+  [200, "application/json", '{"id":"request-7","captive":true}'],
+  [200, "application/json", "null"],
+  [204, "application/json", ""]
+])("takes a gateway's %i in %s, %s, for an outage", async (status, type, body) => {
   vi.useRealTimers()
-  const { url } = await listen((_, response) => response.writeHead(404).end("<h1>No route</h1>"))
+  const { url } = await listen((_, response) =>
+    response.writeHead(status, { "content-type": type }).end(body)
+  )
   const client = clientOf(tally, url, { timeoutMs: 200 })
-  const failures = await Promise.all([client.create(), client.join()].map(failureOf))
-  expect(failures).toMatchObject([1, 2].map(() => ({ code: "Unavailable", retryable: true })))
+  const byCookie = clientOf(tally, url, { timeoutMs: 200, cookie: true })
+  const calls = [
+    client.create(),
+    client.create({ id: "a" }),
+    client.join(),
+    byCookie.join(),
+    byCookie.resume()
+  ]
+  expect(await Promise.all(calls.map(failureOf))).toMatchObject(
+    calls.map(() => ({ code: "Unavailable", retryable: true }))
+  )
+})
+
+it.each([
+  "Forbidden",
+  '{"type":"end"}',
+  '{"type":"error","id":0,"code":403,"message":"Forbidden"}',
+  '{"type":"error","id":1,"code":"Quota","message":"No."}',
+  '{"type":"reply","id":1}',
+  '{"type":"view"}'
+])("replaces a connection that says %s, and loses no command", async (text) => {
+  const { room, peer, reconnected } = await seated()
+  const sent = room.send("add", { by: 1 })
+  await peer.read()
+  peer.socket.send(text)
+  const next = await reconnected()
+  next.seat()
+  next.say({ type: "reply", id: (await next.read()).id, version: 2, reply: 1 })
+  expect(await sent).toEqual({ ok: true, version: 2, reply: 1 })
+})
+
+it("passes over frames of unknown types, and takes them for no sign of life", async () => {
+  const { peer, dropped } = await seated()
+  for (const text of ['{"message":"Forbidden"}', "null", '{"type":"constructor"}']) {
+    await peer.deliver(text)
+    await vi.advanceTimersByTimeAsync(HEARTBEAT_MS)
+  }
+  expect((await dropped()).error?.message).toContain("has gone silent")
 })

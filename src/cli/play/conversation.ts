@@ -2,9 +2,10 @@
  * Passes lines between a terminal and a server, one at a time, and goes back to the same seat when
  * the connection ends. A line is never sent twice, and one that was not sent yet is never lost.
  */
+import { randomUUID } from "node:crypto"
 import { Data, Effect, Schedule } from "effect"
 import { limits } from "../../domain/limits.ts"
-import { invalidToken } from "../../domain/room.ts"
+import { invalidToken, seatTakenOver } from "../../domain/room.ts"
 import { type Bound, formatBound } from "../../services/address.ts"
 import { CommandFailed } from "../report.ts"
 import { type Link, openLink, Unreachable } from "./link.ts"
@@ -19,8 +20,9 @@ const REMEMBERED_LINES = 1000
 const SEATED = /^Room \S+\. To come back later, type: (\/resume \S+)$/
 const WATCHING = /^Watching room \S+\.$/
 const MOVES = /^\s*\/(new|join|resume|watch)\s/i
+const RESUMES = /^\s*\/resume\s+\S+\s*$/i
 const QUITS = /^\s*\/quit(\s|$)/i
-const TAKEN_OVER = "Your seat was resumed from somewhere else."
+const TAKEN_OVER = seatTakenOver().message
 
 const isGone = (line: string): boolean =>
   line === invalidToken().message || line.startsWith("There is no ")
@@ -32,6 +34,8 @@ class Dropped extends Data.TaggedError("Dropped") {}
 interface Place {
   readonly wayBack: string
   readonly heading: string
+  /** Lets the server refuse our return if the seat was resumed elsewhere in the meantime. */
+  readonly holder: string
 }
 
 class Conversation {
@@ -98,11 +102,14 @@ class Conversation {
   private ask(link: Link, line: string | undefined): Effect.Effect<boolean> {
     // A view may quote other players, so only the heading that answers a move is believed.
     let mayMove = line === undefined || MOVES.test(`${line} `)
-    return link.ask(line, (heading) => {
+    const holder = randomUUID()
+    const sent = line !== undefined && RESUMES.test(line) ? `${line} holder=${holder}` : line
+    return link.ask(sent, (heading) => {
       this.show(heading)
       const wayBack = WATCHING.test(heading) ? line : SEATED.exec(heading)?.[1]
       if (!mayMove || wayBack === undefined) return
-      this.place = { wayBack, heading }
+      // Asking for the seat that we are in takes nothing, so its holder stays.
+      if (wayBack !== this.place?.wayBack) this.place = { wayBack, heading, holder }
       mayMove = false
     })
   }
@@ -140,14 +147,16 @@ class Conversation {
     )
   }
 
-  /** Gives the link once it is back in the room, or nothing if the room is over. */
-  private reenter(link: Link, { wayBack, heading }: Place) {
+  /** Gives the link once it is back in the room, or nothing if the room is over or the seat is another's. */
+  private reenter(link: Link, { wayBack, heading, holder }: Place) {
     return Effect.gen({ self: this }, function* () {
       // Every connection starts in a seat of its own, which the player need not hear of.
       if (!(yield* link.ask(undefined, () => {}))) return yield* new Dropped()
       const heard: Array<string> = []
-      const isOpen = yield* link.ask(wayBack, (line) => heard.push(line))
+      const request = RESUMES.test(wayBack) ? `${wayBack} reconnect=${holder}` : wayBack
+      const isOpen = yield* link.ask(request, (line) => heard.push(line))
       if (!heard.includes(heading)) {
+        if (heard.includes(TAKEN_OVER)) return void this.show(TAKEN_OVER)
         const reason = heard.find(isGone)
         if (reason === undefined) return yield* new Dropped()
         return yield* new CommandFailed({ message: `The game cannot be resumed. ${reason}` })

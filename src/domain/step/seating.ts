@@ -2,10 +2,11 @@
 import { Record, Result } from "effect"
 import { Misfit } from "../values/codec.ts"
 import { InvalidInput, type RoomError, RoomFull } from "../errors.ts"
+import { type Claim, holdersAfter, isDisplaced } from "../holders.ts"
 import { limits } from "../limits.ts"
 import { dropReceipts, findReceipt, keyReused } from "../receipts.ts"
-import type { Answers, Player, Requests, Seated } from "../request.ts"
-import { isSameHash, type Room, type Seat, seatOf, SEATS } from "../room.ts"
+import type { Answers, Requests, Seated } from "../request.ts"
+import { isSameHash, type Room, type Seat, seatOf, SEATS, seatTakenOver } from "../room.ts"
 import { isSeatCount } from "../machine/rules.ts"
 import { roomOver, type Transition } from "./transition.ts"
 import { emptyTree } from "../values/tree.ts"
@@ -93,30 +94,36 @@ const seated = (room: Room, { seat, hold }: Seat, view: Seated["view"]): Seated 
 const takeOver = (
   transition: Transition,
   room: Room,
-  seat: Seat
-): Result.Result<Seated, RoomError> =>
-  Result.map(transition.view(room, seat.seat), (view) => {
-    const held = { ...seat, hold: seat.hold + 1 }
+  seat: Seat,
+  claim: Claim | undefined,
+  tokenHash = seat.tokenHash
+): Result.Result<Seated, RoomError> => {
+  if (isDisplaced(seat.holders, claim)) return Result.fail(seatTakenOver())
+  return Result.map(transition.view(room, seat.seat), (view) => {
+    const holders = holdersAfter(seat.holders, claim, tokenHash !== seat.tokenHash)
+    const held = { ...seat, tokenHash, hold: seat.hold + 1, holders }
     setSeat(transition, room, seat.seat, held)
     return seated(room, held, view)
   })
+}
 
 export const join = (
   transition: Transition,
   room: Room,
-  { tokenHash, user }: Requests["Join"]
+  { tokenHash, user, claim }: Requests["Join"]
 ): Result.Result<Seated, RoomError> => {
   const own = room.seats.find(
     (seat) =>
       seat !== undefined &&
       (isSameHash(seat.tokenHash, tokenHash) || (user !== null && seat.user === user))
   )
-  if (own !== undefined) return takeOver(transition, room, { ...own, tokenHash })
+  if (own !== undefined) return takeOver(transition, room, own, claim, tokenHash)
   if (room.over) return Result.fail(roomOver())
   const place = room.seats.indexOf(undefined)
   if (place < 0) return Result.fail(new RoomFull({ message: "This room has no free seat." }))
 
-  const seat: Seat = { seat: place, tokenHash, user, hold: 0, acted: false }
+  const holders = holdersAfter([], claim, true)
+  const seat: Seat = { seat: place, tokenHash, user, hold: 0, holders, acted: false }
   const rule = transition.rules.definition.join
   const proposal = transition.propose("join rule", room, seat, true, (context) =>
     rule === undefined ? {} : rule(room.state, context as never)
@@ -133,9 +140,9 @@ export const join = (
 export const resume = (
   transition: Transition,
   room: Room,
-  player: Player
+  { player, claim }: Requests["Resume"]
 ): Result.Result<Seated, RoomError> =>
-  Result.flatMap(seatOf(room, player), (seat) => takeOver(transition, room, seat!))
+  Result.flatMap(seatOf(room, player), (seat) => takeOver(transition, room, seat!, claim))
 
 export const leave = (
   transition: Transition,

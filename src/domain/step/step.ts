@@ -201,7 +201,7 @@ const handlers: {
 } = {
   Create: create,
   Join: inRoom(join),
-  Resume: inRoom((transition, room, { player }) => resume(transition, room, player)),
+  Resume: inRoom(resume),
   Leave: inRoom(leave),
   Send: (transition, { identity, command }) => send(transition, identity, command),
   Read: inRoom((transition, room, { identity }) =>

@@ -1,6 +1,7 @@
 /** What a transport can ask of the rooms service. */
 import type { Effect, Scope } from "effect"
 import type { RoomError } from "../../domain/errors.ts"
+import type { Claim } from "../../domain/holders.ts"
 import type {
   Address,
   Command,
@@ -26,6 +27,8 @@ export interface Caller {
   readonly user?: string | null | undefined
   /** Whether to wait at a limit, as a socket does, instead of failing. */
   readonly patient?: boolean | undefined
+  /** With it, a join or a resume fails with `SeatTakenOver` if it comes back too late. */
+  readonly claim?: Claim | undefined
 }
 
 export interface Joined extends Seated {

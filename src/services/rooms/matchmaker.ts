@@ -44,8 +44,8 @@ const make = Effect.gen(function* () {
     Effect.forEach(
       placements,
       ([ticket, id]) => {
-        const { tokenHash, user } = ticket.applicant
-        return askOne(host, { machine, id }, { kind: "Join", tokenHash, user }, false).pipe(
+        const { tokenHash, user, claim } = ticket.applicant
+        return askOne(host, { machine, id }, { kind: "Join", tokenHash, user, claim }, false).pipe(
           Effect.match({
             onSuccess: (seated) => {
               Deferred.doneUnsafe(ticket.answer, Exit.succeed({ ...seated, id }))

@@ -113,7 +113,7 @@ const make = Effect.gen(function* () {
         if (key !== undefined) yield* Effect.fromResult(checkKey(key, limits.joinKeyMinLength))
         const user = caller.user ?? null
         const secret = makeSecret(key === undefined ? key : JSON.stringify([user, key]))
-        const applicant = { tokenHash: digest(secret), user }
+        const applicant = { tokenHash: digest(secret), user, claim: caller.claim }
         const patient = caller.patient === true
         const seated =
           id === undefined
@@ -144,7 +144,7 @@ const make = Effect.gen(function* () {
         admitted(
           address.machine,
           caller,
-          askOne(host, address, { kind: "Resume", player }, true)
+          askOne(host, address, { kind: "Resume", player, claim: caller.claim }, true)
         ).pipe(Effect.map((seated) => joined(address, token, player.tokenHash, seated)))
       ),
 

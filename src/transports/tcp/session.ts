@@ -1,6 +1,7 @@
 /** One terminal's conversation: each line becomes a call to the rooms service. */
 import { Cause, Effect, Exit, Result, Scope } from "effect"
 import { type RoomError, RoomNotFound } from "../../domain/errors.ts"
+import { type Claim, claimOf } from "../../domain/holders.ts"
 import { limits } from "../../domain/limits.ts"
 import { type Address, type Snapshot, SPECTATOR } from "../../domain/request.ts"
 import { describeError, type TextForm } from "../../domain/machine/text.ts"
@@ -129,7 +130,7 @@ export class Session {
         return inAnyCase(argument, (id) => this.spectate({ machine: named, id }))
       case "/resume":
         if (argument === undefined) return this.say("Type /resume and your token.")
-        return this.resume(argument)
+        return this.resume(argument, claimIn(args[1]))
       case "/help": {
         const others = `After /new, or a CODE, you may name a machine: ${[...forms.keys()].join(", ")}.`
         return this.say(
@@ -168,12 +169,12 @@ export class Session {
     )
   }
 
-  private resume(token: string): Work {
+  private resume(token: string, claim?: Claim): Work {
     const { place } = this
     if (place?.joined?.token === token) {
       return Effect.sync(() => place.screen.repeat(...greeting(place.joined!)))
     }
-    return Effect.flatMap(this.services.rooms.resume(token, this.caller), (joined) =>
+    return Effect.flatMap(this.services.rooms.resume(token, { ...this.caller, claim }), (joined) =>
       this.sit(joined)
     )
   }
@@ -255,6 +256,12 @@ const greeting = ({ seat, address, token }: Joined): ReadonlyArray<string> => [
   `You are player ${seat}`,
   `Room ${address.id}. To come back later, type: /resume ${token}`
 ]
+
+/** `roomkeeper play` follows a token with `holder=ID`, or `reconnect=ID` when nobody typed it. */
+const claimIn = (word = ""): Claim | undefined => {
+  const [, kind, holder] = /^(holder|reconnect)=(.+)$/.exec(word) ?? []
+  return claimOf(holder?.slice(0, limits.holderLength), kind === "reconnect")
+}
 
 /** Codes are upper-case, but a room's own id may not be, so the typed spelling goes first. */
 const inAnyCase = (typed: string, enter: (id: string) => Work): Work =>

@@ -1,6 +1,7 @@
 /** How a WebSocket comes to be in a room: it joins, resumes or watches. */
 import { Effect, Result } from "effect"
 import { InvalidInput, type RoomError } from "../../domain/errors.ts"
+import { claimOf } from "../../domain/holders.ts"
 import { type Address, type Identity, OPERATOR, SPECTATOR } from "../../domain/request.ts"
 import { invalidToken } from "../../domain/room.ts"
 import type { ClientFrame } from "../../domain/wire.ts"
@@ -41,11 +42,8 @@ export const makeEntrance: Effect.Effect<Enter, never, Rooms | Machines | Caller
         case "join": {
           const { machine, room, key, auth: credential = peer.credential } = frame
           const visitor = { ...peer, transport: "websocket", machine, credential } as const
-          const joined = yield* rooms.join(
-            machine,
-            { id: room, key },
-            yield* callers.admit(visitor)
-          )
+          const caller = { ...(yield* callers.admit(visitor)), claim: claimOf(frame.holder) }
+          const joined = yield* rooms.join(machine, { id: room, key }, caller)
           return seated(joined, joined.token)
         }
         case "resume": {
@@ -55,7 +53,8 @@ export const makeEntrance: Effect.Effect<Enter, never, Rooms | Machines | Caller
           }
           const token = frame.token ?? readCookie(peer.headers, seatCookie(frame.machine!))
           if (token === undefined) return yield* invalidToken()
-          const joined = yield* rooms.resume(token, { address: peer.address, patient: true })
+          const claim = claimOf(frame.holder, frame.reconnect)
+          const joined = yield* rooms.resume(token, { address: peer.address, patient: true, claim })
           return seated(joined, frame.token ?? null)
         }
         case "watch": {

@@ -37,6 +37,9 @@ export const readFrame = (text: string): Incoming => {
     : { type: "invalid", id: idIn(text), error: frame.failure }
 }
 
+/** A ping with no payload (RFC 6455, 5.5.2), as a Latin-1 string. */
+export const PING_FRAME = "\x89\x00"
+
 const FINAL_TEXT = 0x81
 
 /**

@@ -4,9 +4,10 @@ import type { Socket } from "node:net"
 import type { WebSocket } from "@effect/platform-node/NodeWS"
 import { Effect } from "effect"
 import { limits } from "../../domain/limits.ts"
+import { PART_LENGTH, partsOf } from "../../domain/parts.ts"
 import { batching } from "../sockets/batching.ts"
 import type { Outlet } from "../web/feed.ts"
-import { type Incoming, readFrame, textFrame } from "./frames.ts"
+import { type Incoming, PING_FRAME, readFrame, textFrame } from "./frames.ts"
 
 /** Reading stops while this much input waits. Each frame also counts for what holding it costs. */
 const UNHANDLED_BYTES = limits.messageBytes
@@ -23,6 +24,9 @@ export interface LinkListener {
 /** Frames are joined up to this length, so that the limit on unsent output sees the long ones. */
 const JOINED_BYTES = 64 * 1024
 
+/** The heartbeat's ping waits behind all that is unsent, so others go out along the way. */
+const PING_EVERY_LENGTH = 2 * PART_LENGTH
+
 const flushSoon = batching(process.nextTick, (link: Link) => link.flush())
 
 export class Link implements Outlet {
@@ -35,6 +39,10 @@ export class Link implements Outlet {
   /** The frames of this tick, as Latin-1. */
   private frames = ""
   private isAlive = true
+  private showsProgress = false
+  /** What has come since the last `progress` frame, and what has gone since the last ping. */
+  private unreportedBytes = 0
+  private unpingedLength = 0
   private wakeWriter: (() => void) | undefined
 
   constructor(webSocket: WebSocket, socket: Socket, listener: LinkListener) {
@@ -42,7 +50,6 @@ export class Link implements Outlet {
     this.socket = socket
     webSocket.on("message", (data: Buffer, isBinary) => {
       if (isBinary && !isUtf8(data)) return this.close(INVALID_TEXT)
-      this.isAlive = true
       if (this.inbox === undefined) this.inbox = [data.toString()]
       else this.inbox.push(data.toString())
       this.inboxBytes += data.length + FRAME_OVERHEAD_BYTES
@@ -52,7 +59,7 @@ export class Link implements Outlet {
     webSocket.on("ping", (data) => {
       if (!this.isBackedUp) webSocket.pong(data)
     })
-    webSocket.on("pong", () => (this.isAlive = true))
+    socket.on("data", (chunk) => this.noteInput(chunk.length))
     // The library has closed the connection with the code that names the fault, such as 1009.
     webSocket.on("error", () => {})
     webSocket.on("close", () => {
@@ -98,16 +105,22 @@ export class Link implements Outlet {
     })
   }
 
+  /** From now on, a client on a slow link can tell that a long frame is moving, either way. */
+  showProgress(): void {
+    this.showsProgress = true
+  }
+
   send(text: string): void {
     if (!this.isOpen) return
     this.sentLength += text.length
-    if (text.length > JOINED_BYTES) {
+    if (this.showsProgress && text.length > PART_LENGTH) {
+      for (const part of partsOf(text)) this.queue(part)
+    } else if (text.length > JOINED_BYTES) {
       this.flush()
-      return this.webSocket.send(text)
+      this.webSocket.send(text)
+    } else {
+      this.queue(text)
     }
-    if (this.frames === "") flushSoon(this)
-    this.frames += textFrame(text)
-    if (this.frames.length > JOINED_BYTES) this.flush()
   }
 
   flush(): void {
@@ -127,5 +140,23 @@ export class Link implements Outlet {
     this.webSocket.close(code)
     // The peer's answer to the close lies behind whatever it has sent before.
     this.webSocket.removeAllListeners("message").resume()
+  }
+
+  private queue(text: string): void {
+    if (this.frames === "") flushSoon(this)
+    this.frames += textFrame(text)
+    if (this.showsProgress && (this.unpingedLength += text.length) >= PING_EVERY_LENGTH) {
+      this.unpingedLength = 0
+      this.frames += PING_FRAME
+    }
+    if (this.frames.length > JOINED_BYTES) this.flush()
+  }
+
+  /** Any byte is a sign of life: a pong may be waiting behind a long frame. */
+  private noteInput(bytes: number): void {
+    this.isAlive = true
+    if (!this.showsProgress || (this.unreportedBytes += bytes) < PART_LENGTH) return
+    this.unreportedBytes = 0
+    if (!this.isBackedUp) this.send('{"type":"progress"}')
   }
 }

@@ -210,6 +210,7 @@ export class Session implements LinkListener, OpenStream {
       const message = "A connection is in one room at a time. Leave first, or open another."
       return Effect.fail(new InvalidInput({ message, field: "type" }))
     }
+    if (frame.parts === true) this.link.showProgress()
     return Effect.gen({ self: this }, function* () {
       const { address, identity, seat, token } = yield* this.shared.enter(frame, this.peer)
       const feed = new Feed(this.link)

@@ -3,6 +3,7 @@ import { Result, Schema } from "effect"
 import { HttpApiEndpoint, HttpApiGroup, HttpApiSchema } from "effect/http-api"
 import type { Codec } from "../../../domain/values/codec.ts"
 import type { CommandRule, Rules } from "../../../domain/machine/rules.ts"
+import { Holder } from "../../../domain/wire.ts"
 import { about, commandHeaders, pageQuery, problems, retryHeader } from "./parts.ts"
 
 export const NewRoom = Schema.Struct({
@@ -13,7 +14,8 @@ export const NewRoom = Schema.Struct({
 
 export const JoinRequest = Schema.Struct({
   key: Schema.optionalKey(Schema.String),
-  cookie: Schema.optionalKey(Schema.Boolean)
+  cookie: Schema.optionalKey(Schema.Boolean),
+  holder: Schema.optionalKey(Holder)
 })
 
 const params = { id: Schema.String }

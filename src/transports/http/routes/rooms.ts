@@ -1,6 +1,7 @@
 /** The routes that every machine gets: create, list, join, read, command and watch. */
 import { Effect, Result } from "effect"
 import { HttpServerResponse } from "effect/http"
+import { claimOf } from "../../../domain/holders.ts"
 import { limits } from "../../../domain/limits.ts"
 import type { Address, Identity } from "../../../domain/request.ts"
 import { invalidToken } from "../../../domain/room.ts"
@@ -76,8 +77,9 @@ export const makeRoomRoutes: Effect.Effect<
 
   const join = Effect.fnUntraced(function* ({ request, params: { machine = "", id } }: Call) {
     const caller = yield* callers.admit(visitorOf(request, machine))
-    const { key = idempotencyKey(request), cookie } = yield* readJoinRequest(request)
-    const { address, seat, token, version, view } = yield* rooms.join(machine, { id, key }, caller)
+    const { key = idempotencyKey(request), cookie, holder } = yield* readJoinRequest(request)
+    const joining = rooms.join(machine, { id, key }, { ...caller, claim: claimOf(holder) })
+    const { address, seat, token, version, view } = yield* joining
     const body = { id: address.id, seat, token: cookie ? null : token, version, view }
     const response = HttpServerResponse.jsonUnsafe(body)
     return cookie ? withCookie(response, request, seatCookie(machine), token) : response
