@@ -20,6 +20,14 @@ export class RoomNotFound extends Schema.TaggedError<RoomNotFound>()("RoomNotFou
 
 export class RoomFull extends Schema.TaggedError<RoomFull>()("RoomFull", message) {}
 
+/** The machine's `open` is false. */
+export class RoomClosed extends Schema.TaggedError<RoomClosed>()("RoomClosed", message) {}
+
+export class NoSpectators extends Schema.TaggedError<NoSpectators>()("NoSpectators", message) {}
+
+/** A rule or the operator has freed the seat. */
+export class Kicked extends Schema.TaggedError<Kicked>()("Kicked", message) {}
+
 export class RoomOver extends Schema.TaggedError<RoomOver>()("RoomOver", message) {}
 
 /** `field` is the dotted path of the offending value, or empty for the input as a whole. */
@@ -63,6 +71,8 @@ export class RuleFailed extends Schema.TaggedError<RuleFailed>()("RuleFailed", m
 
 export class StateTooLarge extends Schema.TaggedError<StateTooLarge>()("StateTooLarge", message) {}
 
+export class TooManyTimers extends Schema.TaggedError<TooManyTimers>()("TooManyTimers", message) {}
+
 /** The stored room does not fit its machine. It is never overwritten. */
 export class RoomUnreadable extends Schema.TaggedError<RoomUnreadable>()(
   "RoomUnreadable",
@@ -90,6 +100,9 @@ export const RoomError = Schema.Union([
   UnknownCommand,
   RoomNotFound,
   RoomFull,
+  RoomClosed,
+  NoSpectators,
+  Kicked,
   RoomOver,
   InvalidInput,
   InvalidToken,
@@ -102,6 +115,7 @@ export const RoomError = Schema.Union([
   KeyReused,
   RuleFailed,
   StateTooLarge,
+  TooManyTimers,
   RoomUnreadable,
   Overloaded,
   RateLimited,

@@ -16,6 +16,16 @@ export const limits = {
   stateBytes: MiB,
   unsentBytes: 8 * MiB,
   seats: 10_000,
+  playerBytes: 4 * KiB,
+  listingBytes: KiB,
+  keyedTimers: 100_000,
+  timerKeyLength: 255,
+  /** Of one rule. */
+  events: { count: 1000, bytes: MiB },
+  signalBytes: KiB,
+  signalsPerSecond: 60,
+  /** How many of those who were kicked from a room can still learn of that. */
+  rememberedKicks: 64,
   historyChanges: 1000,
   /** History leaves out an input that is longer. */
   historyInputBytes: 4 * KiB,

@@ -2,6 +2,8 @@
 import type { Result } from "effect"
 import type { RoomError } from "./errors.ts"
 import type { Claim } from "./holders.ts"
+import type { Timer } from "./keyed-timers.ts"
+import type { Where } from "./people.ts"
 import type { Json } from "./values/json.ts"
 
 export interface Address {
@@ -62,9 +64,29 @@ export interface Requests {
   readonly Join: {
     readonly tokenHash: string
     readonly user: string | null
+    readonly player?: unknown
     readonly claim?: Claim | undefined
+    /** Whether a connection is about to watch for the seat, which is then online at once. */
+    readonly connects?: boolean | undefined
+    /** For a quick match. A room that is private, or whose listing misses `where`, is closed to it. */
+    readonly match?:
+      | {
+          readonly where: Where
+          /** If given, a missing room is created with these, and kept only if the join succeeds. */
+          readonly options?: unknown
+        }
+      | undefined
   }
-  readonly Resume: { readonly player: Player; readonly claim?: Claim | undefined }
+  readonly Resume: {
+    readonly player: Player
+    readonly claim?: Claim | undefined
+    readonly connects?: boolean | undefined
+  }
+  /** Notes whether a seat is connected. It does nothing if the seat has been resumed or freed since. */
+  readonly Presence: { readonly player: Player; readonly online: boolean }
+  readonly Signal: { readonly identity: Identity; readonly name: string; readonly data: unknown }
+  readonly Kick: { readonly seat: number }
+  readonly Remove: object
   /** With `unlessActed`, a seat that has played stays taken. */
   readonly Leave: { readonly player: Player; readonly unlessActed: boolean }
   readonly Send: { readonly identity: Identity; readonly command: Command }
@@ -101,9 +123,15 @@ export interface Inspection extends Snapshot {
   readonly seats: ReadonlyArray<{
     readonly seat: number
     readonly user: string | null
+    readonly player: Json
+    readonly online: boolean
     readonly view: Json
   }>
   readonly timers: Readonly<Record<string, number>>
+  /** How many timers have a key, and the first of them that are due. */
+  readonly keyedTimers: { readonly count: number; readonly next: ReadonlyArray<Timer> }
+  readonly open: boolean
+  readonly listing: Json
   /** How many entries each collection holds. */
   readonly entries: Readonly<Record<string, number>>
 }
@@ -112,6 +140,10 @@ export interface Answers {
   readonly Create: { readonly created: boolean; readonly capacity: number }
   readonly Join: Seated
   readonly Resume: Seated
+  readonly Presence: null
+  readonly Signal: null
+  readonly Kick: null
+  readonly Remove: null
   readonly Leave: null
   readonly Send: Sent
   readonly Read: Snapshot
@@ -128,12 +160,28 @@ export type Request<K extends Kind = Kind> = {
   [Tag in K]: { readonly kind: Tag } & Requests[Tag]
 }[K]
 
+/** What a rule has emitted. */
+export interface Emitted {
+  readonly version: number
+  readonly name: string
+  readonly data: Json
+  /** The token hashes of the only seats that may get it. */
+  readonly to: ReadonlyArray<string> | undefined
+}
+
+/** What a seat tells the room's other clients. */
+export interface Signal {
+  readonly seat: number
+  readonly name: string
+  readonly data: Json
+}
+
 /** One change of a room, as history keeps it. */
 export type Change = {
   readonly version: number
   readonly at: number
-  readonly kind: "create" | "join" | "leave" | "command" | "timer"
-  /** The command's or the timer's name. */
+  readonly kind: "create" | "join" | "leave" | "command" | "timer" | "online" | "offline"
+  /** The command's or the timer's name, or why a seat was freed against its will. */
   readonly name: string | null
   readonly seat: number | null
   readonly input: Json

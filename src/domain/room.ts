@@ -1,11 +1,13 @@
 /** A room as an immutable value, and the seat that each reader has in it. */
 import { Result } from "effect"
 import type { Collections } from "./entries.ts"
-import { InvalidToken, RoomNotFound, SeatRequired, SeatTakenOver } from "./errors.ts"
+import { InvalidToken, Kicked, RoomNotFound, SeatRequired, SeatTakenOver } from "./errors.ts"
 import type { Holders } from "./holders.ts"
+import type { KeyedTimers } from "./keyed-timers.ts"
 import type { Receipts } from "./receipts.ts"
 import type { Address, Identity } from "./request.ts"
 import type { State } from "./state.ts"
+import type { Json } from "./values/json.ts"
 import type { Views } from "./views.ts"
 
 export const SEATS = "$seats"
@@ -19,6 +21,10 @@ export type Seat = {
   readonly holders?: Holders
   /** Whether the seat has ever changed the room with a command. */
   readonly acted: boolean
+  /** What its join gave, as it is saved. Absent if the machine declares no `player`. */
+  readonly player?: Json
+  /** Only a machine with `presence` has seats that are online. */
+  readonly online?: boolean
 }
 
 export interface Room {
@@ -32,10 +38,20 @@ export interface Room {
   readonly seats: ReadonlyArray<Seat | undefined>
   /** How many of them are taken. */
   readonly taken: number
-  /** When each timer is due. */
+  /** How many of those are online. */
+  readonly online: number
+  /** Since when the server that last corrected the seats' presence had run the room. */
+  readonly servedSince: number
+  /** The token hashes of the latest seats that were kicked. */
+  readonly kicked: ReadonlyArray<string>
+  /** When each timer that has no key is due. */
   readonly timers: Readonly<Record<string, number>>
+  readonly keyedTimers: KeyedTimers
   readonly receipts: Receipts
   readonly private: boolean
+  /** What the machine's `open` and `listing` gave for this version. */
+  readonly open: boolean
+  readonly listing: Json
   readonly over: boolean
   readonly createdAt: number
   readonly changedAt: number
@@ -49,13 +65,15 @@ export interface Room {
 
 /** How many seats a quick match may fill. */
 export const openSeats = (room: Room): number =>
-  room.private || room.over ? 0 : room.seats.length - room.taken
+  room.private || room.over || !room.open ? 0 : room.seats.length - room.taken
 
-const SEAT_BYTES = 160
+const SEAT_BYTES = 200
+const TIMER_BYTES = 64
 
 /** About how many bytes of JSON the room takes, with its entries, seats and receipts. */
 export const sizeOf = (room: Room): number => {
   let bytes = room.state.measuredBytes + room.receipts.bytes + SEAT_BYTES * room.taken
+  bytes += TIMER_BYTES * room.keyedTimers.byId.size
   for (const name in room.entries) bytes += room.entries[name]!.bytes
   return bytes
 }
@@ -84,7 +102,7 @@ const unseated = Result.succeed(undefined)
 export const seatOf = (
   room: Room,
   identity: Identity
-): Result.Result<Seat | undefined, InvalidToken | SeatTakenOver | SeatRequired> => {
+): Result.Result<Seat | undefined, InvalidToken | Kicked | SeatTakenOver | SeatRequired> => {
   if (identity.role === "spectator" || identity.seat === undefined) return unseated
   const seat = room.seats[identity.seat]
   if (identity.role === "operator") {
@@ -93,7 +111,10 @@ export const seatOf = (
       : Result.succeed(seat)
   }
   if (seat === undefined || !isSameHash(seat.tokenHash, identity.tokenHash)) {
-    return Result.fail(invalidToken())
+    const wasKicked = room.kicked.some((hash) => isSameHash(hash, identity.tokenHash))
+    return Result.fail(
+      wasKicked ? new Kicked({ message: "You were removed from the room." }) : invalidToken()
+    )
   }
   return identity.hold === undefined || identity.hold === seat.hold
     ? Result.succeed(seat)

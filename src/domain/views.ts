@@ -2,7 +2,9 @@
 import { Record } from "effect"
 import { EntriesReader } from "./entries.ts"
 import { messageOf } from "./errors.ts"
+import type { EntrySchemas, ViewContext } from "./machine/context-types.ts"
 import type { Rules } from "./machine/rules.ts"
+import { rosterOf } from "./people.ts"
 import type { Room } from "./room.ts"
 import { stateFor } from "./state.ts"
 import { checkUnchanged } from "./values/freeze.ts"
@@ -11,21 +13,36 @@ import { isShallowCopy, type Json, toJson } from "./values/json.ts"
 /** The view of each taken seat, and last a spectator's. One that fails is `undefined`. */
 export type Views = ReadonlyArray<Json | undefined>
 
-const NO_ENTRIES = { entries: {} }
+type UntypedViewContext = ViewContext<EntrySchemas, unknown>
+
+const NO_ENTRIES = {}
 
 /** What `view` and `invariants` get besides the state. */
-export const viewContext = (
-  rules: Rules,
-  room: Room
-): { readonly entries: Record<string, EntriesReader> } =>
-  rules.definition.entries === undefined
-    ? NO_ENTRIES
-    : {
-        entries: Record.map(
-          room.entries,
-          ({ tree }, name) => new EntriesReader(tree, rules.entries[name]!)
-        )
-      }
+export const viewContext = (rules: Rules, room: Room): UntypedViewContext =>
+  new ViewParts(rules, room)
+
+/** `seats` is a getter, so that only a view which uses it pays for it. */
+class ViewParts implements UntypedViewContext {
+  readonly #rules: Rules
+  readonly #room: Room
+  readonly entries: Record<string, EntriesReader>
+
+  constructor(rules: Rules, room: Room) {
+    this.#rules = rules
+    this.#room = room
+    this.entries =
+      rules.definition.entries === undefined
+        ? NO_ENTRIES
+        : Record.map(
+            room.entries,
+            ({ tree }, name) => new EntriesReader(tree, rules.entries[name]!)
+          )
+  }
+
+  get seats(): UntypedViewContext["seats"] {
+    return rosterOf(this.#rules, this.#room)
+  }
+}
 
 /** The view that was checked with the room's last change, if there is one. */
 export const checkedView = (room: Room, seat: number | undefined): Json | undefined =>
@@ -62,7 +79,7 @@ export const viewsAfter = (rules: Rules, before: Room, after: Room): Views => {
   let [lastRaw, lastView]: [unknown, Json | undefined] = [undefined, undefined]
   for (let at = 0; at <= after.seats.length; at++) {
     const seat = at < after.seats.length ? at : undefined
-    if (seat !== undefined && after.seats[seat] === undefined) {
+    if (seat === undefined ? rules.spectators === false : after.seats[seat] === undefined) {
       views.push(undefined)
       continue
     }

@@ -1,6 +1,6 @@
 /** A counter that any number of callers can change at once without losing an update. */
 import { Schema } from "effect"
-import type { CanReject } from "../domain/machine/definition.ts"
+import type { CanReject } from "../domain/machine/context-types.ts"
 import { Machine } from "../domain/machine/machine.ts"
 
 export const By = Schema.Struct({ by: Schema.optionalKey(Schema.Int) })

@@ -1,15 +1,17 @@
 /** The types of what a user writes in `Machine.define`, and of what is inferred from it. */
 import type { Duration } from "effect"
-import type { Draft } from "immer"
 import type { PureSchema } from "../values/codec.ts"
-import type { Entries, ReadonlyEntries } from "../entries.ts"
 import type { Random } from "../random.ts"
-
-/** What `reject` returns. Return it from the rule. */
-export interface Rejection<Code extends string = string, Details = unknown> {
-  readonly rejected: Code
-  readonly details: Details
-}
+import type {
+  CanReject,
+  EntrySchemas,
+  ForSeat,
+  HasDraft,
+  Rejection,
+  RuleContext,
+  SeatInfo,
+  ViewContext
+} from "./context-types.ts"
 
 /** A rule's result: the next state if it changed, and a reply for the sender if there is one. */
 export interface Accepted<State> {
@@ -20,44 +22,6 @@ export interface Accepted<State> {
 
 /** A rule that has changed its draft, a timer or an entry need return nothing. */
 export type Outcome<State> = Accepted<State> | Rejection | void
-
-export type EntrySchemas = Readonly<Record<string, PureSchema>>
-
-/** What every rule can use. */
-export interface RuleContext<Schemas extends EntrySchemas, Timer extends string> {
-  /** The room's id. */
-  readonly id: string
-  /** The version that the room will have if this rule changes it. */
-  readonly version: number
-  /** Milliseconds since 1970. */
-  readonly now: number
-  readonly random: Random
-  readonly entries: { readonly [Name in keyof Schemas]: Entries<Schemas[Name]["Type"]> }
-  /** Sets a timer, replacing the one of that name. A number is milliseconds. */
-  readonly schedule: (timer: Timer, delay: Duration.Input) => void
-  readonly cancel: (timer: Timer) => void
-}
-
-/** What every rule but `init` gets as well. */
-export interface HasDraft<State> {
-  /** A copy of the state to change in place. It is made when it is first read. */
-  readonly draft: Draft<State>
-}
-
-/** What a rule that can say no gets as well. */
-export interface CanReject {
-  readonly reject: <const Code extends string, Details = null>(
-    code: Code,
-    details?: Details
-  ) => Rejection<Code, NoInfer<Details>>
-}
-
-/** What a rule that acts for a seat gets as well. */
-export interface ForSeat {
-  readonly seat: number
-  /** The id that the `authenticate` hook gave the seat's holder, if any. */
-  readonly user: string | undefined
-}
 
 /** A command of a machine, with the types that a client needs. */
 export interface Command<Input = unknown, Result = unknown> {
@@ -91,10 +55,6 @@ export type Call<All extends Commands> = {
     : { readonly command: Name; readonly input: All[Name]["~command"]["input"] }
 }[keyof All & string]
 
-export interface ViewContext<Schemas extends EntrySchemas> {
-  readonly entries: { readonly [Name in keyof Schemas]: ReadonlyEntries<Schemas[Name]["Type"]> }
-}
-
 /** How a machine reads and looks in a terminal. */
 export interface Text<View, All extends Commands> {
   /** Turns a line into a command, or into a message that is printed instead. */
@@ -105,6 +65,12 @@ export interface Text<View, All extends Commands> {
 
 export type Access = "public" | "operator"
 
+/** Why a seat is freed. Only `"left"` can be rejected. */
+export type LeaveReason = "left" | "absent" | "kicked"
+
+/** A rule that nobody has sent, and which therefore cannot reject. */
+type Reaction<State, Context> = (state: State, context: Context) => Accepted<State> | void
+
 export interface Definition<
   Name extends string,
   State,
@@ -114,50 +80,74 @@ export interface Definition<
   Timer extends string,
   All extends Commands,
   View,
-  Who extends Access
+  Who extends Access,
+  Count extends number,
+  Player extends PureSchema,
+  Events extends EntrySchemas,
+  Signals extends EntrySchemas,
+  Listing,
+  Base = RuleContext<Schemas, NoInfer<Timer>, Player["Type"], Events>,
+  Context = Base & HasDraft<NoInfer<State>>,
+  Seated = ForSeat<Player["Type"]>
 > {
   /** Lower-case letters, digits, `-` and `_`. Rooms are stored under it. */
   readonly name: Name
-  /** How many seats a room has. A public machine must say. */
-  readonly seats?: number | ((options: Options["Type"]) => number)
+  /** How many seats a room has. With 0, anyone may watch, and only the operator creates or sends. */
+  readonly seats?: Count | ((options: Options["Type"]) => number)
   /** With `"operator"` there are no seats, and only the operator may do or see anything. */
   readonly access?: Who
+  /** Who may read and watch without a seat. By default, anyone who knows the room's id. */
+  readonly spectators?: boolean | "signed-in"
   readonly state: PureSchema<State>
-  /** What may be given when a room is created. A quick match gives `{}`. */
+  /** What may be given when a room is created. */
   readonly options?: Options
+  /** What a join gives, such as a name. It is saved with the seat, and meant to be shown. */
+  readonly player?: Player
   /** Collections that can grow. Only the entries that change are saved. */
   readonly entries?: Schemas
+  /** What rules may `emit`, for animations and sounds. A client that is away misses them. */
+  readonly events?: Events
+  /** What a seat may tell the room's other clients. No rule runs, and nothing is saved. */
+  readonly signals?: Signals
   readonly timers?: {
-    readonly [Key in Timer]: (
-      state: NoInfer<State>,
-      context: RuleContext<Schemas, NoInfer<Timer>> & HasDraft<NoInfer<State>>
-    ) => Accepted<NoInfer<State>> | void
+    readonly [Key in Timer]: Reaction<NoInfer<State>, Context & { readonly key: string }>
   }
-  readonly init: (
-    context: RuleContext<Schemas, NoInfer<Timer>> & { readonly options: Options["Type"] }
-  ) => Initial
+  readonly init: (context: Base & { readonly options: Options["Type"] }) => Initial
   readonly commands: (
     command: CommandBuilder<
       NoInfer<State>,
-      RuleContext<Schemas, NoInfer<Timer>> & HasDraft<NoInfer<State>> & CanReject,
-      NoInfer<Who> extends "operator" ? unknown : ForSeat
+      Context & CanReject,
+      NoInfer<Who> extends "operator" ? unknown : [NoInfer<Count>] extends [0] ? unknown : Seated
     >
   ) => All
   /** Runs when a seat is taken. */
   readonly join?: (
     state: NoInfer<State>,
-    context: RuleContext<Schemas, NoInfer<Timer>> & HasDraft<NoInfer<State>> & CanReject & ForSeat
+    context: Context & CanReject & Seated
   ) => Outcome<NoInfer<State>>
-  /** Runs when a seat is given up. Clear here what its next holder must not inherit. */
+  /** Runs when a seat is freed. Clear here what its next holder must not inherit. */
   readonly leave?: (
     state: NoInfer<State>,
-    context: RuleContext<Schemas, NoInfer<Timer>> & HasDraft<NoInfer<State>> & CanReject & ForSeat
+    context: Context & CanReject & Seated & { readonly reason: LeaveReason }
   ) => Outcome<NoInfer<State>>
+  /** Tracks who is connected. A seat that is offline for `grace` is freed. */
+  readonly presence?: {
+    readonly grace?: Duration.Input
+    readonly online?: Reaction<NoInfer<State>, Context & Seated>
+    readonly offline?: Reaction<NoInfer<State>, Context & Seated>
+  }
+  /** While false, the room is neither listed nor matched, and nobody new joins it. */
+  readonly open?: (state: NoInfer<State>) => boolean
+  /** What anyone may see of the room in the lobby: a JSON object of at most 1 KiB. */
+  readonly listing?: (
+    state: NoInfer<State>,
+    context: { readonly seats: ReadonlyArray<SeatInfo<Player["Type"]>> }
+  ) => Listing
   /** All that a client ever sees, as plain JSON. `seat` is `undefined` for a spectator. */
   readonly view: (
     state: NoInfer<State>,
     seat: number | undefined,
-    context: ViewContext<Schemas>
+    context: ViewContext<Schemas, Player["Type"]>
   ) => View
   /** Once true, timers stop and nothing changes the room again. */
   readonly over?: (state: NoInfer<State>) => boolean
@@ -168,13 +158,18 @@ export interface Definition<
   readonly migrate?: (saved: unknown, from: number) => NoInfer<State>
   /** The same for one entry. Without it, entries must fit as they are. */
   readonly migrateEntry?: (saved: unknown, from: number, collection: string) => unknown
+  /** The same for a seat's player. `saved` is `undefined` if the seat was taken with none. */
+  readonly migratePlayer?: (saved: unknown, from: number, seat: number) => NoInfer<Player["Type"]>
   /** Keeps the latest 1,000 changes of each room for the operator. */
   readonly history?: boolean
   /** How long after its last change a room is removed. By default, never. */
   readonly retain?: { readonly finished?: Duration.Input; readonly unfinished?: Duration.Input }
   /** Named facts that the simulator checks after every change. */
   readonly invariants?: Readonly<
-    Record<string, (state: NoInfer<State>, context: ViewContext<Schemas>) => boolean>
+    Record<
+      string,
+      (state: NoInfer<State>, context: ViewContext<Schemas, Player["Type"]>) => boolean
+    >
   >
   /** Picks the simulator's next command. By default it draws from the commands' schemas. */
   readonly generate?: (random: Random, view: NoInfer<View>) => Call<NoInfer<All>>

@@ -1,7 +1,15 @@
 /** `Machine.define`, and the types that clients and tests infer from a machine. */
 import type { Schema } from "effect"
 import type { PureSchema } from "../values/codec.ts"
-import type { Access, Commands, Definition, EntrySchemas, Rejection } from "./definition.ts"
+import type {
+  CanReject,
+  EntrySchemas,
+  ForSeat,
+  HasDraft,
+  Rejection,
+  RuleContext
+} from "./context-types.ts"
+import type { Access, Commands, Definition } from "./definition.ts"
 import { compile, type Rules } from "./rules.ts"
 
 /** What a client may know about a machine. */
@@ -10,6 +18,30 @@ export interface Shape {
   readonly options: unknown
   readonly view: unknown
   readonly commands: Commands
+  readonly player: unknown
+  readonly listing: unknown
+  readonly events: Readonly<Record<string, unknown>>
+  readonly signals: Readonly<Record<string, unknown>>
+}
+
+/** The parts of a definition that a rule's context depends on. `timers` is a union of names. */
+interface ContextParts {
+  readonly state?: PureSchema
+  readonly entries?: EntrySchemas
+  readonly timers?: string
+  readonly player?: PureSchema
+  readonly events?: EntrySchemas
+}
+
+type Part<Parts, Name extends keyof ContextParts, Otherwise> = Name extends keyof Parts
+  ? Extract<Parts[Name], NonNullable<ContextParts[Name]>>
+  : Otherwise
+
+type PlayerIn<Parts> = Part<Parts, "player", PureSchema>["Type"]
+
+/** What each of the schemas is in JSON. */
+type Sent<Schemas extends EntrySchemas> = {
+  readonly [Name in keyof Schemas]: Schemas[Name]["Encoded"]
 }
 
 /** A checked set of rules, ready to serve. */
@@ -37,6 +69,25 @@ export declare namespace Machine {
   type State<M extends Machine> = M["~roomkeeper"]["state"]
   type Options<M extends Machine> = M["~roomkeeper"]["options"]
   type View<M extends Machine> = M["~roomkeeper"]["view"]
+  type Player<M extends Machine> = M["~roomkeeper"]["player"]
+  type Listing<M extends Machine> = M["~roomkeeper"]["listing"]
+  type Events<M extends Machine> = M["~roomkeeper"]["events"]
+  type Signals<M extends Machine> = M["~roomkeeper"]["signals"]
+  /**
+   * The context of any rule but `init`, for a helper function. Name the parts that it uses:
+   * `Machine.Context<{ state: typeof State; timers: "turn" }>`.
+   */
+  type Context<Parts extends ContextParts = Record<never, never>> = RuleContext<
+    Part<Parts, "entries", Record<never, never>>,
+    Part<Parts, "timers", never>,
+    PlayerIn<Parts>,
+    Part<Parts, "events", Record<never, never>>
+  > &
+    HasDraft<Part<Parts, "state", PureSchema>["Type"]>
+  /** The same for a helper of a seat's command, `join` or `leave`, which may also reject. */
+  type SeatContext<Parts extends ContextParts = Record<never, never>> = Context<Parts> &
+    ForSeat<PlayerIn<Parts>> &
+    CanReject
   type CommandName<M extends Machine> = keyof M["~roomkeeper"]["commands"] & string
   type Input<
     M extends Machine,
@@ -63,10 +114,42 @@ const define = <
   Options extends PureSchema = Schema.Codec<Record<string, never>>,
   Schemas extends EntrySchemas = Record<never, never>,
   Timer extends string = never,
-  Who extends Access = "public"
+  Who extends Access = "public",
+  Count extends number = number,
+  Player extends PureSchema = Schema.Codec<Record<string, never>>,
+  Events extends EntrySchemas = Record<never, never>,
+  Signals extends EntrySchemas = Record<never, never>,
+  Listing extends object | null = null
 >(
-  definition: Definition<Name, State, Initial, Options, Schemas, Timer, All, View, Who>
-): Machine<Name, { state: State; options: Options["Encoded"]; view: View; commands: All }> => {
+  definition: Definition<
+    Name,
+    State,
+    Initial,
+    Options,
+    Schemas,
+    Timer,
+    All,
+    View,
+    Who,
+    Count,
+    Player,
+    Events,
+    Signals,
+    Listing
+  >
+): Machine<
+  Name,
+  {
+    state: State
+    options: Options["Encoded"]
+    view: View
+    commands: All
+    player: Player["Encoded"]
+    listing: Listing
+    events: Sent<Events>
+    signals: Sent<Signals>
+  }
+> => {
   const rules = compile(definition)
   return { name: definition.name, "~roomkeeper": rules as never }
 }

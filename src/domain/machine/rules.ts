@@ -2,7 +2,8 @@
 import { Duration, Option, Predicate, Record, Schema } from "effect"
 import { type Codec, inputCodec, type PureSchema } from "../values/codec.ts"
 import { type Stored, stored } from "../values/stored.ts"
-import type { Access, Commands, Definition, EntrySchemas } from "./definition.ts"
+import type { EntrySchemas } from "./context-types.ts"
+import type { Access, Commands, Definition } from "./definition.ts"
 import { limits } from "../limits.ts"
 
 type Untyped = Definition<
@@ -14,7 +15,12 @@ type Untyped = Definition<
   string,
   Commands,
   unknown,
-  Access
+  Access,
+  number,
+  PureSchema,
+  EntrySchemas,
+  EntrySchemas,
+  unknown
 >
 
 export interface CommandRule {
@@ -30,7 +36,15 @@ export interface Rules {
   readonly name: string
   readonly version: number
   readonly operatorOnly: boolean
+  /** Whether its rooms have seats. Without, only the operator creates them and sends to them. */
+  readonly hasSeats: boolean
+  readonly spectators: boolean | "signed-in"
   readonly definition: Untyped
+  readonly player: Codec | undefined
+  readonly events: ReadonlyMap<string, Codec>
+  readonly signals: ReadonlyMap<string, Codec>
+  /** How long a seat may be offline. */
+  readonly graceMs: number
   readonly state: Stored
   readonly options: Codec
   readonly entries: Readonly<Record<string, Stored>>
@@ -73,12 +87,32 @@ const parts: Readonly<Record<keyof Untyped, Check>> = {
     (value) => Predicate.isString(value) && /^[a-z][a-z0-9_-]{0,63}$/.test(value)
   ],
   seats: [
-    `a whole number from 1 to ${limits.seats}, or a function of the options`,
-    (value) => isSeatCount(value) || Predicate.isFunction(value)
+    `a whole number from 0 to ${limits.seats}, or a function of the options`,
+    (value) => value === 0 || isSeatCount(value) || Predicate.isFunction(value)
   ],
   access: ['"public" or "operator"', (value) => value === "public" || value === "operator"],
   state: aSchema,
+  spectators: [
+    'true, false or "signed-in"',
+    (value) => Predicate.isBoolean(value) || value === "signed-in"
+  ],
   options: aSchema,
+  player: aSchema,
+  events: ["an object of Schemas, one for each event", isRecordOf(Schema.isSchema)],
+  signals: ["an object of Schemas, one for each signal", isRecordOf(Schema.isSchema)],
+  presence: [
+    'an object with any of the duration grace and the rules online and offline, such as { grace: "30 seconds" }',
+    (value) =>
+      Predicate.isObject(value) &&
+      Object.entries(value).every(([key, part]) =>
+        key === "grace"
+          ? part === undefined || (millisOf(part) ?? -1) >= 0
+          : (key === "online" || key === "offline") &&
+            (part === undefined || Predicate.isFunction(part))
+      )
+  ],
+  open: aFunction,
+  listing: aFunction,
   entries: ["an object of Schemas, one for each collection", isRecordOf(Schema.isSchema)],
   timers: functions,
   init: aFunction,
@@ -97,6 +131,7 @@ const parts: Readonly<Record<keyof Untyped, Check>> = {
   version: ["a whole number from 1", (value) => Number.isInteger(value) && Number(value) >= 1],
   migrate: aFunction,
   migrateEntry: aFunction,
+  migratePlayer: aFunction,
   history: ["true or false", Predicate.isBoolean],
   retain: [
     'an object with the durations finished and unfinished, such as { finished: "1 day" }',
@@ -126,7 +161,7 @@ const builder = Object.assign((...args: Array<unknown>) => new Declared(args, fa
   operator: (...args: Array<unknown>) => new Declared(args, true)
 })
 
-const NAMED_FUNCTIONS = new Set(["timers", "text", "invariants"])
+const NAMED_FUNCTIONS = new Set(["timers", "presence", "text", "invariants"])
 
 /** The same function, but a promise from it is a fault, whose later failure ends no process. */
 const answeringAtOnce = (part: unknown, owner: unknown): unknown => {
@@ -140,6 +175,16 @@ const answeringAtOnce = (part: unknown, owner: unknown): unknown => {
     )
   }
 }
+
+const SEAT_PARTS = ["player", "presence", "signals", "open", "listing"] as const
+
+const codecsOf = (
+  schemas: EntrySchemas = {},
+  subject: (name: string) => string
+): Map<string, Codec> =>
+  new Map(
+    Object.entries(schemas).map(([name, schema]) => [name, inputCodec(subject(name), schema)])
+  )
 
 export const compile = (source: unknown): Rules => {
   if (!Predicate.isObject(source)) throw new DefinitionError("Machine.define takes an object.")
@@ -167,11 +212,19 @@ export const compile = (source: unknown): Rules => {
     throw mistake('give it either "seats", for players, or access: "operator"')
   }
 
+  const hasSeats = !operatorOnly && definition.seats !== 0
+  const needless = SEAT_PARTS.find((key) => !hasSeats && definition[key] !== undefined)
+  if (needless !== undefined) throw mistake(`"${needless}" is for a machine that has seats`)
+
   const declared: unknown = definition.commands(builder as never)
   if (!Predicate.isObject(declared)) throw mistake(`"commands" must be ${parts.commands[0]}`)
-  const names = [declared, definition.entries, definition.timers].flatMap((named) =>
-    Object.keys(named ?? {})
-  )
+  const names = [
+    declared,
+    definition.entries,
+    definition.timers,
+    definition.events,
+    definition.signals
+  ].flatMap((named) => Object.keys(named ?? {}))
   const badName = names.find((name) => !NAME.test(name))
   if (badName !== undefined) {
     throw mistake(`the name "${badName}" must be letters, digits, "-" and "_", from a letter`)
@@ -190,7 +243,7 @@ export const compile = (source: unknown): Rules => {
     commands.set(name, {
       label: `command "${name}"`,
       input: command.input === undefined ? undefined : inputCodec("Invalid input", command.input),
-      operatorOnly: operatorOnly || command.operatorOnly,
+      operatorOnly: !hasSeats || command.operatorOnly,
       run: answeringAtOnce(command.run, undefined) as CommandRule["run"]
     })
   }
@@ -199,7 +252,13 @@ export const compile = (source: unknown): Rules => {
     name: definition.name,
     version: definition.version ?? 1,
     operatorOnly,
+    hasSeats,
+    spectators: definition.spectators ?? true,
     definition,
+    player: definition.player && inputCodec("Invalid player", definition.player),
+    events: codecsOf(definition.events, (name) => `The event "${name}" does not fit its schema`),
+    signals: codecsOf(definition.signals, () => "Invalid signal"),
+    graceMs: millisOf(definition.presence?.grace ?? Infinity)!,
     state: stored("The state does not fit its schema", definition.state),
     options: inputCodec("Invalid options", definition.options ?? Schema.Struct({})),
     entries: Record.map(definition.entries ?? {}, (schema, name) =>

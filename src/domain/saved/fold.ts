@@ -3,6 +3,7 @@
  * time, each as it is by then, so commands go on in between.
  */
 import { entryBytes, type EntryWrite } from "../entries.ts"
+import { TIMERS } from "../keyed-timers.ts"
 import type { Rules } from "../machine/rules.ts"
 import { type Receipt, RECEIPTS, savedKeyOf } from "../receipts.ts"
 import { type Room, SEATS } from "../room.ts"
@@ -31,6 +32,11 @@ const partsOf = (rules: Rules, room: Room): Array<Part> => {
       name: SEATS,
       tree: seats,
       write: (key, seat) => ({ collection: SEATS, key, value: seat as Json })
+    },
+    {
+      name: TIMERS,
+      tree: room.keyedTimers.byId as Tree<string, unknown>,
+      write: (key, dueAt) => ({ collection: TIMERS, key, value: dueAt as number })
     },
     ...Object.entries(room.receipts.ledgers).map(([owner, ledger]): Part => ({
       name: `${RECEIPTS}/${owner}`,

@@ -1,7 +1,7 @@
 /**
  * A room's saved form, which every later release must be able to read: a log of JSON records. A record
- * gives the room's body whole or as a patch on the one before, and sets or deletes some entries. Seats
- * and receipts are entries too.
+ * gives the room's body whole or as a patch on the one before, and sets or deletes some entries. Seats,
+ * receipts and keyed timers are entries too.
  */
 import { Schema } from "effect"
 import { entryBytes, type EntryWrite } from "../entries.ts"
@@ -23,6 +23,10 @@ export const Body = Schema.Struct({
   retainMs: Schema.optionalKey(Schema.NullOr(Schema.Finite)),
   sparedAt: Schema.optionalKey(Schema.Finite),
   purgeAt: Schema.optionalKey(Schema.NullOr(Schema.Finite)),
+  servedSince: Schema.optionalKey(Schema.Finite),
+  kicked: Schema.optionalKey(Schema.Array(Schema.String)),
+  open: Schema.optionalKey(Schema.Boolean),
+  listing: Schema.optionalKey(Schema.Json),
   timers: Schema.Record(Schema.String, Schema.Finite),
   state: Schema.Unknown
 })
@@ -58,6 +62,10 @@ export const bodyOf = (rules: Rules, room: Room): Body => ({
   retainMs: orNever(room.retainMs ?? Infinity),
   sparedAt: room.sparedAt,
   purgeAt: orNever(room.receipts.purgeAt),
+  servedSince: room.servedSince,
+  kicked: room.kicked,
+  open: room.open,
+  listing: room.listing,
   timers: room.timers,
   state: room.state.json
 })

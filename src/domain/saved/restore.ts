@@ -1,7 +1,10 @@
 /** Rebuilds a room from its records, without running any of its rules but `migrate`. */
-import { Record, Schema } from "effect"
+import { Record, Result, Schema } from "effect"
 import { entryBytes } from "../entries.ts"
+import { messageOf } from "../errors.ts"
+import { restoreKeyedTimers, TIMERS } from "../keyed-timers.ts"
 import type { Rules } from "../machine/rules.ts"
+import { playerJson } from "../people.ts"
 import { type Receipt, RECEIPTS, restoreReceipts } from "../receipts.ts"
 import { type Room, type Seat, SEATS } from "../room.ts"
 import { loadState, nextState, NO_STATE } from "../state.ts"
@@ -31,6 +34,22 @@ interface Restored {
 const checkVersion = (rules: Rules, from: number): void => {
   if (from <= rules.version) return
   throw new Error(`It was saved by version ${from} of the machine; this is ${rules.version}`)
+}
+
+/** A player that was saved by an earlier version, or that is missing or misfits, is migrated. */
+const restoreSeat = (rules: Rules, seat: Seat, from: number): Seat => {
+  const { player: codec, definition } = rules
+  if (codec === undefined) return seat
+  const decoded = Result.try(() => codec.decode(seat.player ?? {}))
+  const isCurrent = from >= rules.version && seat.player !== undefined
+  if (Result.isSuccess(decoded) && (isCurrent || !definition.migratePlayer)) return seat
+  if (Result.isFailure(decoded) && !definition.migratePlayer) {
+    throw new Error(`Seat ${seat.seat} needs "migratePlayer". ${messageOf(decoded.failure)}`)
+  }
+  return {
+    ...seat,
+    player: playerJson(rules, definition.migratePlayer!(seat.player, from, seat.seat))
+  }
 }
 
 /** Takes the records a few at a time, so that a large room does not hold up the others. */
@@ -70,7 +89,7 @@ export class Restoring {
           )
         : loadState(rules.state, body.state as Json)
 
-    // Only this module writes these two collections, so their values are as it wrote them.
+    // Only this module writes the collections that start with a dollar sign, so their values are as it wrote them.
     const taken = this.collection(SEATS).tree.valuesArray() as Array<Seat>
     const saved = this.collection(RECEIPTS).tree.valuesArray() as Array<Receipt>
     const seats = Array.from({ length: body.capacity }, (): Seat | undefined => undefined)
@@ -82,7 +101,13 @@ export class Restoring {
       entries: Record.map(rules.entries, (_, name) => this.collection(name)),
       seats,
       taken: taken.length,
+      online: taken.filter(({ online }) => online).length,
+      servedSince: body.servedSince ?? 0,
+      kicked: body.kicked ?? [],
       timers: body.timers,
+      keyedTimers: restoreKeyedTimers(this.collection(TIMERS).tree as Tree<string, number>),
+      open: body.open ?? true,
+      listing: body.listing ?? null,
       receipts: restoreReceipts(saved, body.purgeAt ?? Infinity),
       private: body.private,
       over: body.over,
@@ -116,7 +141,7 @@ export class Restoring {
       if (tree.delete(key)) count(old, -1)
       return
     }
-    const value = name === SEATS || name === RECEIPTS ? saved[1] : this.entryValue(name, ...saved)
+    const value = name === RECEIPTS || name === TIMERS ? saved[1] : this.entryValue(name, ...saved)
     if (!tree.set(key, value)) count(old, -1)
     count(value, 1)
   }
@@ -125,6 +150,7 @@ export class Restoring {
     const { rules } = this
     const { migrateEntry } = rules.definition
     try {
+      if (collection === SEATS) return restoreSeat(rules, json as Seat, from)
       if (!Object.hasOwn(rules.entries, collection)) {
         throw new Error(`It holds entries of "${collection}", which the machine no longer has`)
       }

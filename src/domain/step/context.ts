@@ -1,10 +1,16 @@
-/** The context that one run of a rule gets. It collects the rule's draft, timers and entry writes. */
+/** The context that one run of a rule gets. It collects all that the rule does. */
 import { Record } from "effect"
-import { type Collections, EntriesDraft, type EntryWrite, type WriteLog } from "../entries.ts"
-import type { Rejection } from "../machine/definition.ts"
+import { type Collections, EntriesDraft, type EntryWrite } from "../entries.ts"
+import { type KeyedTimers, withKeyedTimer } from "../keyed-timers.ts"
+import { limits } from "../limits.ts"
+import type { EmitOptions, Rejection, SeatInfo, TimerOptions } from "../machine/context-types.ts"
+import type { LeaveReason } from "../machine/definition.ts"
 import { millisOf, type Rules } from "../machine/rules.ts"
+import { infoOf, rosterOf } from "../people.ts"
 import type { Random } from "../random.ts"
+import type { Emitted } from "../request.ts"
 import type { Room, Seat } from "../room.ts"
+import { toJson } from "../values/json.ts"
 import { finishDraft, makeDraft, withoutDrafts } from "./draft.ts"
 
 /** A run of a machine's code, as the log names it. */
@@ -27,21 +33,37 @@ export interface Environment {
   readonly hasPlayers?: () => boolean
   /** Whether other servers, whose rules may be newer, run this room at other times. */
   readonly isShared?: boolean
+  /** Since when this server has run the room. No connection to it is older. */
+  readonly servingSince?: number
+  /** When the last outage of the store ended. Until then, no player could come back. */
+  readonly healthySince?: () => number
 }
 
 /** All that a rule has done through its context. */
 export interface Effects {
   /** The code that it last gave to `reject`. */
-  readonly rejected: string | undefined
+  rejected: string | undefined
   /** Whether it has read its draft or called anything with an effect. */
-  readonly isUsed: boolean
+  isUsed: boolean
   /** The state that its draft has become, or the one that it was given. */
-  readonly state: unknown
-  readonly timers: Room["timers"]
+  state: unknown
+  entries: Collections
+  timers: Room["timers"]
+  keyedTimers: KeyedTimers
   /** When the first timer that it has set is due. */
-  readonly dueAt: number
-  readonly entries: Collections
-  readonly writes: ReadonlyArray<EntryWrite> | undefined
+  dueAt: number
+  readonly writes: Array<EntryWrite>
+  readonly events: Array<Emitted>
+  readonly kicks: Array<number>
+}
+
+const keyOf = (options: TimerOptions | undefined): string => {
+  const { key = "" } = options ?? {}
+  const isKey = typeof key === "string" || Number.isFinite(key)
+  if (isKey && String(key).length <= limits.timerKeyLength) return String(key)
+  throw new TypeError(
+    `A timer's key is a number, or text of up to ${limits.timerKeyLength} characters`
+  )
 }
 
 /** Its parts are getters, so that a rule pays only for what it uses and can destructure them. */
@@ -49,20 +71,20 @@ export class Context {
   readonly version: number
   readonly seat: number | undefined
   readonly user: string | undefined
+  /** These three are set for the rules that have them. */
   options: unknown = undefined
+  key: string | undefined = undefined
+  reason: LeaveReason | undefined = undefined
 
   readonly #rules: Rules
   readonly #room: Room
-  readonly #state: unknown
   readonly #environment: Environment
+  readonly #seat: Seat | undefined
+  readonly #effects: Effects
   #random: Random | undefined
-  #rejected: string | undefined
-  #timers: Room["timers"]
-  #dueAt = Infinity
-  #isUsed = false
   #draft: object | undefined
   #entries: Record<string, EntriesDraft> | undefined
-  #log: WriteLog | undefined
+  #eventBytes = 0
 
   constructor(
     rules: Rules,
@@ -76,9 +98,20 @@ export class Context {
     this.user = seat?.user ?? undefined
     this.#rules = rules
     this.#room = room
-    this.#state = state
     this.#environment = environment
-    this.#timers = room.timers
+    this.#seat = seat
+    this.#effects = {
+      rejected: undefined,
+      isUsed: false,
+      state,
+      entries: room.entries,
+      timers: room.timers,
+      keyedTimers: room.keyedTimers,
+      dueAt: Infinity,
+      writes: [],
+      events: [],
+      kicks: []
+    }
   }
 
   get id(): string {
@@ -89,8 +122,16 @@ export class Context {
     return this.#environment.now
   }
 
+  get player(): unknown {
+    return this.#seat && infoOf(this.#rules, this.#seat).player
+  }
+
+  get seats(): ReadonlyArray<SeatInfo> {
+    return rosterOf(this.#rules, this.#room)
+  }
+
   get reject(): (code: string, details?: unknown) => Rejection {
-    return (code, details) => ({ rejected: (this.#rejected = code), details })
+    return (code, details) => ({ rejected: (this.#effects.rejected = code), details })
   }
 
   get random(): Random {
@@ -98,39 +139,82 @@ export class Context {
   }
 
   get draft(): object {
-    this.#isUsed = true
-    return (this.#draft ??= makeDraft(this.#state))
+    return (this.#draft ??= makeDraft(this.#use().state))
   }
 
   get entries(): Record<string, EntriesDraft> {
-    this.#isUsed = true
-    const log = (this.#log ??= { writes: [], settle: (value) => Context.settle(this, value) })
-    return (this.#entries ??= Record.map(
+    if (this.#entries !== undefined) return this.#entries
+    const log = {
+      writes: this.#use().writes,
+      settle: (value: unknown) => Context.settle(this, value)
+    }
+    return (this.#entries = Record.map(
       this.#rules.entries,
       (schema, name) => new EntriesDraft(this.#room.entries[name]!, name, schema, log)
     ))
   }
 
-  get schedule(): (timer: string, delay: unknown) => void {
-    return (timer, delay) => {
-      this.#isUsed = true
+  get schedule(): (timer: string, delay: unknown, options?: TimerOptions) => void {
+    return (timer, delay, options) => {
+      const effects = this.#use()
+      const key = keyOf(options)
       this.#checkTimer(timer)
       const dueAt = Math.ceil(this.now + Math.max(0, millisOf(delay) ?? NaN))
       if (!Number.isSafeInteger(dueAt)) {
         throw new TypeError(`schedule needs a delay such as "10 seconds" or 500, got ${delay}`)
       }
-      this.#timers = { ...this.#timers, [timer]: dueAt }
-      this.#dueAt = Math.min(this.#dueAt, dueAt)
+      effects.dueAt = Math.min(effects.dueAt, dueAt)
+      if (key === "") effects.timers = { ...effects.timers, [timer]: dueAt }
+      else
+        effects.keyedTimers = withKeyedTimer(effects.keyedTimers, timer, key, dueAt, effects.writes)
     }
   }
 
-  get cancel(): (timer: string) => void {
-    return (timer) => {
-      this.#isUsed = true
+  get cancel(): (timer: string, options?: TimerOptions) => void {
+    return (timer, options) => {
+      const effects = this.#use()
+      const { timers, keyedTimers, writes } = effects
+      const key = keyOf(options)
+      if (key !== "")
+        effects.keyedTimers = withKeyedTimer(keyedTimers, timer, key, undefined, writes)
+      else if (Object.hasOwn(timers, timer)) effects.timers = Record.remove(timers, timer)
       // A room may still hold a timer that the machine no longer declares.
-      if (Object.hasOwn(this.#timers, timer)) this.#timers = Record.remove(this.#timers, timer)
-      else this.#checkTimer(timer)
+      if (effects.timers === timers && effects.keyedTimers === keyedTimers) this.#checkTimer(timer)
     }
+  }
+
+  get emit(): (name: string, data?: unknown, options?: EmitOptions) => void {
+    return (name, given, { to } = {}) => {
+      const { events } = this.#use()
+      const codec = this.#rules.events.get(name)
+      if (codec === undefined) {
+        throw new TypeError(`The machine has no event "${name}"; add it to "events"`)
+      }
+      if (to !== undefined && !(Array.isArray(to) && to.every(Number.isInteger))) {
+        throw new TypeError(`The "to" of an event must be a list of seats, got ${to}`)
+      }
+      // As text, it is cut off from whatever the rule may yet change.
+      const text = JSON.stringify(toJson(codec.encode(Context.settle(this, given))))
+      const { count, bytes } = limits.events
+      if (events.length === count || (this.#eventBytes += text.length) > bytes) {
+        throw new RangeError(`A rule may emit ${count} events, of ${bytes} bytes in all`)
+      }
+      const hashes = to?.flatMap((seat) => this.#room.seats[seat]?.tokenHash ?? [])
+      events.push({ version: this.version, name, data: JSON.parse(text), to: hashes })
+    }
+  }
+
+  get kick(): (seat: number) => void {
+    return (seat) => {
+      const { kicks } = this.#use()
+      if (!Number.isInteger(seat)) throw new TypeError(`kick needs a seat's number, got ${seat}`)
+      if (this.#room.seats[seat] !== undefined) kicks.push(seat)
+    }
+  }
+
+  #use(): Effects {
+    this.#effects.isUsed = true
+    return this.#effects
   }
 
   #checkTimer(timer: string): void {
@@ -147,16 +231,12 @@ export class Context {
   }
 
   /** Call this once, when the rule has returned. */
-  static finish(context: Context): Effects {
-    const writes = context.#log?.writes.length ? context.#log.writes : undefined
-    return {
-      rejected: context.#rejected,
-      isUsed: context.#isUsed,
-      state: context.#draft === undefined ? context.#state : finishDraft(context.#draft),
-      timers: context.#timers,
-      dueAt: context.#dueAt,
-      entries: writes ? Record.map(context.entries, EntriesDraft.result) : context.#room.entries,
-      writes
+  static finish(context: Context): Readonly<Effects> {
+    const effects = context.#effects
+    if (context.#draft !== undefined) effects.state = finishDraft(context.#draft)
+    if (context.#entries !== undefined && effects.writes.length > 0) {
+      effects.entries = Record.map(context.#entries, EntriesDraft.result)
     }
+    return effects
   }
 }

@@ -1,6 +1,7 @@
 /** The part of the step that makes a room. */
 import { Record, Result } from "effect"
 import { emptyCollection } from "../entries.ts"
+import { NO_KEYED_TIMERS } from "../keyed-timers.ts"
 import { limits } from "../limits.ts"
 import { isSeatCount } from "../machine/rules.ts"
 import { findReceipt, keyReused, NO_RECEIPTS } from "../receipts.ts"
@@ -33,7 +34,13 @@ const blankRoom = (
   entries: Record.map(rules.entries, emptyCollection),
   seats: Array.from({ length: capacity }, () => undefined),
   taken: 0,
+  online: 0,
+  servedSince: environment.servingSince ?? 0,
+  kicked: [],
   timers: {},
+  keyedTimers: NO_KEYED_TIMERS,
+  open: true,
+  listing: null,
   receipts: NO_RECEIPTS,
   private: hidden,
   over: false,
@@ -59,15 +66,15 @@ export const create = (
     Result.gen(function* () {
       const options = yield* decodeInput(rules, rules.options, request.options ?? undefined)
       const capacity = yield* capacityFor(transition, options.value)
-      const proposal = yield* transition.propose(blankRoom(transition, capacity, request.private), {
+      yield* transition.apply(blankRoom(transition, capacity, request.private), {
         label: "init",
+        change: { kind: "create", name: null, input: options.kept },
         always: true,
         run: (_, context) => {
           context.options = options.value
           return { state: rules.definition.init(context as never) }
         }
       })
-      transition.accept(proposal, { kind: "create", name: null, seat: null, input: options.kept })
       if (retry !== undefined) transition.remember("operator", retry, { version: 0, reply: null })
       return { created: true, capacity }
     })

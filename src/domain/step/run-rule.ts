@@ -1,33 +1,36 @@
 /** Runs one rule, and checks all that it returns and does. Nothing here changes a room. */
 import { Predicate } from "effect"
-import type { EntryWrite } from "../entries.ts"
-import { Rejected, RoomOver, StateTooLarge } from "../errors.ts"
+import { Rejected, RoomOver, StateTooLarge, TooManyTimers } from "../errors.ts"
+import { NO_KEYED_TIMERS, TIMERS } from "../keyed-timers.ts"
 import { limits } from "../limits.ts"
 import type { Rules } from "../machine/rules.ts"
+import type { Change } from "../request.ts"
 import type { Room, Seat } from "../room.ts"
 import { nextState, NO_STATE, stateFor } from "../state.ts"
 import { checkUnchanged } from "../values/freeze.ts"
 import { type Json, toJson } from "../values/json.ts"
 import { diff } from "../values/patch.ts"
-import { Context, type Environment } from "./context.ts"
+import { Context, type Effects, type Environment } from "./context.ts"
 import { expiresAt, retentionOf } from "./retention.ts"
 
 export interface RuleRun {
   /** Such as `command "bid"`. */
   readonly label: string
+  /** How the change is noted. */
+  readonly change: Pick<Change, "kind" | "name" | "input">
   /** The seat that the rule acts for. */
   readonly seat?: Seat | undefined
   /** Whether the room gets a new version even if the rule changes nothing. */
   readonly always?: boolean
-  readonly run: (state: unknown, context: Context) => unknown
+  /** Absent if the request changes the room by itself, which it may even once that is over. */
+  readonly run: ((state: unknown, context: Context) => unknown) | undefined
 }
 
-/** What a rule would do to a room. It has no effect until the transition accepts it. */
-export interface Proposal {
+export interface RuleResult {
   /** The room that the rule was given, if it changed nothing. */
   readonly room: Room
-  readonly writes: ReadonlyArray<EntryWrite> | undefined
   readonly reply: Json
+  readonly effects: Readonly<Effects>
 }
 
 export const rejected = (code: string, details: Json): Rejected =>
@@ -52,16 +55,16 @@ const checkOutcome = (outcome: unknown): Record<string, unknown> => {
   return outcome
 }
 
-/** Throws if the rule is at fault. The proposed room has no views yet. */
+/** Throws if the rule is at fault. The room that it gives has no views and no listing yet. */
 export const runRule = (
   rules: Rules,
   room: Room,
   environment: Environment,
   { seat, always = false, run }: RuleRun
-): Proposal | Rejected | RoomOver | StateTooLarge => {
+): RuleResult | Rejected | RoomOver | StateTooLarge | TooManyTimers => {
   const given = stateFor(rules.state, room.state)
   const context = new Context(rules, room, given, environment, seat)
-  const returned = run(given, context)
+  const returned = run === undefined ? {} : run(given, context)
   checkUnchanged(room.state.openLists)
   const outcome = returned === undefined ? {} : checkOutcome(returned)
   if (typeof outcome["rejected"] === "string") {
@@ -86,14 +89,23 @@ export const runRule = (
   const mayBeNew = isNew || given !== room.state.value
   let state = mayBeNew ? nextState(rules.state, room.state, value) : room.state
   if (!isNew && mayBeNew && diff(room.state.json, state.json).length === 0) state = room.state
-  const { entries, writes, timers } = effects
-  if (!always && state === room.state && writes === undefined && timers === room.timers) {
-    return { room, writes, reply }
+  const { entries, writes, timers, keyedTimers, events, kicks } = effects
+  const hasEffect = writes.length + events.length + kicks.length > 0 || timers !== room.timers
+  if (!always && state === room.state && !hasEffect) return { room, reply, effects }
+  if (room.over) {
+    return run ? roomOver() : { room: { ...room, version: context.version }, reply, effects }
   }
-  if (room.over) return roomOver()
   if (state.measuredBytes > limits.stateBytes) return tooLarge()
+  if (keyedTimers.byId.size > Math.max(limits.keyedTimers, room.keyedTimers.byId.size)) {
+    return new TooManyTimers({
+      message: `A room may have ${limits.keyedTimers} timers with a key.`
+    })
+  }
 
   const over = rules.definition.over?.(stateFor(rules.state, state)) === true
+  if (over && keyedTimers.byId.size > 0) {
+    writes.push({ collection: TIMERS, key: undefined, value: undefined })
+  }
   const { now } = environment
   const next: Room = {
     ...room,
@@ -101,10 +113,11 @@ export const runRule = (
     state,
     entries,
     timers: over ? {} : timers,
+    keyedTimers: over ? NO_KEYED_TIMERS : keyedTimers,
     over,
     changedAt: now,
     wakeAt: Math.min(room.wakeAt, over ? Infinity : effects.dueAt, expiresAt(rules, over, now)),
     retainMs: retentionOf(rules, over)
   }
-  return { room: next, writes, reply }
+  return { room: next, reply, effects }
 }

@@ -1,124 +1,188 @@
 /** The part of the step that hands out seats and takes them back. */
 import { Result } from "effect"
-import { RoomFull } from "../errors.ts"
+import type { EntryWrite } from "../entries.ts"
+import { InvalidInput, RoomClosed, RoomFull, SeatRequired } from "../errors.ts"
 import { type Claim, holdersAfter, isDisplaced } from "../holders.ts"
-import { dropReceipts } from "../receipts.ts"
+import type { LeaveReason } from "../machine/definition.ts"
+import { isMatch, lobbyEntryOf, playerJson } from "../people.ts"
 import type { Outcome, Requests, Seated } from "../request.ts"
-import { isSameHash, type Room, type Seat, seatOf, SEATS, seatTakenOver } from "../room.ts"
+import { isSameHash, type Room, type Seat, seatOf, seatTakenOver } from "../room.ts"
+import { Misfit } from "../values/codec.ts"
+import type { Json } from "../values/json.ts"
 import { checkedView } from "../views.ts"
-import { roomOver } from "./run-rule.ts"
+import { create } from "./create.ts"
+import { restartGrace, setOnline } from "./presence.ts"
+import { roomOver, type RuleRun } from "./run-rule.ts"
+import { freeing, withGrace, withSeat } from "./seats.ts"
 import type { Transition } from "./transition.ts"
 
-const withSeat = (room: Room, place: number, seat: Seat | undefined): Room => ({
-  ...room,
-  seats: room.seats.with(place, seat),
-  taken: room.taken + (seat ? 1 : 0) - (room.seats[place] ? 1 : 0)
-})
-
-/** A seat is saved under its token's hash, which lets a retried quick match find its room. */
-const saveSeat = (
-  { writes }: Transition,
-  before: Seat | undefined,
-  seat: Seat | undefined
-): void => {
-  if (before !== undefined && before.tokenHash !== seat?.tokenHash) {
-    writes.push({ collection: SEATS, key: before.tokenHash, value: undefined })
-  }
-  if (seat !== undefined) writes.push({ collection: SEATS, key: seat.tokenHash, value: seat })
-}
-
-/** Changes what no view can show of a taken seat in the transition's room. */
-export const updateSeat = (transition: Transition, seat: Seat): void => {
+/** The answer for a seat, unless a rule has just kicked it. */
+const seated = (transition: Transition, { seat, hold, tokenHash }: Seat): Outcome<Seated> => {
   const room = transition.room!
-  saveSeat(transition, room.seats[seat.seat], seat)
-  transition.room = withSeat(room, seat.seat, seat)
-}
-
-/** Takes or frees a seat, if the machine's rule for that agrees. */
-const changeSeat = (
-  transition: Transition,
-  room: Room,
-  kind: "join" | "leave",
-  seat: Seat
-): Outcome<Room> => {
-  const label = `${kind} rule`
-  const rule = transition.rules.definition[kind]
-  const [before, after] = kind === "join" ? [undefined, seat] : [seat, undefined]
-  const proposal = transition.guarded({ rule: label, seat: seat.seat }, () =>
-    transition.propose(withSeat(room, seat.seat, after), {
-      label,
+  return Result.flatMap(seatOf(room, { role: "player", seat, tokenHash }), () => {
+    const checked = checkedView(room, seat)
+    const view = checked === undefined ? transition.view(room, seat) : Result.succeed(checked)
+    return Result.map(view, (view) => ({
       seat,
-      always: true,
-      run: (state, context) => (rule === undefined ? {} : rule(state, context as never))
-    })
-  )
-  return Result.map(proposal, (accepted) => {
-    transition.accept(accepted, { kind, name: null, seat: seat.seat, input: null })
-    saveSeat(transition, before, after)
-    return accepted.room
+      hold,
+      version: room.version,
+      view,
+      over: room.over
+    }))
   })
 }
-
-const seated = (room: Room, { seat, hold }: Seat, view: Seated["view"]): Seated => ({
-  seat,
-  hold,
-  version: room.version,
-  view,
-  over: room.over
-})
 
 const takeOver = (
   transition: Transition,
-  room: Room,
-  seat: Seat,
-  claim: Claim | undefined,
-  tokenHash = seat.tokenHash
+  before: Seat,
+  {
+    claim,
+    connects
+  }: { readonly claim?: Claim | undefined; readonly connects?: boolean | undefined },
+  tokenHash = before.tokenHash
 ): Outcome<Seated> => {
-  if (isDisplaced(seat.holders, claim)) return Result.fail(seatTakenOver())
-  return Result.map(transition.view(room, seat.seat), (view) => {
-    const holders = holdersAfter(seat.holders, claim, tokenHash !== seat.tokenHash)
-    const held = { ...seat, tokenHash, hold: seat.hold + 1, holders }
-    updateSeat(transition, held)
-    return seated(room, held, view)
+  if (isDisplaced(before.holders, claim)) return Result.fail(seatTakenOver())
+  return Result.flatMap(seated(transition, before), () => {
+    const holders = holdersAfter(before.holders, claim, tokenHash !== before.tokenHash)
+    const seat = { ...before, tokenHash, hold: before.hold + 1, holders }
+    transition.room = withSeat(transition.room!, seat.seat, seat, transition.writes)
+    if (connects) setOnline(transition, seat, true)
+    else restartGrace(transition, seat.seat)
+    return seated(transition, seat)
   })
 }
 
+/** No player counts as `{}`. A machine that declares none saves none. */
+const checkPlayer = (transition: Transition, given: unknown): Outcome<Json | undefined> => {
+  const { rules } = transition
+  try {
+    return Result.succeed(rules.player && playerJson(rules, rules.player.decode(given ?? {})))
+  } catch (cause) {
+    if (!(cause instanceof Misfit)) throw cause
+    const field = cause.field === "" ? "player" : `player.${cause.field}`
+    return Result.fail(new InvalidInput({ message: cause.message, field }))
+  }
+}
+
+const takeFreeSeat = (transition: Transition, request: Requests["Join"]): Outcome<Seat> => {
+  const { rules, environment } = transition
+  const { tokenHash, user, claim } = request
+  const room = transition.room!
+  const place = room.seats.indexOf(undefined)
+  if (place < 0) return Result.fail(new RoomFull({ message: "This room has no free seat." }))
+  return Result.flatMap(checkPlayer(transition, request.player), (player) => {
+    const seat: Seat = {
+      seat: place,
+      tokenHash,
+      user,
+      hold: 0,
+      holders: holdersAfter([], claim, true),
+      acted: false,
+      ...(player !== undefined && { player })
+    }
+    const writes: Array<EntryWrite> = []
+    const taken = withSeat(room, place, seat, writes)
+    const { join: rule } = rules.definition
+    const joining: RuleRun = {
+      label: "join rule",
+      change: { kind: "join", name: null, input: player ?? null },
+      seat,
+      always: true,
+      run: rule && ((state, context) => rule(state, context as never))
+    }
+    const waiting = withGrace(rules, taken, place, environment.now, writes)
+    return Result.map(transition.apply(waiting, joining, writes), () => seat)
+  })
+}
+
+const closed = (): RoomClosed => new RoomClosed({ message: "This room takes no new players." })
+
+const joinAnew = (
+  transition: Transition,
+  request: Requests["Join"],
+  isNew: boolean
+): Outcome<Seated> => {
+  const { match } = request
+  const before = transition.room!
+  if (before.over) return Result.fail(roomOver())
+  const taken = transition.guarded(
+    { rule: "join rule", input: request.player },
+    (): Outcome<Seat> => {
+      // The rules may have been deployed since the room's last change.
+      const { open, listing } = lobbyEntryOf(transition.rules, before)
+      if (open !== before.open || listing !== before.listing)
+        transition.room = { ...before, open, listing }
+      const isPassedOver = match && !isNew && (before.private || !isMatch(listing, match.where))
+      return !open || isPassedOver ? Result.fail(closed()) : takeFreeSeat(transition, request)
+    }
+  )
+  if (isNew && Result.isSuccess(taken)) {
+    const fits = [before, transition.room!].some(({ listing }) => isMatch(listing, match!.where))
+    const message = 'A new room with these options would not match "where".'
+    if (!fits) return Result.fail(new InvalidInput({ message, field: "where" }))
+  }
+  return Result.flatMap(taken, (seat) => {
+    if (request.connects && transition.room!.seats[seat.seat] === seat)
+      setOnline(transition, seat, true)
+    return seated(transition, seat)
+  })
+}
+
+/** `undefined` if there is no room to join. */
 export const join = (
   transition: Transition,
-  room: Room,
-  { tokenHash, user, claim }: Requests["Join"]
-): Outcome<Seated> => {
-  const own = room.seats.find(
+  request: Requests["Join"]
+): Outcome<Seated> | undefined => {
+  const { tokenHash, user, match } = request
+  if (transition.room === undefined) {
+    if (match?.options === undefined) return undefined
+    const joined = Result.flatMap(
+      create(transition, { private: false, options: match.options }),
+      () => joinAnew(transition, request, true)
+    )
+    if (Result.isFailure(joined)) transition.discard(false)
+    return joined
+  }
+  const own = transition.room.seats.find(
     (seat) =>
       seat !== undefined &&
       (isSameHash(seat.tokenHash, tokenHash) || (user !== null && seat.user === user))
   )
-  if (own !== undefined) return takeOver(transition, room, own, claim, tokenHash)
-  if (room.over) return Result.fail(roomOver())
-  const place = room.seats.indexOf(undefined)
-  if (place < 0) return Result.fail(new RoomFull({ message: "This room has no free seat." }))
-
-  const seat: Seat = { seat: place, tokenHash, user, hold: 0, holders: holdersAfter([], claim, true), acted: false }
-  return Result.map(changeSeat(transition, room, "join", seat), (joined) =>
-    seated(joined, seat, checkedView(joined, place)!)
-  )
+  return own ? takeOver(transition, own, request, tokenHash) : joinAnew(transition, request, false)
 }
 
-export const resume = (transition: Transition, room: Room, { player, claim }: Requests["Resume"]): Outcome<Seated> =>
-  Result.flatMap(seatOf(room, player), (seat) => takeOver(transition, room, seat!, claim))
+export const resume = (
+  transition: Transition,
+  room: Room,
+  request: Requests["Resume"]
+): Outcome<Seated> =>
+  Result.flatMap(seatOf(room, request.player), (seat) => takeOver(transition, seat!, request))
+
+const free = (transition: Transition, seat: Seat, reason: LeaveReason): Outcome<null> => {
+  const writes: Array<EntryWrite> = []
+  const freed = freeing(transition.rules, transition.room!, seat, reason, writes)
+  return transition.guarded({ rule: "leave rule", seat: seat.seat }, () =>
+    Result.map(transition.apply(...freed, writes), () => null)
+  )
+}
 
 export const leave = (
   transition: Transition,
   room: Room,
   { player, unlessActed }: Requests["Leave"]
 ): Outcome<null> =>
-  Result.flatMap(seatOf(room, player), (found) => {
-    const seat = found!
+  Result.flatMap(seatOf(room, player), (seat) =>
     // A finished room keeps its seats, so that a player can come back to see the result.
-    if (room.over || (unlessActed && seat.acted)) return Result.succeed(null)
-    return Result.map(changeSeat(transition, room, "leave", seat), (left) => {
-      const receipts = dropReceipts(left.receipts, seat.seat, transition.writes)
-      transition.room = { ...left, receipts }
-      return null
-    })
-  })
+    room.over || (unlessActed && seat!.acted)
+      ? Result.succeed(null)
+      : free(transition, seat!, "left")
+  )
+
+export const kick = (
+  transition: Transition,
+  room: Room,
+  { seat }: Requests["Kick"]
+): Outcome<null> =>
+  room.seats[seat] === undefined
+    ? Result.fail(new SeatRequired({ message: `Nobody holds seat ${seat}.` }))
+    : free(transition, room.seats[seat], "kicked")

@@ -16,8 +16,9 @@ import type { Json } from "../values/json.ts"
 import { checkedView } from "../views.ts"
 import { create } from "./create.ts"
 import { decodeInput } from "./input.ts"
+import { restartGrace } from "./presence.ts"
 import { rejected } from "./run-rule.ts"
-import { updateSeat } from "./seating.ts"
+import { withSeat } from "./seats.ts"
 import type { Transition } from "./transition.ts"
 
 export const send = (
@@ -32,6 +33,7 @@ export const send = (
   const room = transition.room!
   const seat = seatOf(room, identity)
   if (Result.isFailure(seat) && identity.role === "player") return Result.fail(seat.failure)
+  if (identity.role === "player") restartGrace(transition, identity.seat)
   const { retry } = command
   // A receipt is looked for before anything else, since a deploy may have changed the command.
   const owner = retry && ownerOf(identity)
@@ -41,12 +43,14 @@ export const send = (
   let outcome = isRetry
     ? replay(retry!, receipt)
     : Result.flatMap(seat, (sender) => apply(transition, identity, sender, command))
+  // A rule may have kicked its own sender, who then has neither a view nor receipts.
+  const isKicked = identity.role === "player" && transition.room!.seats[identity.seat] === undefined
   if (command.withView && Result.isSuccess(outcome) && outcome.success.view === undefined) {
     const view = senderView(transition, Result.getOrUndefined(seat)?.seat)
     outcome = Result.succeed({ ...outcome.success, view })
   }
   const isFinal = Result.isSuccess(outcome) || !isRetryable(outcome.failure)
-  if (owner !== undefined && !isRetry && isFinal) {
+  if (owner !== undefined && !isRetry && isFinal && !isKicked) {
     transition.remember(owner, retry!, savedAnswer(command, outcome))
   }
   return outcome
@@ -89,21 +93,23 @@ const apply = (
 
     const { value, kept } = input.success
     const run = (state: unknown, context: unknown) => rule.run(state, value, context)
-    const proposal = transition.propose(room, { label, seat, run })
-    if (Result.isFailure(proposal)) return Result.fail(proposal.failure)
-    const { room: next, reply } = proposal.success
-    if (next !== room) {
-      const change = { kind: "command", name, seat: seat?.seat ?? null, input: kept } as const
-      transition.accept(proposal.success, change)
-      if (seat?.acted === false) updateSeat(transition, { ...seat, acted: true })
+    const change = { kind: "command", name, input: kept } as const
+    const reply = transition.apply(room, { label, change, seat, run })
+    if (Result.isFailure(reply)) return Result.fail(reply.failure)
+    const next = transition.room!
+    if (next !== room && seat?.acted === false && next.seats[seat.seat] === seat) {
+      transition.room = withSeat(next, seat.seat, { ...seat, acted: true }, transition.writes)
     }
-    return Result.succeed({ version: next.version, reply })
+    return Result.succeed({ version: next.version, reply: reply.success })
   })
 }
 
 /** The command stands even if the view failed before it too, as it does on a transport with no view. */
 const senderView = (transition: Transition, seat: number | undefined): Json =>
-  checkedView(transition.room!, seat) ?? Result.getOrNull(transition.view(transition.room!, seat))
+  seat !== undefined && transition.room!.seats[seat] === undefined
+    ? null
+    : (checkedView(transition.room!, seat) ??
+      Result.getOrNull(transition.view(transition.room!, seat)))
 
 const checkSender = (
   rule: CommandRule,

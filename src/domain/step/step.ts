@@ -4,12 +4,14 @@
  */
 import { Record, Result } from "effect"
 import type { Rules } from "../machine/rules.ts"
-import type { Answers, Kind, Outcome, Request } from "../request.ts"
+import type { Answers, Identity, Kind, Outcome, Request, Snapshot } from "../request.ts"
 import { type Room, roomNotFound, seatOf } from "../room.ts"
 import type { Environment } from "./context.ts"
 import { create } from "./create.ts"
-import { join, leave, resume } from "./seating.ts"
+import { notePresence, restartGrace } from "./presence.ts"
+import { join, kick, leave, resume } from "./seating.ts"
 import { send } from "./send.ts"
+import { signal } from "./signal.ts"
 import { mustWake, wake } from "./timers.ts"
 import { Transition } from "./transition.ts"
 
@@ -19,10 +21,17 @@ export interface Step {
   readonly outcomes: ReadonlyArray<Outcome>
 }
 
+/** An alarm leaves the rest for its next request, so that other rooms get their turn. */
+const TIMERS_PER_TICK = 1000
+
+const TIMERS_SHOWN = 20
+
 const handle = <K extends Kind>(transition: Transition, request: Request<K>): Outcome => {
   const { room } = transition
   // Timers go first, so no command slips in after a deadline while the alarm is on its way.
-  if (room !== undefined && mustWake(transition, room)) wake(transition, room)
+  if (room !== undefined && mustWake(transition, room)) {
+    wake(transition, request.kind === "Tick" ? TIMERS_PER_TICK : Infinity)
+  }
   const handler: (transition: Transition, request: Request<K>) => Outcome =
     handlers[request.kind as K]
   return handler(transition, request)
@@ -49,9 +58,35 @@ const inRoom =
       ? missing(transition)
       : handle(transition, transition.room, request)
 
+/** A public room with no seats shows its first state before it exists. Nothing of that is saved. */
+const readFirstState = (transition: Transition, identity: Identity): Outcome<Snapshot> => {
+  const { rules } = transition
+  if (rules.hasSeats || rules.operatorOnly) return missing(transition)
+  const made = create(transition, { private: false, options: {} })
+  const snapshot = Result.flatMap(made, () => read(transition, identity))
+  transition.discard(false)
+  // Its options have no defaults, so it has no first state until the operator gives them.
+  return Result.isFailure(made) && made.failure._tag === "InvalidInput"
+    ? missing(transition)
+    : snapshot
+}
+
+const read = (transition: Transition, identity: Identity): Outcome<Snapshot> => {
+  const { room } = transition
+  if (room === undefined) return readFirstState(transition, identity)
+  return Result.flatMap(seatOf(room, identity), (seat) => {
+    if (identity.role === "player") restartGrace(transition, identity.seat)
+    const { version, over } = room
+    return Result.map(transition.view(room, seat?.seat), (view) => ({ version, view, over }))
+  })
+}
+
 const inspect = (transition: Transition, room: Room): Answers["Inspect"] => {
   // A broken view must not hide the room from the one who has to mend it.
-  const view = (seat?: number) => Result.getOrElse(transition.view(room, seat), () => null)
+  const view = (seat?: number) =>
+    seat === undefined && transition.rules.spectators === false
+      ? null
+      : Result.getOrElse(transition.view(room, seat), () => null)
   return {
     version: room.version,
     view: view(),
@@ -62,9 +97,25 @@ const inspect = (transition: Transition, room: Room): Answers["Inspect"] => {
     changedAt: room.changedAt,
     capacity: room.seats.length,
     seats: room.seats.flatMap((taken) =>
-      taken === undefined ? [] : [{ seat: taken.seat, user: taken.user, view: view(taken.seat) }]
+      taken === undefined
+        ? []
+        : [
+            {
+              seat: taken.seat,
+              user: taken.user,
+              player: taken.player ?? null,
+              online: taken.online === true,
+              view: view(taken.seat)
+            }
+          ]
     ),
     timers: room.timers,
+    keyedTimers: {
+      count: room.keyedTimers.byId.size,
+      next: room.keyedTimers.byTime.toArray(TIMERS_SHOWN).map(([, timer]) => timer)
+    },
+    open: room.open,
+    listing: room.listing,
     entries: Record.map(room.entries, ({ tree }) => tree.size)
   }
 }
@@ -73,16 +124,18 @@ const handlers: {
   readonly [K in Kind]: (transition: Transition, request: Request<K>) => Outcome<Answers[K]>
 } = {
   Create: create,
-  Join: inRoom(join),
+  Join: (transition, request) => join(transition, request) ?? missing(transition),
   Resume: inRoom(resume),
+  Presence: inRoom(notePresence),
   Leave: inRoom(leave),
+  Kick: inRoom(kick),
+  Remove: inRoom((transition) => {
+    transition.discard(true)
+    return Result.succeed(null)
+  }),
   Send: (transition, { identity, command }) => send(transition, identity, command),
-  Read: inRoom((transition, room, { identity }) =>
-    seatOf(room, identity).pipe(
-      Result.flatMap((seat) => transition.view(room, seat?.seat)),
-      Result.map((view) => ({ version: room.version, view, over: room.over }))
-    )
-  ),
+  Signal: inRoom(signal),
+  Read: (transition, { identity }) => read(transition, identity),
   Inspect: inRoom((transition, room) => Result.succeed(inspect(transition, room))),
   Tick: () => Result.succeed(null)
 }

@@ -1,8 +1,13 @@
 /** The part of the step that time sets off: timers, the expiry of receipts, and a room's removal. */
-import { Record, Result } from "effect"
+import { Record } from "effect"
+import type { EntryWrite } from "../entries.ts"
+import { keyedDueAt, type Timer, withKeyedTimer } from "../keyed-timers.ts"
 import { dropExpired } from "../receipts.ts"
 import type { Room } from "../room.ts"
+import { correctPresence, endGrace, isPresenceStale } from "./presence.ts"
 import { expiresAt, retentionOf } from "./retention.ts"
+import type { RuleRun } from "./run-rule.ts"
+import { GRACE } from "./seats.ts"
 import type { Transition } from "./transition.ts"
 
 /** A timer whose rule fails is kept, so that it fires once the rule is mended. */
@@ -14,81 +19,99 @@ const UNKNOWN_TIMER_WAITS_MS = 60 * 60 * 1000
 /** A room that a player's connection has spared is not looked at again sooner than this. */
 const SPARED_FOR_MS = 1000
 
-const fire = (transition: Transition, room: Room, name: string): Room => {
+const dueAtOf = (room: Room, { name, key }: Timer): number | undefined =>
+  key === "" ? room.timers[name] : keyedDueAt(room.keyedTimers, name, key)
+
+/** Moves a timer or, with no `dueAt`, takes it away. */
+const moved = (
+  room: Room,
+  { name, key }: Timer,
+  dueAt: number | undefined,
+  writes: Array<EntryWrite>
+): Room => {
+  if (key !== "") {
+    return { ...room, keyedTimers: withKeyedTimer(room.keyedTimers, name, key, dueAt, writes) }
+  }
+  const timers =
+    dueAt === undefined ? Record.remove(room.timers, name) : { ...room.timers, [name]: dueAt }
+  return { ...room, timers }
+}
+
+const isKnown = ({ rules }: Transition, { name }: Timer): boolean =>
+  name === GRACE || Object.hasOwn(rules.definition.timers ?? {}, name)
+
+const fire = (transition: Transition, timer: Timer): void => {
   const { rules, environment } = transition
+  const { name, key } = timer
+  const room = transition.room!
   const label = `timer "${name}"`
-  const without = { ...room, timers: Record.remove(room.timers, name) }
-  const { timers = {} } = rules.definition
-  if (!Object.hasOwn(timers, name)) {
-    const overdueMs = environment.now - room.timers[name]!
-    if (environment.isShared && overdueMs < UNKNOWN_TIMER_WAITS_MS) return room
-    transition.warnings.push(`The ${label} was dropped, since "${rules.name}" no longer has it.`)
-    return without
+  if (!isKnown(transition, timer)) {
+    if (environment.isShared && environment.now - timer.dueAt < UNKNOWN_TIMER_WAITS_MS) return
+    const warning = `The ${label} was dropped, since "${rules.name}" no longer has it.`
+    if (!transition.warnings.includes(warning)) transition.warnings.push(warning)
+    transition.room = moved(room, timer, undefined, transition.writes)
+    return
   }
-  const proposal = transition.guarded({ rule: label }, () =>
-    transition.propose(without, {
-      label,
-      always: true,
-      run: (state, context) => timers[name]!(state, context as never)
-    })
-  )
-  if (Result.isSuccess(proposal)) {
-    transition.accept(proposal.success, { kind: "timer", name, seat: null, input: null })
-    return proposal.success.room
+  const writes: Array<EntryWrite> = []
+  const without = moved(room, timer, undefined, writes)
+  const run: RuleRun["run"] = (state, context) => {
+    context.key = key
+    return rules.definition.timers![name]!(state, context as never)
   }
-  if (proposal.failure._tag === "Rejected") {
-    transition.fault(label, new TypeError("A timer has no sender, so it cannot reject"))
-  }
-  return { ...room, timers: { ...room.timers, [name]: environment.now + RETRY_TIMER_MS } }
-}
-
-const nextTimerAt = ({ rules, environment }: Transition, room: Room): number => {
+  const change = { kind: "timer", name, input: key === "" ? null : key } as const
+  const hasFired =
+    name === GRACE
+      ? endGrace(transition, without, Number(key), writes)
+      : transition.react(without, { label, change, always: true, run }, writes)
   const retryAt = Math.ceil(environment.now + RETRY_TIMER_MS)
-  const dueTimes = Object.entries(room.timers).map(([name, dueAt]) =>
-    dueAt > environment.now || Object.hasOwn(rules.definition.timers ?? {}, name) ? dueAt : retryAt
-  )
-  return Math.min(...dueTimes)
+  if (!hasFired) transition.room = moved(room, timer, retryAt, transition.writes)
 }
 
-/** Whether something may be due, or the room's plans were made under another `retain`. */
-export const mustWake = ({ rules, environment }: Transition, room: Room): boolean =>
-  room.wakeAt <= environment.now || room.retainMs !== retentionOf(rules, room.over)
+/** The timers that are due, and the first that is not, earliest first. */
+const nextTimers = (room: Room, now: number): Array<Timer> => {
+  const timers = Object.entries(room.timers).map(([name, dueAt]) => ({ name, key: "", dueAt }))
+  for (const timer of room.keyedTimers.byTime.values()) {
+    timers.push(timer)
+    if (timer.dueAt > now) break
+  }
+  return timers.sort((a, b) => a.dueAt - b.dueAt)
+}
 
-/** Fires each due timer once, earliest first, then removes the room if its time is up. */
-export const wake = (transition: Transition, sleeping: Room): void => {
+/** Whether something may be due, or the room's plans were made by another server or other rules. */
+export const mustWake = (transition: Transition, room: Room): boolean =>
+  room.wakeAt <= transition.environment.now ||
+  room.retainMs !== retentionOf(transition.rules, room.over) ||
+  isPresenceStale(transition, room)
+
+/** Fires each due timer once, up to `mostTimers`, then removes the room if its time is up. */
+export const wake = (transition: Transition, mostTimers: number): void => {
   const { rules, environment } = transition
   const { now } = environment
-  const due = Object.entries(sleeping.timers)
-    .filter(([, dueAt]) => dueAt <= now)
-    .sort(([, a], [, b]) => a - b)
-  let room = sleeping
-  for (const [name, dueAt] of due) {
+  if (isPresenceStale(transition, transition.room!)) correctPresence(transition)
+  let fired = 0
+  for (const timer of nextTimers(transition.room!, now)) {
+    if (timer.dueAt > now || (isKnown(transition, timer) && ++fired > mostTimers)) break
     // An earlier timer may have cancelled or moved this one.
-    if (room.timers[name] === dueAt) room = fire(transition, room, name)
+    if (dueAtOf(transition.room!, timer) === timer.dueAt) fire(transition, timer)
   }
 
+  const room = transition.room!
   let { sparedAt, receipts } = room
-  let expiry = expiresAt(
-    rules,
-    room.over,
-    room.over ? room.changedAt : Math.max(room.changedAt, sparedAt)
-  )
-  if (expiry <= now) {
-    if (room.over || !environment.hasPlayers?.()) return remove(transition)
+  const usedAt = room.over ? room.changedAt : Math.max(room.changedAt, sparedAt)
+  let wakeAt = expiresAt(rules, room.over, usedAt)
+  if (wakeAt <= now) {
+    if (room.over || !environment.hasPlayers?.()) return transition.discard(true)
     sparedAt = now
-    expiry = Math.max(expiresAt(rules, false, now), Math.ceil(now + SPARED_FOR_MS))
+    wakeAt = Math.max(expiresAt(rules, false, now), Math.ceil(now + SPARED_FOR_MS))
   }
   if (receipts.purgeAt <= now) {
     receipts = dropExpired(receipts, now, transition.writes)
     transition.purges = true
   }
-  const wakeAt = Math.min(nextTimerAt(transition, room), expiry, receipts.purgeAt)
+  wakeAt = Math.min(wakeAt, receipts.purgeAt)
+  for (const timer of nextTimers(room, now)) {
+    const isWaiting = timer.dueAt <= now && !isKnown(transition, timer)
+    wakeAt = Math.min(wakeAt, isWaiting ? Math.ceil(now + RETRY_TIMER_MS) : timer.dueAt)
+  }
   transition.room = { ...room, receipts, sparedAt, wakeAt, retainMs: retentionOf(rules, room.over) }
-}
-
-const remove = (transition: Transition): void => {
-  transition.room = undefined
-  transition.removed = true
-  transition.writes.length = 0
-  transition.changes.length = 0
 }

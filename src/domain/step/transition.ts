@@ -1,16 +1,17 @@
 /** What one step makes: the next room, and what to save and log. */
 import { Result } from "effect"
 import type { EntryWrite } from "../entries.ts"
-import { type RoomError, RuleFailed } from "../errors.ts"
+import { RuleFailed } from "../errors.ts"
 import type { Rules } from "../machine/rules.ts"
 import { addReceipt, type Owner, type SavedAnswer } from "../receipts.ts"
-import type { Change, Outcome, Retry } from "../request.ts"
+import type { Change, Emitted, Outcome, Retry, Signal } from "../request.ts"
 import type { Room } from "../room.ts"
 import { closeLists } from "../values/freeze.ts"
 import type { Json } from "../values/json.ts"
-import { viewOf, viewsAfter } from "../views.ts"
+import { viewOf } from "../views.ts"
 import type { Activity, Environment } from "./context.ts"
-import { type Proposal, type RuleRun, runRule } from "./run-rule.ts"
+import { Proposal } from "./proposal.ts"
+import type { RuleRun } from "./run-rule.ts"
 
 /** A rule that threw or returned something unfit. */
 export interface Fault {
@@ -39,6 +40,9 @@ export class Transition {
   purges = false
   readonly writes: Array<EntryWrite> = []
   readonly changes: Array<Change> = []
+  readonly events: Array<Emitted> = []
+  /** These alone go out without waiting for a commit. */
+  readonly signals: Array<Signal> = []
   readonly faults: Array<Fault> = []
   /** What the operator should hear of, though nothing has failed. */
   readonly warnings: Array<string> = []
@@ -60,34 +64,44 @@ export class Transition {
   }
 
   /**
-   * Runs one rule, and every view of the room that it would leave. `room` is the transition's, with
-   * what the request itself changes, such as a seat that is taken.
+   * Runs one rule and all that it leads to, and takes the result over unless any of it fails. `room`
+   * and `writes` hold what the request itself changes. Gives the rule's reply.
    */
-  propose(room: Room, rule: RuleRun): Result.Result<Proposal, RoomError> {
-    const { rules, environment } = this
-    let culprit = rule.label
+  apply(room: Room, rule: RuleRun, writes: Array<EntryWrite> = []): Outcome<Json> {
+    const proposal = new Proposal(this.rules, this.environment, room, writes)
     try {
-      const proposal = runRule(rules, room, environment, rule)
-      if ("_tag" in proposal) {
-        if (proposal._tag === "StateTooLarge") this.faults.push({ rule: culprit, cause: proposal })
-        return Result.fail(proposal)
+      const refusal = proposal.run(rule, this.room ?? room)
+      if (refusal?._tag === "StateTooLarge" || refusal?._tag === "TooManyTimers") {
+        this.faults.push({ rule: proposal.running, cause: refusal })
       }
-      if (proposal.room === room) return Result.succeed(proposal)
-      culprit = "view"
-      const views = viewsAfter(rules, this.room ?? room, proposal.room)
-      return Result.succeed({ ...proposal, room: { ...proposal.room, views } })
+      if (refusal !== undefined) return Result.fail(refusal)
     } catch (cause) {
-      return this.fault(culprit, cause)
+      return this.fault(proposal.running, cause)
     }
+    this.room = proposal.room
+    for (const write of writes) this.writes.push(write)
+    for (const change of proposal.changes) this.changes.push(change)
+    for (const event of proposal.events) this.events.push(event)
+    return Result.succeed(proposal.reply)
   }
 
-  accept(
-    { room, writes }: Proposal,
-    { kind, name, seat, input }: Omit<Change, "version" | "at">
-  ): void {
-    this.room = room
-    if (writes !== undefined) for (const write of writes) this.writes.push(write)
-    this.changes.push({ version: room.version, at: this.environment.now, kind, name, seat, input })
+  /** The same for a rule that nobody has sent. Returns whether it was taken over. */
+  react(room: Room, rule: RuleRun, writes?: Array<EntryWrite>): boolean {
+    const { label, seat, change } = rule
+    const outcome = this.guarded({ rule: label, seat: seat?.seat, input: change.input }, () =>
+      this.apply(room, rule, writes)
+    )
+    if (Result.isFailure(outcome) && outcome.failure._tag === "Rejected") {
+      this.fault(label, new TypeError(`The ${label} has no sender, so it cannot reject`))
+    }
+    return Result.isSuccess(outcome)
+  }
+
+  /** Removes the room. With `wasSaved`, from the store too. */
+  discard(wasSaved: boolean): void {
+    this.room = undefined
+    this.removed ||= wasSaved
+    this.writes.length = this.changes.length = this.events.length = 0
   }
 
   /** Gives the transition's room a receipt, which is saved in the same commit as the change. */

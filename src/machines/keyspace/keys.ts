@@ -2,7 +2,7 @@
  * The keys as one rule sees them. It hides what has expired, keeps the deadlines in order, and
  * holds writes back until `finish`, so a key that changes many times is saved once.
  */
-import type { RuleContext } from "../../domain/machine/definition.ts"
+import type { RuleContext } from "../../domain/machine/context-types.ts"
 import { Refusal } from "./reply.ts"
 import {
   type collections,

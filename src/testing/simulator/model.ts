@@ -77,6 +77,7 @@ export const roomText = (rules: Rules, room: Room | undefined): string =>
 const NOT_REMEMBERED: ReadonlySet<RoomError["_tag"]> = new Set([
   "RoomNotFound",
   "InvalidToken",
+  "Kicked",
   "SeatTakenOver"
 ])
 
