@@ -80,9 +80,11 @@ export const viewsAfter = (rules: Rules, before: Room, after: Room): Views => {
         seat === undefined
           ? before.version >= 0 && after.taken >= before.taken && hasView(rules, before, seat)
           : before.seats[seat] === undefined || hasView(rules, before, seat)
-      const reader = seat === undefined ? "a spectator" : `seat ${seat}`
-      if (isOwed)
-        throw new Error(`The view of ${reader} would fail: ${messageOf(cause)}`, { cause })
+      if (isOwed) {
+        const reader = seat === undefined ? "a spectator" : `seat ${seat}`
+        const advice = `A change was refused, since ${reader} would have had no view of it`
+        throw new Error(`${messageOf(cause)}\n${advice}`, { cause })
+      }
       views.push(undefined)
     }
   }

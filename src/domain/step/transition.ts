@@ -6,7 +6,7 @@ import type { Rules } from "../machine/rules.ts"
 import { addReceipt, type Owner, type SavedAnswer } from "../receipts.ts"
 import type { Change, Outcome, Retry } from "../request.ts"
 import type { Room } from "../room.ts"
-import { closeLists } from "../values/freeze.ts"
+import { closeLists, IN_PLACE } from "../values/freeze.ts"
 import type { Json } from "../values/json.ts"
 import { viewOf, viewsAfter } from "../views.ts"
 import type { Activity, Environment } from "./context.ts"
@@ -26,8 +26,6 @@ export const ruleFailed = (rules: Rules, rule: string): RuleFailed =>
 
 /** What V8 says when a frozen value is written to, which does not tell what to do instead. */
 const FROZEN = /read only property|not extensible|Cannot delete property/
-
-const ADVICE = "\nWhat a room holds is frozen. Return a changed copy, or change context.draft."
 
 export class Transition {
   readonly rules: Rules
@@ -107,7 +105,7 @@ export class Transition {
   fault(rule: string, cause: unknown): Result.Result<never, RuleFailed> {
     // An async rule goes on after it has failed.
     if (this.room !== undefined) closeLists(this.room.state.openLists)
-    if (cause instanceof Error && FROZEN.test(cause.message)) cause.message += ADVICE
+    if (cause instanceof Error && FROZEN.test(cause.message)) cause.message += `\n${IN_PLACE}`
     this.faults.push({ rule, cause })
     return Result.fail(ruleFailed(this.rules, rule))
   }

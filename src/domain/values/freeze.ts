@@ -3,7 +3,8 @@ import { Option, Schema } from "effect"
 import { type List, readable, sameRun } from "./align.ts"
 import { isPlainObject } from "./json.ts"
 
-const IN_PLACE = "Return a changed copy, or change context.draft"
+export const IN_PLACE: string =
+  "Rules must leave what they are given as it is. Return a changed copy, or change context.draft"
 
 const refusing = (kind: string, methods: ReadonlyArray<string>): PropertyDescriptorMap => {
   const value = () => {
