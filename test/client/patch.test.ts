@@ -1,9 +1,10 @@
 import { JsonPatch } from "effect"
 import { expect, it } from "vitest"
 import { applyPatch } from "../../src/client/patch.ts"
-import { freeze, type Json } from "../../src/domain/values/json.ts"
+import { freeze } from "../../src/domain/values/freeze.ts"
+import type { Json } from "../../src/domain/values/json.ts"
 import { type Random, seededRandom } from "../../src/domain/random.ts"
-import { patchText } from "../../src/transports/web/patch.ts"
+import { diff } from "../../src/domain/values/patch.ts"
 
 const KEYS = ["a", "", "0", "-", "a/b", "~1", "~01", "__proto__", "constructor", "length"]
 
@@ -23,14 +24,12 @@ it("turns any view into any other with their difference, and changes neither", (
   }
 })
 
-it("gets from the server a whole patch or none, whatever the limit on its length", () => {
-  const random = seededRandom("limits")
+it("gets from the server's patch the very view, with its keys in order", () => {
+  const random = seededRandom("order")
   for (let round = 0; round < 3000; round++) {
     const [before, after] = [drawJson(random, 3), drawJson(random, 3)]
-    const whole = patchText(before, after, Infinity)
-    expect(JsonPatch.get(applyPatch(before, JSON.parse(whole)) as Json, after)).toEqual([])
-    const most = random.pick([whole.length, whole.length + 1, random.int(0, whole.length)])
-    expect(patchText(before, after, most)).toBe(whole.length < most ? whole : undefined)
+    const patch = JSON.parse(JSON.stringify(diff(before, after)))
+    expect(JSON.stringify(applyPatch(before, patch))).toBe(JSON.stringify(after))
   }
 })
 

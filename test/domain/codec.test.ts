@@ -1,5 +1,5 @@
 import { expect, test } from "vitest"
-import { storedCodec } from "../../src/domain/values/codec.ts"
+import { stored } from "../../src/domain/values/stored.ts"
 import { Schema } from "../../src/index.ts"
 
 const Point = Schema.Struct({ x: Schema.Int })
@@ -12,21 +12,21 @@ test.each([
   [JSON.parse('{ "points": [], "__proto__": {} }'), "__proto__"],
   [{ points: [{ x: 0.5 }] }, "points.0.x"]
 ])("A field that saving would lose is named: %j", (state, field) => {
-  const codec = storedCodec("Misfit", Schema.Struct({ points: Schema.Array(Point) }))
-  expect(codec.encode({ points: [{ x: 1 }] })).toEqual({ points: [{ x: 1 }] })
-  expect(() => codec.encode(state)).toThrow(`at "${field}"`)
+  const codec = stored("Misfit", Schema.Struct({ points: Schema.Array(Point) }))
+  expect(codec.check({ points: [{ x: 1 }] }).json).toEqual({ points: [{ x: 1 }] })
+  expect(() => codec.check(state)).toThrow(`at "${field}"`)
 })
 
 test("A value is saved as the member of a union that keeps all of it", () => {
-  const codec = storedCodec(
+  const codec = stored(
     "",
     Schema.Union([Point, Schema.Struct({ x: Schema.Int, y: Schema.Int })])
   )
-  expect(codec.encode({ x: 1, y: 2 })).toEqual({ x: 1, y: 2 })
+  expect(codec.check({ x: 1, y: 2 }).json).toEqual({ x: 1, y: 2 })
 })
 
 test("What is not JSON is converted, and still checked for unknown fields", () => {
-  const codec = storedCodec("", Schema.Struct({ at: Schema.Date }))
-  expect(codec.encode({ at: new Date(0) })).toEqual({ at: "1970-01-01T00:00:00.000Z" })
-  expect(() => codec.encode({ at: new Date(0), extra: 1 })).toThrow('at "extra"')
+  const codec = stored("", Schema.Struct({ at: Schema.Date }))
+  expect(codec.check({ at: new Date(0) }).json).toEqual({ at: "1970-01-01T00:00:00.000Z" })
+  expect(() => codec.check({ at: new Date(0), extra: 1 })).toThrow('at "extra"')
 })

@@ -22,6 +22,11 @@ const storyOf = (machine: Machine, parts: Omit<System, "rules">) => {
   return [...failure!.steps, failure!.problem].join("\n")
 }
 
+const withoutDeletions = (text: string): string => {
+  const record = JSON.parse(text)
+  return JSON.stringify({ ...record, entries: record.entries.filter(([, , saved]) => saved) })
+}
+
 const WRONG_RESULT = /No order of the requests|not what the answers add up to/
 
 describe.each(["actor", "cas"] as const)("on the %s engine it catches", (name) => {
@@ -104,7 +109,7 @@ describe.each(["actor", "cas"] as const)("on the %s engine it catches", (name) =
         ...store,
         commit: (writes) =>
           store.commit(
-            writes.map((write) => ({ ...write, entries: write.entries.filter(({ body }) => body) }))
+            writes.map((write) => ({ ...write, records: write.records.map(withoutDeletions) }))
           )
       })
     })

@@ -73,12 +73,8 @@ export const roomText = (rules: Rules, room: Room | undefined): string =>
         }
   )
 
-/** These are said before a receipt is looked for. */
-const NOT_REMEMBERED: ReadonlySet<RoomError["_tag"]> = new Set([
-  "RoomNotFound",
-  "InvalidToken",
-  "SeatTakenOver"
-])
+/** These are said before a receipt is looked for, as is all that is said of a missing room. */
+const NOT_REMEMBERED: ReadonlySet<RoomError["_tag"]> = new Set(["InvalidToken", "SeatTakenOver"])
 
 /** Applies one request. */
 export const apply = (
@@ -99,7 +95,9 @@ export const apply = (
   }
   const { transition, outcomes } = run(request)
   const answer = outcomes[0]!
-  const isVerdict = Result.isSuccess(answer) || !NOT_REMEMBERED.has(answer.failure._tag)
+  const isVerdict =
+    transition.room !== undefined &&
+    (Result.isSuccess(answer) || !NOT_REMEMBERED.has(answer.failure._tag))
   const output = first !== undefined && isVerdict ? first : answerText(answer)
 
   let answers = transition.removed ? {} : ideal.answers

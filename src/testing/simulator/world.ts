@@ -108,7 +108,8 @@ export class World {
     const from = this.now
     this.run()
     // A connected player would spare the room, and the model knows nothing of connections.
-    if (from + millis >= (this.disk.room?.changedAt ?? START) + this.rules.retainUnfinishedMs) {
+    const expiresAt = (this.disk.room?.changedAt ?? START) + this.rules.retainUnfinishedMs
+    if (from + millis >= expiresAt && !this.rules.operatorOnly) {
       this.dropConnections()
       this.run()
     }

@@ -1,12 +1,15 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { TestClock } from "effect/testing"
+import { rulesOf } from "../../../src/domain/machine/machine.ts"
 import { keyspace } from "../../../src/machines/keyspace/machine.ts"
 import { hashOf } from "../../../src/machines/keyspace/stored.ts"
 import type { EngineName } from "../../../src/services/engines/index.ts"
+import { loadRoom } from "../../../src/services/rooms/saving/load.ts"
 import { Store } from "../../../src/services/stores/store.ts"
 import { OK } from "../../support/redis.ts"
 import { engineNames, operator, startRooms } from "../../support/rooms.ts"
+import { entriesIn, savedRecords } from "../../support/saved.ts"
 import { localStores, makeFaultyStore } from "../../support/stores.ts"
 
 const address = { machine: "keyspace", id: "0" }
@@ -67,7 +70,9 @@ describe.each(engineNames)("expiry on the %s engine", (engine) => {
         expiring: 0,
         bytes: 0
       })
-      expect((yield* store.entries(address)).entries).toEqual([])
+      const { room } = yield* loadRoom(store, rulesOf(keyspace), address)
+      expect(Object.values(room.entries).filter(({ tree }) => tree.size > 0)).toEqual([])
+      expect((yield* savedRecords(store, address)).join()).not.toMatch(/k\d{4}/)
     })
   )
 
@@ -119,7 +124,7 @@ it.effect("reads save nothing, and a write saves only its key however many there
     yield* run("GET k1", "MGET k2 no", "KEYS k1*", "SCAN 0", "DBSIZE", "DEL no", "SETNX k1 y")
     expect(commits).toEqual([])
     yield* run("SET k1 1", "INCR k1", "INCR k1")
-    expect(commits.flat().flatMap(({ entries }) => entries)).toHaveLength(1)
+    expect(entriesIn(commits.flat())).toHaveLength(1)
   })
 )
 

@@ -2,6 +2,7 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Fiber } from "effect"
 import { TestClock } from "effect/testing"
 import { engineNames, spectator, startRooms, tagOf } from "../../support/rooms.ts"
+import { entriesIn } from "../../support/saved.ts"
 import { makeFaultyStore } from "../../support/stores.ts"
 
 const address = { machine: "tally", id: "room" }
@@ -129,7 +130,7 @@ describe.each(engineNames)("A commit on the %s engine", (engine) => {
       const { disk, send, add } = yield* start
       yield* Effect.forEach(["a", "b", "c"], (key) => send("note", { key }))
       yield* tagOf(add(-1))
-      expect(disk.commits.at(-1)[0].entries.map(({ key }) => key)).toEqual(["c"])
+      expect(entriesIn(disk.commits.at(-1)).map(([, key]) => key)).toEqual(["c"])
     })
   )
 

@@ -3,6 +3,7 @@ import { Effect } from "effect"
 import { Machine, Schema } from "../../../src/index.ts"
 import { makeMemoryStore } from "../../../src/services/stores/memory.ts"
 import { startRooms, tagOf } from "../../support/rooms.ts"
+import { savedRecords } from "../../support/saved.ts"
 
 const address = { machine: "score", id: "room" }
 
@@ -36,7 +37,7 @@ const saved = Effect.gen(function* () {
   const { send } = yield* first.sit()
   yield* Effect.replicateEffect(send("score"), 2)
   yield* first.stop
-  return { deploy, stored: Effect.all([store.room(address), store.entries(address)]) }
+  return { deploy, stored: savedRecords(store, address) }
 })
 
 it.effect("A room opens under changed rules with exactly the saved state", () =>
