@@ -23,8 +23,8 @@ export const copy = Command.make(
       return yield* new CommandFailed({ message })
     }
     const { copyStore } = yield* Effect.promise(() => import("../services/stores/postgres/copy.ts"))
-    const { into, rooms, entries, events } = yield* copyStore(file, url)
-    const counts = `rooms: ${rooms}, entries: ${entries}, history: ${events}`
+    const { into, rooms, seats, events } = yield* copyStore(file, url)
+    const counts = `rooms: ${rooms}, seats: ${seats}, history: ${events}`
     yield* Console.log(printable(`Copied ${file} into ${into} (${counts}).`))
   })
 ).pipe(Command.withDescription("Copy a SQLite store into an empty PostgreSQL database"))

@@ -1,6 +1,8 @@
-import { existsSync } from "node:fs"
+import { existsSync, readFileSync } from "node:fs"
 import { join } from "node:path"
 import { expect, test } from "vitest"
+import { largeFile, checkFor, upgradePartly, using } from "../services/stores/upgrade-contract.ts"
+import { oldDatabase, oldFile, sessionOnFile } from "../fixtures/format-1.ts"
 import { startNode } from "../support/cluster.ts"
 import { runSql, usePostgres } from "../support/postgres.ts"
 import { runCli, scratchFolder } from "../support/process.ts"
@@ -12,7 +14,7 @@ const postgres = usePostgres()
 const tasks = { machine: "tasks", id: "many" }
 const operator = { role: "operator" } as const
 
-/** A store with a game under way, and more entries than fit one page of the copy. */
+/** A store with a game under way, and many entries. */
 const sqliteStore = async () => {
   const file = join(scratchFolder(), "roomkeeper.db")
   const server = await startServer({ store: file, seed: 1 })
@@ -45,7 +47,7 @@ test("a game begun on SQLite is finished on PostgreSQL with the same tokens", as
   const store = await postgres.newDatabase()
   const { code, stdout } = await runCli(["copy", file, store])
   expect(code).toBe(0)
-  expect(stdout).toMatch(/into postgres:\/\/127\S+ \(rooms: 2, entries: 902, history: 4\)/)
+  expect(stdout).toMatch(/into postgres:\/\/127\S+ \(rooms: 2, seats: 2, history: 4\)/)
 
   const node = await startNode(store, { machines: ["guess", "tasks"] })
   expect(await picture(node)).toEqual(before)
@@ -88,4 +90,27 @@ test("a copy refuses what would lose or mix data, and one that fails leaves noth
   expect((await runCli(["copy", file, store])).code).toBe(0)
   expect(await refusal(file, store)).toMatch(/it holds rooms already/)
   expect(await rooms()).toEqual([[2]])
+})
+
+test.each([
+  ["of format 1", 0],
+  ["whose upgrade stopped among the rooms", 2],
+  ["whose upgrade stopped among the entries", 6],
+  ["that was upgraded", Infinity]
+])("a store %s is copied whole, and left as it was", async (_, commits) => {
+  const file = largeFile()
+  const check = checkFor(file)
+  await upgradePartly(sessionOnFile(file), commits)
+  const files = () => [file, `${file}-wal`].filter(existsSync).map((path) => readFileSync(path))
+  const before = Buffer.concat(files())
+  const store = await postgres.newDatabase()
+  expect(await runCli(["copy", file, store])).toMatchObject({ code: 0, stderr: "" })
+  expect(Buffer.concat(files()).equals(before)).toBe(true)
+  expect(await using(store, check)).toEqual([])
+})
+
+test("a database of format 1 that is refused as a target is not upgraded", async () => {
+  const store = await oldDatabase(await postgres.newDatabase(), oldFile())
+  expect((await runCli(["copy", oldFile(), store])).stderr).toMatch(/it holds rooms already/)
+  expect(await runSql(store, "SELECT format FROM roomkeeper_store")).toEqual([[1]])
 })

@@ -6,7 +6,7 @@ import { tmpdir } from "node:os"
 import { join } from "node:path"
 import * as PgConnection from "@effect/sql-pg/PgConnection"
 import { Effect, Redacted } from "effect"
-import { afterAll, beforeAll } from "vitest"
+import { afterAll, beforeAll, onTestFinished } from "vitest"
 import { freePort } from "./process.ts"
 
 export const PASSWORD = "s3cret/pass word"
@@ -47,18 +47,21 @@ export const usePostgres = () => {
   const urlOf = (database: string) =>
     `postgres://keeper:${encodeURIComponent(PASSWORD)}@127.0.0.1:${port}/${database}`
 
-  const start = () =>
-    new Promise<void>((resolve, reject) => {
+  /** Gives the server once it takes connections. A standby takes only those that read. */
+  const serve = (data: string, port: number) =>
+    new Promise<ChildProcess>((resolve, reject) => {
       const settings = ["listen_addresses=127.0.0.1", "unix_socket_directories=", "lc_messages=C"]
-      const args = ["-D", "data", "-p", String(port), ...settings.flatMap((one) => ["-c", one])]
-      server = spawn(program("postgres"), args, { cwd: folder, ...user })
+      const args = ["-D", data, "-p", String(port), ...settings.flatMap((one) => ["-c", one])]
+      const server = spawn(program("postgres"), args, { cwd: folder, ...user })
       let log = ""
       server.stderr!.setEncoding("utf8").on("data", (text) => {
         log = (log + text).slice(-10_000)
-        if (log.includes("ready to accept connections")) resolve()
+        if (/ready to accept (read-only )?connections/.test(log)) resolve(server)
       })
       server.on("error", reject).on("exit", () => reject(new Error(`PostgreSQL ended: ${log}`)))
     })
+
+  const start = async () => void (server = await serve("data", port))
 
   /** SIGINT is a fast shutdown, and SIGQUIT is a crash that needs recovery. */
   const stop = async (signal: "SIGINT" | "SIGQUIT" = "SIGINT") => {
@@ -85,6 +88,22 @@ export const usePostgres = () => {
     start,
     stop,
     urlOf,
+    /** Copies the server into a standby that follows it while it is started, until the test ends. */
+    newStandby: async () => {
+      const [data, ownPort] = [`standby${++databases}`, await freePort()]
+      const flags = ["-D", data, "-d", urlOf("postgres"), "-R", "-N", "-c", "fast"]
+      execFileSync(program("pg_basebackup"), flags, { cwd: folder, ...user, stdio: "pipe" })
+      let standby: ChildProcess | undefined
+      const stop = async () => {
+        if (standby?.kill("SIGINT")) await once(standby, "exit")
+      }
+      onTestFinished(stop)
+      return {
+        start: async () => void (standby = await serve(data, ownPort)),
+        stop,
+        urlFor: (primaryUrl: string) => primaryUrl.replace(`:${port}/`, `:${ownPort}/`)
+      }
+    },
     /** Gives the URL of a new, empty database. */
     newDatabase: async (options = "") => {
       // A test that failed may have left it stopped.

@@ -20,7 +20,7 @@ const onItsOwnClock = Effect.gen(function* () {
   const driver = yield* makeDriver(yield* openPostgres(yield* newDatabase, "alone"))
   return makeSqlStore({
     ...driver,
-    query: (sql, values) => onRealClock(driver.query(sql, values)),
+    query: (...query) => onRealClock(driver.query(...query)),
     transact: (statements) => onRealClock(driver.transact(statements))
   })
 })

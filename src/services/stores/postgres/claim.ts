@@ -4,8 +4,9 @@
  */
 import * as PgConnection from "@effect/sql-pg/PgConnection"
 import { Effect, Exit, Queue, Schedule, Scope } from "effect"
+import type { SqlError } from "effect/sql/SqlError"
 import type { StartupError } from "../../../domain/errors.ts"
-import { cannotOpen, type Database, detailOf, unusable, withSettings } from "./connection.ts"
+import { cannotOpen, type Database, detailOf, unusable } from "./connection.ts"
 
 export type Tenancy = "alone" | "cluster"
 
@@ -13,6 +14,33 @@ export type Tenancy = "alone" | "cluster"
 export const LOCKS = 0x526f6f6d
 
 const LOCK_NOT_AVAILABLE = "55P03"
+const DEADLOCK = "40P01"
+
+/** The wait covers a server that was killed a moment ago. */
+const takeLock = (connection: PgConnection.PgConnection, tenancy: Tenancy) =>
+  connection.batch([
+    { sql: "SELECT set_config('lock_timeout', '2s', true)" },
+    { sql: `SELECT pg_advisory_lock${tenancy === "alone" ? "" : "_shared"}(${LOCKS}, 1)::text` }
+  ])
+
+const refusal = (database: Database, cause: string, fix: string) => (error: SqlError) =>
+  [LOCK_NOT_AVAILABLE, DEADLOCK].includes(detailOf(error).code)
+    ? unusable(database, cause, fix)
+    : cannotOpen(database, error)
+
+/** Holds the lock alone while `connection` lasts. No server of this release has it before an upgrade. */
+export const claimForUpgrade = (
+  database: Database,
+  connection: PgConnection.PgConnection
+): Effect.Effect<unknown, StartupError> =>
+  Effect.mapError(
+    takeLock(connection, "alone"),
+    refusal(
+      database,
+      "it must be upgraded, and an older server or node is still using it",
+      "Stop all of those, and then start this one"
+    )
+  )
 
 const fixes: Record<Tenancy, string> = {
   alone: "Stop that one, pass another --store, or start all servers with --cluster",
@@ -24,16 +52,13 @@ export const claim = Effect.fnUntraced(function* (
   tenancy: Tenancy
 ): Effect.fn.Return<void, StartupError, Scope.Scope> {
   const scope = yield* Effect.scope
-  // The wait covers a server that was killed a moment ago.
-  const config = withSettings(database.config, { lock_timeout: "2s" })
-  const lock = tenancy === "alone" ? "pg_advisory_lock" : "pg_advisory_lock_shared"
 
   /** Takes the lock, and gives an effect that ends when it is lost. */
   const take = Effect.gen(function* () {
     const session = yield* Scope.fork(scope)
     const close = Scope.close(session, Exit.void)
-    const silence = yield* PgConnection.make(config).pipe(
-      Effect.tap((connection) => connection.query(`SELECT ${lock}(${LOCKS}, 1)::text`)),
+    const silence = yield* PgConnection.make(database.config).pipe(
+      Effect.tap((connection) => takeLock(connection, tenancy)),
       // Nothing is ever sent on this channel, but its queue fails when the session does.
       Effect.flatMap((connection) => connection.listen("roomkeeper_claim")),
       Scope.provide(session),
@@ -42,10 +67,9 @@ export const claim = Effect.fnUntraced(function* (
     return { lost: Effect.andThen(Effect.ignore(Effect.forever(Queue.take(silence))), close) }
   })
 
-  let held = yield* Effect.mapError(take, (error) =>
-    detailOf(error).code === LOCK_NOT_AVAILABLE
-      ? unusable(database, "another server is using it", fixes[tenancy])
-      : cannotOpen(database, error)
+  let held = yield* Effect.mapError(
+    take,
+    refusal(database, "another server is using it", fixes[tenancy])
   )
   // While the lock is lost, the revision that every write checks still keeps each room whole.
   yield* Effect.gen(function* () {

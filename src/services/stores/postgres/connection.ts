@@ -38,6 +38,8 @@ export const parseDatabase = (url: string): Effect.Effect<Database, StartupError
       maxMessageSize: LARGEST_MESSAGE_BYTES,
       startupParameters: {
         application_name: "roomkeeper",
+        // A warning is the only sign of a commit that the standby has not confirmed.
+        client_min_messages: "warning",
         // The session of a machine that lost its power must end soon, since it holds locks.
         tcp_keepalives_idle: "5",
         tcp_keepalives_interval: "1",

@@ -1,66 +1,96 @@
-/** Copies a SQLite store into an empty PostgreSQL one, whole or not at all. */
+/** Copies a SQLite store of any format into an empty PostgreSQL one, whole or not at all. */
 import { statSync } from "node:fs"
 import * as PgConnection from "@effect/sql-pg/PgConnection"
 import { Effect } from "effect"
+import type { SqlError } from "effect/sql/SqlError"
 import type { StartupError } from "../../../domain/errors.ts"
-import { unusable as unusableFile } from "../sqlite/file.ts"
-import { openSqlite } from "../sqlite/store.ts"
-import { detailOf, unusable } from "./connection.ts"
-import { numbered } from "./driver.ts"
+import { marks, type Session, type Value } from "../sql/driver.ts"
+import { convertOldRows } from "../sql/format-1.ts"
+import { eachPage } from "../sql/pages.ts"
+import { needsUpgrade } from "../sql/upgrade.ts"
+import type { Connection } from "../sqlite/connection.ts"
+import { claimFile, unusable as unusableFile } from "../sqlite/file.ts"
+import {
+  cannotOpen,
+  type Database,
+  detailOf,
+  parseDatabase,
+  unusable,
+  withSettings
+} from "./connection.ts"
+import { BY_INDEX } from "./driver.ts"
+import { sessionOn } from "./schema.ts"
+import { confirmed } from "./standby.ts"
 import { openPostgres } from "./store.ts"
 
-const ROWS_PER_PAGE = 200
+const ROOMS = "roomkeeper_rooms"
+const SEATS = "roomkeeper_seats"
+const HISTORY = "roomkeeper_history"
+const TABLES = [ROOMS, "roomkeeper_records", SEATS, HISTORY]
 
 export interface Copied {
   /** The database's name, with no password. */
   readonly into: string
   readonly rooms: number
-  readonly entries: number
+  readonly seats: number
   readonly events: number
 }
 
+const count = (session: Session<SqlError>, table: string) =>
+  Effect.map(session.query(`SELECT count(*) FROM ${table}`, []), (rows) => Number(rows[0]![0]))
+
+const connectIfEmpty = Effect.fnUntraced(function* (database: Database) {
+  const connection = yield* PgConnection.make(withSettings(database.config, BY_INDEX)).pipe(
+    Effect.mapError((error) => cannotOpen(database, error))
+  )
+  const session = sessionOn(connection)
+  if ((yield* session.hasTable(ROOMS)) && (yield* count(session, ROOMS)) > 0) {
+    return yield* unusable(database, "it holds rooms already", "Copy into an empty database")
+  }
+  return connection
+})
+
+const copyTable = Effect.fnUntraced(function* (
+  from: Connection,
+  into: Session<SqlError>,
+  name: string
+) {
+  const columns = (yield* from.query("SELECT name FROM pragma_table_info(?)", [name]))
+    .flat()
+    .map(String)
+  const bytes = columns.includes("body") ? "octet_length(body)" : "0"
+  yield* eachPage(from, { name, key: ["rowid"], columns, bytes }, ({ rows }) => {
+    const sql = `INSERT INTO ${name} (${columns}) VALUES ${marks(rows, `(${marks(columns)})`)}`
+    // These tables hold only text and numbers.
+    return into.transact([{ sql, values: rows.flatMap((row) => row.slice(1)) as Array<Value> }])
+  })
+})
+
 export const copyStore: (file: string, url: string) => Effect.Effect<Copied, StartupError> =
   Effect.fnUntraced(function* (file, url) {
-    // Opening would make a new store, and a mistyped name would pass for an empty one.
-    if (!statSync(file, { throwIfNoEntry: false })?.size) {
-      return yield* unusableFile(file, "it is missing or empty", "Name the server's SQLite file")
-    }
-    const { reader } = yield* openSqlite(file)
-    const database = yield* openPostgres(url, "alone")
-
-    const copyTable = Effect.fnUntraced(function* (into: PgConnection.PgConnection, table: string) {
-      const names = yield* reader.query("SELECT name FROM pragma_table_info(?)", [table])
-      const columns = names.flat().join(",")
-      const row = `(${names.map(() => "?").join(",")})`
-      let copied = 0
-      for (let after = 0; ;) {
-        const page = yield* reader.query(
-          `SELECT rowid, ${columns} FROM ${table} WHERE rowid > ? ORDER BY rowid LIMIT ?`,
-          [after, ROWS_PER_PAGE]
-        )
-        if (page.length === 0) return copied
-        const { rowCount } = yield* into.query(
-          numbered(`INSERT INTO ${table} (${columns}) VALUES ${page.map(() => row).join(",")}`),
-          page.flatMap((values) => values.slice(1))
-        )
-        copied += rowCount
-        after = Number(page.at(-1)![0])
-      }
-    })
+    const missing = unusableFile(file, "it is missing or empty", "Name the server's SQLite file")
+    if (!statSync(file, { throwIfNoEntry: false })?.size) return yield* missing
+    const { reader, format } = yield* claimFile(file)
+    if (format === 0) return yield* missing
+    const database = yield* parseDatabase(url)
 
     return yield* Effect.gen(function* () {
+      // Opening would upgrade a database that was named by mistake.
+      yield* Effect.scoped(connectIfEmpty(database))
+      const connection = yield* connectIfEmpty(yield* openPostgres(url, "alone"))
+      const into = sessionOn(connection)
       // A session that ends before its COMMIT leaves nothing behind.
-      const into = yield* PgConnection.make(database.config)
-      yield* into.query("BEGIN")
-      if ((yield* into.queryValues("SELECT 1 FROM roomkeeper_rooms LIMIT 1")).length > 0) {
-        return yield* unusable(database, "it holds rooms already", "Copy into an empty database")
-      }
-      const rooms = yield* copyTable(into, "roomkeeper_rooms")
-      const entries = yield* copyTable(into, "roomkeeper_entries")
-      const events = yield* copyTable(into, "roomkeeper_history")
-      yield* into.query("ANALYZE roomkeeper_rooms, roomkeeper_entries, roomkeeper_history")
-      yield* into.query("COMMIT")
-      return { into: database.name, rooms, entries, events }
+      yield* connection.query("BEGIN")
+      for (const table of format === 1 ? [HISTORY] : TABLES) yield* copyTable(reader, into, table)
+      if (yield* needsUpgrade(reader)) yield* convertOldRows(reader, format, into.transact)
+      yield* connection.query(`ANALYZE ${TABLES}`)
+      const copied = yield* Effect.all({
+        rooms: count(into, ROOMS),
+        seats: count(into, SEATS),
+        events: count(into, HISTORY)
+      })
+      yield* confirmed(connection, connection.query("COMMIT"))
+      return { into: database.name, ...copied }
     }).pipe(
       Effect.catchTags({
         SqliteError: ({ message }) =>
@@ -68,6 +98,10 @@ export const copyStore: (file: string, url: string) => Effect.Effect<Copied, Sta
         SqlError: (error) =>
           Effect.fail(
             unusable(database, detailOf(error).message, "No part of a copy is kept. Copy again")
+          ),
+        Unconfirmed: ({ message }) =>
+          Effect.fail(
+            unusable(database, message, "The copy is made. Keep the file until the standby has it")
           )
       })
     )

@@ -8,6 +8,7 @@ import type { SqlError } from "effect/sql/SqlError"
 import { OutcomeUnknown, type StartupError, StoreFailed } from "../../../domain/errors.ts"
 import type { Driver, Statement, Value } from "../sql/driver.ts"
 import { cannotOpen, type Database, detailOf, withSettings } from "./connection.ts"
+import { awaitingStandby, confirmed } from "./standby.ts"
 
 const CONNECTIONS = 6
 const ANSWER_WITHIN: Duration.Input = "20 seconds"
@@ -67,14 +68,15 @@ const bounded = <A, E>(work: Effect.Effect<A, E>, late: (reason: string) => E) =
     })
   )
 
+/** Every query has its index. A plan made while a table was small must not scan it for ever. */
+export const BY_INDEX = { enable_seqscan: "off", enable_bitmapscan: "off", jit: "off" } as const
+
 export const makeDriver = Effect.fnUntraced(function* (
   database: Database
 ): Effect.fn.Return<Driver, StartupError, Scope.Scope> {
   const pool = yield* PgPool.make({
     ...withSettings(database.config, {
-      // Every query has its index. A plan made while a table was small must not scan it for ever.
-      enable_seqscan: "off",
-      jit: "off",
+      ...BY_INDEX,
       // Once a commit has its locks, its next statement must see what it waited for.
       default_transaction_isolation: "read committed",
       lock_timeout: "5s"
@@ -85,18 +87,34 @@ export const makeDriver = Effect.fnUntraced(function* (
 
   return {
     shared: true,
-    query: (sql, values) =>
-      pool
-        .use((connection) => connection.queryValues(numbered(sql), values.map(withoutNul)))
+    query: (sql, values, isShown = true) => {
+      const text = numbered(isShown ? awaitingStandby(sql) : sql)
+      const work = pool
+        .use((connection) =>
+          confirmed(connection, connection.queryValues(text, values.map(withoutNul)))
+        )
         .pipe(
-          Effect.mapError((error) => failed(reasonOf(error))),
-          (work) => bounded(work, failed)
-        ),
+          Effect.mapError((error) =>
+            failed(error._tag === "SqlError" ? reasonOf(error) : error.message)
+          )
+        )
+      return bounded(work, failed)
+    },
     transact: (statements) => {
       const batch = statements.map((one) => ({ sql: numbered(checked(one)), params: one.values }))
       const work = pool
-        .use((connection) => Effect.catch(Effect.as(connection.batch(batch), true), afterRollback))
-        .pipe(Effect.catchTag("SqlError", (error) => Effect.fail(failed(reasonOf(error)))))
+        .use((connection) =>
+          confirmed(
+            connection,
+            Effect.catch(Effect.as(connection.batch(batch), true), afterRollback)
+          )
+        )
+        .pipe(
+          Effect.catchTags({
+            SqlError: (error) => Effect.fail(failed(reasonOf(error))),
+            Unconfirmed: ({ message }) => Effect.fail(unknown(message))
+          })
+        )
       return bounded(work, unknown)
     }
   }

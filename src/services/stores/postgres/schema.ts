@@ -3,9 +3,13 @@ import * as PgConnection from "@effect/sql-pg/PgConnection"
 import { Effect, Scope } from "effect"
 import type { SqlError } from "effect/sql/SqlError"
 import type { StartupError } from "../../../domain/errors.ts"
+import { type Session, withoutValues } from "../sql/driver.ts"
 import { FORMAT, newTables } from "../sql/format.ts"
-import { LOCKS } from "./claim.ts"
+import { needsUpgrade, upgrade } from "../sql/upgrade.ts"
+import { claimForUpgrade, LOCKS } from "./claim.ts"
 import { cannotOpen, type Database, detailOf, unusable, withSettings } from "./connection.ts"
+import { BY_INDEX, numbered } from "./driver.ts"
+import { READS, readsTable } from "./standby.ts"
 
 /** A table or a column is missing, or a table that we would create is there. */
 const MISFITS = ["42P01", "42703", "42P07"]
@@ -26,6 +30,25 @@ export const changingTables = <A, E, R>(
 /** Keys sort by their bytes, as in SQLite, whatever the database's language. */
 const inByteOrder = (sql: string): string => sql.replaceAll(/\bTEXT\b/g, 'TEXT COLLATE "C"')
 
+export const sessionOn = (connection: PgConnection.PgConnection): Session<SqlError> => ({
+  rowId: "ctid",
+  hasTable: (name) =>
+    Effect.map(
+      connection.queryValues("SELECT to_regclass($1) IS NOT NULL", [name]),
+      (rows) => rows[0]![0] === true
+    ),
+  query: (sql, values) => connection.queryValues(numbered(sql), values),
+  transact: (statements) =>
+    connection.batch(
+      statements.map(({ sql, values }) => ({ sql: numbered(inByteOrder(sql)), params: values }))
+    )
+})
+
+/** A start that waits must say why. */
+const warnOfWait = Effect.logWarning(
+  "The database does not confirm a commit. If it has a synchronous standby, check that this runs."
+).pipe(Effect.delay("5 seconds"), Effect.andThen(Effect.never))
+
 /** Gives the database with the settings that make its commits durable. */
 export const prepareTables = (database: Database): Effect.Effect<Database, StartupError> => {
   const foreign = unusable(
@@ -34,8 +57,9 @@ export const prepareTables = (database: Database): Effect.Effect<Database, Start
     "Pass another database with --store"
   )
   return changingTables(
-    database,
+    { ...database, config: withSettings(database.config, BY_INDEX) },
     Effect.fnUntraced(function* (connection) {
+      const session = sessionOn(connection)
       const scalar = (sql: string) =>
         Effect.map(connection.queryValues(`SELECT ${sql}`), (rows) => rows[0]?.[0])
 
@@ -44,18 +68,23 @@ export const prepareTables = (database: Database): Effect.Effect<Database, Start
         const fix = "Create a database with createdb --encoding UTF8 --template template0"
         return yield* unusable(database, `its encoding is ${encoding}`, fix)
       }
-      const isNew = yield* scalar("to_regclass('roomkeeper_store') IS NULL")
+      const isNew = !(yield* session.hasTable("roomkeeper_store"))
       const format = isNew ? 0 : Number(yield* scalar("format FROM roomkeeper_store"))
       if (!isNew && !(format >= 1)) return yield* foreign
       if (format > FORMAT) {
         const cause = `it has format ${format}, and this release reads up to ${FORMAT}`
         return yield* unusable(database, cause, "Upgrade Roomkeeper")
       }
-      yield* connection.batch([
-        ...(isNew ? newTables : []).map((sql) => ({ sql: inByteOrder(sql) })),
+      const isOld = !isNew && (yield* needsUpgrade(session))
+      if (isOld) yield* claimForUpgrade(database, connection)
+      const statements = [
+        ...(isNew ? newTables : []),
+        ...((yield* session.hasTable(READS)) ? [] : [readsTable]),
         // This fails on a replica, and for a user who may not write.
-        { sql: "UPDATE roomkeeper_store SET probes = probes + 1" }
-      ])
+        "UPDATE roomkeeper_store SET probes = probes + 1"
+      ]
+      yield* Effect.raceFirst(session.transact(statements.map(withoutValues)), warnOfWait)
+      if (isOld) yield* upgrade(session, format)
       // Every other value waits for the disk, and may also wait for replicas.
       if ((yield* scalar("current_setting('synchronous_commit')")) !== "off") return database
       return { ...database, config: withSettings(database.config, { synchronous_commit: "on" }) }

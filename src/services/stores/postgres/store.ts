@@ -9,14 +9,15 @@ import { type Database, parseDatabase } from "./connection.ts"
 import { makeDriver } from "./driver.ts"
 import { prepareTables } from "./schema.ts"
 
-/** Locks, checks and upgrades the database. Its tables are created if they are missing. */
+/** Checks, upgrades and locks the database. Its tables are created if they are missing. */
 export const openPostgres = (
   url: string,
   tenancy: Tenancy
 ): Effect.Effect<Database, StartupError, Scope.Scope> =>
   parseDatabase(url).pipe(
-    Effect.tap((database) => claim(database, tenancy)),
-    Effect.flatMap(prepareTables)
+    Effect.flatMap(prepareTables),
+    // Only now, so that a node which waits for an upgrade is not taken for an older one.
+    Effect.tap((database) => claim(database, tenancy))
   )
 
 export const makePostgresStore = (

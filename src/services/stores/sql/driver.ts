@@ -4,6 +4,9 @@ import type { OutcomeUnknown, StoreFailed } from "../../../domain/errors.ts"
 
 export type Value = string | number | null
 
+/** Whole numbers may come back as numbers, bigints or text. */
+export type Row = ReadonlyArray<unknown>
+
 export interface Statement {
   readonly sql: string
   readonly values: ReadonlyArray<Value>
@@ -13,13 +16,32 @@ export interface Statement {
 
 export interface Driver {
   readonly shared: boolean
-  /** The rows as arrays. Whole numbers may come back as numbers, bigints or text. */
+  /** Gives only what a failover cannot undo, unless `isShown` is false. */
   readonly query: (
     sql: string,
-    values: ReadonlyArray<Value>
-  ) => Effect.Effect<ReadonlyArray<ReadonlyArray<unknown>>, StoreFailed>
+    values: ReadonlyArray<Value>,
+    isShown?: boolean
+  ) => Effect.Effect<ReadonlyArray<Row>, StoreFailed>
   /** Runs the statements in one durable transaction. `false` means a `mustChange` was not met. */
   readonly transact: (
     statements: ReadonlyArray<Statement>
   ) => Effect.Effect<boolean, StoreFailed | OutcomeUnknown>
 }
+
+/** One connection, for work on whole tables while no server uses them. */
+export interface Session<E> {
+  /** The hidden column that says where a row is. */
+  readonly rowId: "rowid" | "ctid"
+  readonly hasTable: (name: string) => Effect.Effect<boolean, E>
+  readonly query: (
+    sql: string,
+    values: ReadonlyArray<Value>
+  ) => Effect.Effect<ReadonlyArray<Row>, E>
+  readonly transact: (statements: ReadonlyArray<Statement>) => Effect.Effect<unknown, E>
+}
+
+/** A parameter for each item, or a row of them. */
+export const marks = (items: ReadonlyArray<unknown>, mark = "?"): string =>
+  items.map(() => mark).join(",")
+
+export const withoutValues = (sql: string): Statement => ({ sql, values: [] })

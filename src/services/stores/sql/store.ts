@@ -2,13 +2,11 @@
 import { Array as Arrays, Effect } from "effect"
 import { StoreFailed } from "../../../domain/errors.ts"
 import { ABSENT, PAGE, type RoomWrite, type Store } from "../store.ts"
-import type { Driver, Value } from "./driver.ts"
+import { type Driver, marks, type Row, type Value } from "./driver.ts"
 import { onlyChecks, revisionOf, statementsFor } from "./writes.ts"
 
 const LOOKUPS_PER_QUERY = 64
 const COMMIT_ATTEMPTS = 10
-
-const marks = (items: ReadonlyArray<unknown>, mark = "?"): string => items.map(() => mark).join(",")
 
 /** Both databases know a body's length without reading it. */
 const PAGE_OF_RECORDS = `SELECT revision, body, ${revisionOf("?", "?")} FROM roomkeeper_records
@@ -25,9 +23,10 @@ export const makeSqlStore = (driver: Driver): Store["Service"] => {
   const select = <A>(
     sql: string,
     values: ReadonlyArray<Value>,
-    read: (row: ReadonlyArray<unknown>) => A
+    read: (row: Row) => A,
+    isShown = true
   ): Effect.Effect<Array<A>, StoreFailed> =>
-    Effect.map(driver.query(sql, values), (rows) => rows.map(read))
+    Effect.map(driver.query(sql, values, isShown), (rows) => rows.map(read))
 
   const inChunks = <A, B>(
     items: ReadonlyArray<A>,
@@ -41,7 +40,10 @@ export const makeSqlStore = (driver: Driver): Store["Service"] => {
         `SELECT column1, column2, ${revisionOf("v.column1", "v.column2")}
           FROM (VALUES ${marks(chunk, "(?,?)")}) AS v`,
         chunk.flatMap(({ address }) => [address.machine, address.id]),
-        ([machine, id, revision]) => [`${machine}/${id}`, Number(revision ?? ABSENT)] as const
+        ([machine, id, revision]) => [`${machine}/${id}`, Number(revision ?? ABSENT)] as const,
+        // A revision that is expected was confirmed when it was read or written. But a room may be
+        // absent again through a removal that was not.
+        chunk.some(({ expected }) => expected === ABSENT)
       )
     ).pipe(
       Effect.map((rows) => {

@@ -2,7 +2,7 @@
 import { pathToFileURL } from "node:url"
 import { Worker } from "node:worker_threads"
 import { Data, Effect, type Scope } from "effect"
-import type { Statement, Value } from "../sql/driver.ts"
+import type { Session, Statement, Value } from "../sql/driver.ts"
 
 export type Task =
   | { readonly kind: "open"; readonly uri: string; readonly busyTimeoutMs: number }
@@ -24,7 +24,7 @@ type Done<A> = Effect.Effect<A, SqliteError>
 /** `immutable` reads the file alone: it takes no lock and puts no file beside it. */
 export type Mode = "mode=rwc" | "mode=ro" | "immutable=1"
 
-export interface Connection {
+export interface Connection extends Session<SqliteError> {
   /** Opens a file, in place of the one that was open. */
   readonly open: (path: string, mode: Mode) => Done<void>
   readonly exec: (sql: string) => Done<void>
@@ -71,7 +71,15 @@ export const makeConnection: Effect.Effect<Connection, never, Scope.Scope> = Eff
         waiting.push(settle)
       })
 
+    const query: Connection["query"] = (sql, values = []) => run({ kind: "query", sql, values })
+
     return {
+      rowId: "rowid",
+      hasTable: (name) =>
+        Effect.map(
+          query("SELECT 1 FROM sqlite_schema WHERE name = ?", [name]),
+          (rows) => rows.length > 0
+        ),
       open: (path, mode) =>
         run({
           kind: "open",
@@ -79,7 +87,7 @@ export const makeConnection: Effect.Effect<Connection, never, Scope.Scope> = Eff
           busyTimeoutMs: BUSY_TIMEOUT_MS
         }),
       exec: (sql) => run({ kind: "exec", sql }),
-      query: (sql, values = []) => run({ kind: "query", sql, values }),
+      query,
       transact: (statements) => run({ kind: "transact", statements })
     }
   }

@@ -5,7 +5,7 @@ import { Effect, type Scope } from "effect"
 import Database from "libsql"
 import { messageOf, StartupError } from "../../../domain/errors.ts"
 import { FORMAT } from "../sql/format.ts"
-import type { Connection } from "./connection.ts"
+import { type Connection, makeConnection } from "./connection.ts"
 
 /** "Room" in ASCII. It marks a SQLite file as ours. */
 export const APPLICATION_ID = 0x526f6f6d
@@ -34,7 +34,7 @@ export const resolveFile = (path: string): Effect.Effect<string, StartupError> =
  * Holds an exclusive SQLite lock on an empty file beside the store. The system drops it when the
  * process ends, however it ends, so no stale lock is ever left behind.
  */
-export const lockFile = (path: string): Effect.Effect<void, StartupError, Scope.Scope> =>
+const lockFile = (path: string): Effect.Effect<void, StartupError, Scope.Scope> =>
   Effect.acquireRelease(
     Effect.try({
       try: () => {
@@ -93,3 +93,21 @@ export const checkFile = (
     })
   )
 }
+
+/** Keeps other servers off a file and checks it. `reader` cannot change it. */
+export const claimFile = Effect.fnUntraced(function* (
+  given: string
+): Effect.fn.Return<
+  { readonly path: string; readonly format: number; readonly reader: Connection },
+  StartupError,
+  Scope.Scope
+> {
+  const path = yield* resolveFile(given)
+  // A file that was never a store is checked first, so that no lock file is left beside it.
+  if (!existsSync(`${path}-lock`) && existsSync(path)) {
+    yield* Effect.scoped(Effect.flatMap(makeConnection, (trial) => checkFile(path, trial)))
+  }
+  yield* lockFile(path)
+  const reader = yield* makeConnection
+  return { path, format: yield* checkFile(path, reader), reader }
+})

@@ -1,39 +1,48 @@
 /** The SQLite store. One thread writes and another reads, so a slow sync holds up no read. */
-import { existsSync } from "node:fs"
 import { Effect, Layer, type Scope } from "effect"
 import { OutcomeUnknown, type StartupError, StoreFailed } from "../../../domain/errors.ts"
-import type { Driver } from "../sql/driver.ts"
+import { type Driver, withoutValues } from "../sql/driver.ts"
 import { newTables } from "../sql/format.ts"
 import { makeSqlStore } from "../sql/store.ts"
+import { needsUpgrade, upgrade } from "../sql/upgrade.ts"
 import { Store } from "../store.ts"
 import { type Connection, makeConnection, type SqliteError } from "./connection.ts"
-import { APPLICATION_ID, checkFile, lockFile, resolveFile, unusable } from "./file.ts"
+import { APPLICATION_ID, claimFile, unusable } from "./file.ts"
 
 export interface Connections {
   readonly reader: Connection
   readonly writer: Connection
 }
 
+/** Gives the file's unused pages back, if they are many. If that fails, later commits fill them. */
+const compact = (writer: Connection): Effect.Effect<void> =>
+  Effect.gen(function* () {
+    const [row] = yield* writer.query(
+      "SELECT freelist_count > page_count / 4 FROM pragma_freelist_count, pragma_page_count"
+    )
+    // By default the new file would be built in memory.
+    if (row![0]) yield* writer.exec("PRAGMA temp_store = FILE; VACUUM")
+  }).pipe(
+    Effect.ignore({ log: "Warn", message: "The store's file could not be made smaller" }),
+    Effect.andThen(
+      Effect.ignore(writer.exec("PRAGMA temp_store = DEFAULT; PRAGMA wal_checkpoint(TRUNCATE)"))
+    )
+  )
+
 /** Checks, locks and upgrades the file, which is created if it is missing. */
 export const openSqlite = Effect.fnUntraced(function* (
   given: string
 ): Effect.fn.Return<Connections, StartupError, Scope.Scope> {
-  const path = yield* resolveFile(given)
-  // A file that was never a store is checked first, so that no lock file is left beside it.
-  if (!existsSync(`${path}-lock`) && existsSync(path)) {
-    yield* Effect.scoped(Effect.flatMap(makeConnection, (trial) => checkFile(path, trial)))
-  }
-  yield* lockFile(path)
+  const { path, format, reader } = yield* claimFile(given)
   const writer = yield* makeConnection
-  const reader = yield* makeConnection
-  const format = yield* checkFile(path, reader)
 
   yield* Effect.gen(function* () {
     yield* writer.open(path, "mode=rwc")
     // The mark goes in before the log is turned on, so that it is always in the file itself.
     if (format === 0) yield* writer.exec(`PRAGMA application_id = ${APPLICATION_ID}`)
     yield* writer.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = 1")
-    if (format === 0) yield* writer.transact(newTables.map((sql) => ({ sql, values: [] })))
+    if (format === 0) yield* writer.transact(newTables.map(withoutValues))
+    if (yield* needsUpgrade(writer)) yield* upgrade(writer, format, compact(writer))
     yield* reader.open(path, "mode=rwc")
     yield* reader.exec("PRAGMA synchronous = FULL; PRAGMA query_only = 1")
   }).pipe(
