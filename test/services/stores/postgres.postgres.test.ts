@@ -107,8 +107,8 @@ test("a room that was changed behind the server's back fails alone, and is read 
   await server.run(all)
   await runSql(
     store,
-    `UPDATE roomkeeper_rooms SET revision = revision + 1,
-      body = replace(body, '"count":1', '"count":50') WHERE id = 'b'`
+    `INSERT INTO roomkeeper_records SELECT machine, room, revision + 1,
+      replace(body, '"count":1', '"count":50') FROM roomkeeper_records WHERE room = 'b'`
   )
   expect(await server.run(all)).toMatchObject([
     { success: { reply: { count: 2 } } },
@@ -124,8 +124,8 @@ test("a commit whose answer is lost is reported as unknown, and its key settles 
   url.port = new URL(proxy.url).port
   const server = await startServer({ store: url.href })
   await server.run(increment(server, "a"))
-  // PostgreSQL acknowledges the receipt's row together with the commit.
-  void proxy.cutAnswer("INSERT")
+  // PostgreSQL acknowledges the record together with the commit.
+  void proxy.cutAnswer("SELECT 1")
   await expect(server.run(increment(server, "a", "key"))).rejects.toMatchObject({
     _tag: "OutcomeUnknown"
   })
