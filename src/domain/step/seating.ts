@@ -1,9 +1,10 @@
 /** The part of the step that hands out seats and takes them back. */
 import { Result } from "effect"
 import { RoomFull } from "../errors.ts"
+import { type Claim, holdersAfter, isDisplaced } from "../holders.ts"
 import { dropReceipts } from "../receipts.ts"
-import type { Outcome, Player, Requests, Seated } from "../request.ts"
-import { isSameHash, type Room, type Seat, seatOf, SEATS } from "../room.ts"
+import type { Outcome, Requests, Seated } from "../request.ts"
+import { isSameHash, type Room, type Seat, seatOf, SEATS, seatTakenOver } from "../room.ts"
 import { checkedView } from "../views.ts"
 import { roomOver } from "./run-rule.ts"
 import type { Transition } from "./transition.ts"
@@ -66,36 +67,45 @@ const seated = (room: Room, { seat, hold }: Seat, view: Seated["view"]): Seated 
   over: room.over
 })
 
-const takeOver = (transition: Transition, room: Room, seat: Seat): Outcome<Seated> =>
-  Result.map(transition.view(room, seat.seat), (view) => {
-    const held = { ...seat, hold: seat.hold + 1 }
+const takeOver = (
+  transition: Transition,
+  room: Room,
+  seat: Seat,
+  claim: Claim | undefined,
+  tokenHash = seat.tokenHash
+): Outcome<Seated> => {
+  if (isDisplaced(seat.holders, claim)) return Result.fail(seatTakenOver())
+  return Result.map(transition.view(room, seat.seat), (view) => {
+    const holders = holdersAfter(seat.holders, claim, tokenHash !== seat.tokenHash)
+    const held = { ...seat, tokenHash, hold: seat.hold + 1, holders }
     updateSeat(transition, held)
     return seated(room, held, view)
   })
+}
 
 export const join = (
   transition: Transition,
   room: Room,
-  { tokenHash, user }: Requests["Join"]
+  { tokenHash, user, claim }: Requests["Join"]
 ): Outcome<Seated> => {
   const own = room.seats.find(
     (seat) =>
       seat !== undefined &&
       (isSameHash(seat.tokenHash, tokenHash) || (user !== null && seat.user === user))
   )
-  if (own !== undefined) return takeOver(transition, room, { ...own, tokenHash })
+  if (own !== undefined) return takeOver(transition, room, own, claim, tokenHash)
   if (room.over) return Result.fail(roomOver())
   const place = room.seats.indexOf(undefined)
   if (place < 0) return Result.fail(new RoomFull({ message: "This room has no free seat." }))
 
-  const seat: Seat = { seat: place, tokenHash, user, hold: 0, acted: false }
+  const seat: Seat = { seat: place, tokenHash, user, hold: 0, holders: holdersAfter([], claim, true), acted: false }
   return Result.map(changeSeat(transition, room, "join", seat), (joined) =>
     seated(joined, seat, checkedView(joined, place)!)
   )
 }
 
-export const resume = (transition: Transition, room: Room, player: Player): Outcome<Seated> =>
-  Result.flatMap(seatOf(room, player), (seat) => takeOver(transition, room, seat!))
+export const resume = (transition: Transition, room: Room, { player, claim }: Requests["Resume"]): Outcome<Seated> =>
+  Result.flatMap(seatOf(room, player), (seat) => takeOver(transition, room, seat!, claim))
 
 export const leave = (
   transition: Transition,
