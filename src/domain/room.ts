@@ -1,5 +1,5 @@
 /** A room as an immutable value, and what each reader may see of it. */
-import { Record, Result } from "effect"
+import { Formatter, Record, Result } from "effect"
 import { type Collections, EntriesReader } from "./entries.ts"
 import { InvalidToken, RoomNotFound, SeatRequired, SeatTakenOver } from "./errors.ts"
 import { type Json, toJson } from "./values/json.ts"
@@ -37,6 +37,18 @@ export interface Room {
   readonly changedAt: number
   /** Nothing is due before this. It may be early, so that most commits can leave it alone. */
   readonly wakeAt: number
+}
+
+/** About how many bytes a room takes as JSON. A collection's first entry stands for the others. */
+export const sizeOf = ({ stateJson, entries, receipts }: Room): number => {
+  let bytes = JSON.stringify(stateJson).length
+  for (const tree of Object.values(entries)) {
+    const key = tree.minKey()
+    if (key !== undefined)
+      bytes += tree.size * (key.length + Formatter.format(tree.get(key)).length)
+  }
+  for (const ledger of Object.values(receipts)) bytes += ledger?.bytes ?? 0
+  return bytes
 }
 
 /** How many seats a quick match may fill. */

@@ -9,6 +9,7 @@ import { type Identity, OPERATOR } from "../domain/request.ts"
 import { millisOf } from "../domain/machine/rules.ts"
 import { asAnswer, asClientError, asInput } from "../embed/calls.ts"
 import { engines } from "../services/engines/index.ts"
+import { FaultsLogged } from "../services/rooms/live/fault-log.ts"
 import { LocalHost } from "../services/rooms/local-host.ts"
 import { Rooms } from "../services/rooms/rooms.ts"
 import { makeMemoryStore } from "../services/stores/memory.ts"
@@ -49,9 +50,11 @@ const open = Effect.fnUntraced(function* (
     faults.push(new RoomkeeperError(failure, thrown))
   })
 
+  const logging = Layer.merge(Logger.layer([logger]), Layer.succeed(FaultsLogged, Infinity))
+
   const start = Effect.gen(function* () {
     const server = layerTestServer({ rules, seed, engine: engines[engine], store })
-    const services = yield* Layer.build(Layer.provide(server, Logger.layer([logger])))
+    const services = yield* Layer.build(Layer.provide(server, logging))
     yield* Context.get(services, LocalHost).follow((_, room) => {
       const message = room && brokenInvariant(rules, room)
       if (message) faults.push(new RoomkeeperError({ code: "InvariantBroken", message }))

@@ -8,5 +8,7 @@ export type Tree<K, V> = InstanceType<typeof BTree<K, V>>
 
 const compare = <K extends string | number>(a: K, b: K): number => (a < b ? -1 : a === b ? 0 : 1)
 
-export const emptyTree = <K extends string | number, V>(): Tree<K, V> =>
-  new BTree<K, V>(undefined, compare)
+export const sortedBy = <K, V>(order: (a: K, b: K) => number): Tree<K, V> =>
+  new BTree<K, V>(undefined, order)
+
+export const emptyTree = <K extends string | number, V>(): Tree<K, V> => sortedBy<K, V>(compare)

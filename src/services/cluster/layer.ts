@@ -3,12 +3,12 @@
  * it there. The room then runs as on a single server, on the same engine and committer.
  */
 import { Effect, Layer } from "effect"
-import { Sharding } from "effect/cluster"
+import { ShardId, Sharding } from "effect/cluster"
 import { type StartupError, StoreFailed } from "../../domain/errors.ts"
 import type { Address } from "../../domain/request.ts"
 import type { Channels } from "../channels.ts"
 import type { Engine } from "../engines/engine.ts"
-import { WakesRoom } from "../rooms/alarms.ts"
+import { WakesRoom } from "../rooms/alarms/waker.ts"
 import { layerRooms } from "../rooms/layer.ts"
 import type { LocalHost } from "../rooms/local-host.ts"
 import type { Machines } from "../rooms/machines.ts"
@@ -20,7 +20,7 @@ import { Store } from "../stores/store.ts"
 import { layerClusterHost } from "./routing/host.ts"
 import { Leases } from "./leases.ts"
 import { layerClusterMatchmaker } from "./matchmaker.ts"
-import { layerNode } from "./node.ts"
+import { layerNode, SHARDS } from "./node.ts"
 import { type Node, parseNode } from "./port.ts"
 import { layerRoomEntity, shardOf } from "./room-entity.ts"
 
@@ -53,10 +53,13 @@ const layerFencedStore = (database: Database) =>
 
 const layerWakes = Layer.effect(
   WakesRoom,
-  Effect.map(
-    Sharding.Sharding,
-    (sharding) => (address: Address) => sharding.hasShardId(shardOf(sharding, address))
-  )
+  Effect.map(Sharding.Sharding, (sharding) => {
+    const shards = Array.from({ length: SHARDS }, (_, at) => ShardId.make("default", at + 1))
+    return {
+      has: (address: Address) => sharding.hasShardId(shardOf(sharding, address)),
+      share: () => shards.map((shard) => Number(sharding.hasShardId(shard))).join("")
+    }
+  })
 )
 
 const placement = (node: Node) =>

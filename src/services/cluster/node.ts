@@ -27,7 +27,7 @@ import { Residents } from "./residents.ts"
 import { timings } from "./timings.ts"
 
 /** Rooms are dealt to nodes in this many groups. All nodes must agree, so it can never change. */
-const SHARDS = 256
+export const SHARDS = 256
 const MOST_ROOMS_PER_NODE = 200_000
 /** Holds the largest Redis request with every byte escaped. */
 const LARGEST_FRAME_BYTES = 512 * 1024 * 1024

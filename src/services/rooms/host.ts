@@ -23,6 +23,9 @@ export interface Watcher {
   readonly evenIfMissing?: boolean | undefined
 }
 
+/** An address as one text, to look a room up by. */
+export const keyOf = ({ machine, id }: Address): string => `${machine}/${id}`
+
 export type Ask = (
   address: Address,
   requests: ReadonlyArray<Request>,

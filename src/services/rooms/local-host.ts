@@ -1,20 +1,22 @@
 /** Runs rooms in this process: loads each on demand, and drops it from memory when it is idle. */
-import { Cause, Context, Effect, Exit, Fiber, Latch, Layer, Scope } from "effect"
+import { Context, Effect, Exit, Fiber, Layer, Scope } from "effect"
 import { OutcomeUnknown, Unavailable } from "../../domain/errors.ts"
 import type { Address, Change } from "../../domain/request.ts"
 import type { Room } from "../../domain/room.ts"
-import type { Fault } from "../../domain/step/transition.ts"
 import { Engine } from "../engines/engine.ts"
 import { Entropy } from "../entropy.ts"
 import { commandRecorder, observe, type RecordCommand } from "../telemetry/metrics.ts"
 import { Store } from "../stores/store.ts"
 import { type Committer, makeCommitter } from "./saving/committer.ts"
 import { type Ask, askOne, Host } from "./host.ts"
+import { makeFaultLog } from "./live/fault-log.ts"
 import { LiveRoom, type RoomServices } from "./live/live-room.ts"
+import { isIdle, RoomBudget, RoomMemory } from "./live/room-memory.ts"
 import { Machines, unknownMachine } from "./machines.ts"
+import { type RunBy, scheduledTask } from "./scheduled-task.ts"
 
 /** A room leaves memory when no request came between two sweeps and nobody watches it. */
-const SWEEP_EVERY = "30 seconds"
+const SWEEP_EVERY_MS = 30_000
 const DRAIN_WITHIN = "2 seconds"
 
 /** Whether each request gets a "step" and a "commit" span. Off, tracing costs nothing. */
@@ -29,6 +31,9 @@ export type CommitListener = (
   events: ReadonlyArray<Change>
 ) => void
 
+/** Told of each room that leaves memory. */
+type LeaveListener = (address: Address) => void
+
 /** The rooms of one machine. */
 interface MachineRooms {
   readonly rooms: Map<string, LiveRoom>
@@ -38,6 +43,12 @@ interface MachineRooms {
 
 export const stopping = (): Unavailable => new Unavailable({ message: "The server is stopping." })
 
+const listen = <A>(listeners: Set<A>, listener: A): Effect.Effect<void, never, Scope.Scope> =>
+  Effect.acquireRelease(
+    Effect.sync(() => void listeners.add(listener)),
+    () => Effect.sync(() => listeners.delete(listener))
+  )
+
 const make = Effect.gen(function* () {
   const context = yield* Effect.context<never>()
   const clock = yield* Effect.clockWith(Effect.succeed)
@@ -45,7 +56,8 @@ const make = Effect.gen(function* () {
   const committer = yield* makeCommitter
   const runFork = Effect.runForkWith(context)
   const listeners = new Set<CommitListener>()
-  const hasRooms = Latch.makeUnsafe()
+  const leaveListeners = new Set<LeaveListener>()
+  const faultLog = yield* makeFaultLog
   const byMachine = new Map<string, MachineRooms>()
   const allRooms = () => [...byMachine.values()].flatMap(({ rooms }) => [...rooms.values()])
   let isStopping = false
@@ -53,17 +65,37 @@ const make = Effect.gen(function* () {
   /** Returns whether it was still the room of its id, which a successor may have taken. */
   const forget = (room: LiveRoom): boolean => {
     const { rooms } = byMachine.get(room.address.machine)!
-    return rooms.get(room.address.id) === room && rooms.delete(room.address.id)
+    if (rooms.get(room.address.id) !== room) return false
+    rooms.delete(room.address.id)
+    memory.remove(room)
+    for (const listener of leaveListeners) listener(room.address)
+    return true
   }
 
   const drop = (room: LiveRoom): void => {
     if (forget(room)) runFork(Scope.close(room.scope, Exit.void))
   }
 
-  const logFault = ({ machine, id }: Address, { rule, cause }: Fault): void => {
-    const logged = Effect.logError(`The ${rule} of "${machine}" failed.`, Cause.die(cause))
-    runFork(Effect.annotateLogs(logged, { machine, room: id, rule }))
-  }
+  const balanceBy = yield* scheduledTask(() =>
+    Effect.andThen(
+      Effect.sync(() => memory.balance()),
+      Effect.yieldNow
+    )
+  )
+  const memory: RoomMemory = new RoomMemory(yield* RoomBudget, {
+    drop,
+    balanceSoon: () => balanceBy(-Infinity)
+  })
+
+  const sweepBy: RunBy = yield* scheduledTask((now) =>
+    Effect.sync(() => {
+      for (const room of allRooms()) {
+        if (!room.admission.used && isIdle(room)) drop(room)
+        else sweepBy(now + SWEEP_EVERY_MS)
+        room.admission.used = false
+      }
+    })
+  )
 
   for (const rules of (yield* Machines).values()) {
     const services: RoomServices = {
@@ -75,11 +107,12 @@ const make = Effect.gen(function* () {
       now: () => clock.currentTimeMillisUnsafe(),
       randomFor: entropy.forRoom,
       fork: (effect, scope) => void Fiber.runIn(runFork(effect), scope),
-      onFault: logFault,
+      ...faultLog,
       onCommit: (address, room, events) => {
         for (const listener of listeners) listener(address, room, events)
       },
-      onVacant: drop
+      onVacant: drop,
+      memory
     }
     const rooms = new Map<string, LiveRoom>()
     byMachine.set(rules.name, { rooms, services, record: commandRecorder(rules.name, context) })
@@ -101,7 +134,8 @@ const make = Effect.gen(function* () {
     if (room === undefined) {
       room = new LiveRoom(services, { machine: services.rules.name, id })
       rooms.set(id, room)
-      hasRooms.openUnsafe()
+      memory.add(room)
+      sweepBy(services.now() + SWEEP_EVERY_MS)
     }
     return room
   }
@@ -113,11 +147,16 @@ const make = Effect.gen(function* () {
       const startedAt = performance.now()
       let entered: LiveRoom | undefined
       // Finding the room and entering it are one step, so it cannot be dropped in between.
-      const attempt = (): ReturnType<Ask> => {
+      const attempt = (hasWaited = false): ReturnType<Ask> => {
         if (isStopping) return Effect.fail(stopping())
+        if (!ofMachine.rooms.has(address.id) && !memory.admits(address, hasWaited)) {
+          return Effect.flatMap(memory.awaitPlace(address, patient), () => attempt(true))
+        }
         const room = roomIn(ofMachine, address.id)
         if (!room.admission.enter(requests.length)) {
-          return Effect.flatMap(room.admission.awaitPlace(requests.length, patient), attempt)
+          return Effect.flatMap(room.admission.awaitPlace(requests.length, patient), () =>
+            attempt()
+          )
         }
         entered = room
         // The engine between the step and here is generic.
@@ -146,6 +185,8 @@ const make = Effect.gen(function* () {
       }
       const room = roomIn(ofMachine, address.id)
       const remove = room.watchers.add(identity, watcher, room.saved.room)
+      // A room that is only watched takes no step, which is where the others are weighed.
+      room.advance()
       return Effect.succeed(() => {
         remove()
         room.advance()
@@ -167,18 +208,9 @@ const make = Effect.gen(function* () {
       )
     )
 
-  const sweep = Effect.sync(() => {
-    const rooms = allRooms()
-    if (rooms.length === 0) hasRooms.closeUnsafe()
-    for (const room of rooms) {
-      if (!room.admission.used && !room.isBusy && room.watchers.size === 0) drop(room)
-      room.admission.used = false
-    }
-  })
-  yield* hasRooms.whenOpen(Effect.delay(sweep, SWEEP_EVERY)).pipe(Effect.forever, Effect.forkScoped)
-
   yield* Effect.addFinalizer(() => {
     isStopping = true
+    memory.callArrivals(Infinity)
     const reason = stopping()
     return Effect.forEach(allRooms(), (room) => release(room, reason), {
       concurrency: "unbounded",
@@ -189,13 +221,8 @@ const make = Effect.gen(function* () {
   return LocalHost.of({
     ask,
     watch,
-    follow: (listener) =>
-      Effect.asVoid(
-        Effect.acquireRelease(
-          Effect.sync(() => listeners.add(listener)),
-          () => Effect.sync(() => listeners.delete(listener))
-        )
-      ),
+    follow: (listener) => listen(listeners, listener),
+    followLeaving: (listener) => listen(leaveListeners, listener),
     release: ({ machine, id }, reason) =>
       Effect.suspend(() => {
         const room = byMachine.get(machine)?.rooms.get(id)
@@ -210,6 +237,7 @@ export class LocalHost extends Context.Service<
   LocalHost,
   Host["Service"] & {
     readonly follow: (listener: CommitListener) => Effect.Effect<void, never, Scope.Scope>
+    readonly followLeaving: (listener: LeaveListener) => Effect.Effect<void, never, Scope.Scope>
     /** Lets a room finish what is in flight, ends its watchers with `reason`, and drops it. */
     readonly release: (address: Address, reason: Unavailable) => Effect.Effect<void>
     /** The rooms that are in memory. */

@@ -6,7 +6,8 @@ import type { Machine } from "../../domain/machine/machine.ts"
 import type { Words } from "../../machines/keyspace/arguments.ts"
 import { keyspace } from "../../machines/keyspace/machine.ts"
 import type { Reply } from "../../machines/keyspace/reply.ts"
-import { type Address, OPERATOR } from "../../domain/request.ts"
+import { OPERATOR } from "../../domain/request.ts"
+import { KEYSPACE_ROOM } from "../../services/rooms/live/room-memory.ts"
 import { Machines } from "../../services/rooms/machines.ts"
 import { Rooms } from "../../services/rooms/rooms.ts"
 
@@ -30,8 +31,6 @@ interface Pipeline {
   readonly commands: ReadonlyArray<Words>
   readonly answer: (replies: Exit.Exit<ReadonlyArray<Reply>, RoomError>) => void
 }
-
-const ADDRESS: Address = { machine: keyspace.name, id: "0" }
 
 /** Saving and loading make copies, so the keys get only a part of the heap. */
 const HEAP_SHARE = 1 / 3
@@ -72,7 +71,7 @@ export const makeDatabase: Effect.Effect<Database, never, Rooms | Machines | Sco
 
     // The rooms service answers in plain JSON; the machine's own types say what shape that has.
     const totals = Effect.map(
-      rooms.read(ADDRESS, OPERATOR, true),
+      rooms.read(KEYSPACE_ROOM, OPERATOR, true),
       ({ view }) => view as Machine.View<Keyspace>
     )
     const send = <Name extends Machine.CommandName<Keyspace>>(
@@ -82,7 +81,7 @@ export const makeDatabase: Effect.Effect<Database, never, Rooms | Machines | Sco
     ): Answer<Machine.Reply<Keyspace, Name>> => {
       if (!isServed) return Effect.fail(notServed())
       used.openUnsafe()
-      const sent = rooms.send(ADDRESS, OPERATOR, { name, input, create: true, callers }, true)
+      const sent = rooms.send(KEYSPACE_ROOM, OPERATOR, { name, input, create: true, callers }, true)
       return Effect.map(sent, ({ reply }) => reply as Machine.Reply<Keyspace, Name>)
     }
 

@@ -18,6 +18,7 @@ import { type Fault, ruleFailed } from "../../../domain/step/transition.ts"
 import type { Apply, Engine, Held } from "../../engines/engine.ts"
 import { ABSENT, type Store } from "../../stores/store.ts"
 import { Admission } from "./admission.ts"
+import type { RoomMemory } from "./room-memory.ts"
 import { Watchers } from "./watchers.ts"
 import { type Answer, Batch, type Saved } from "../saving/batch.ts"
 import type { CommitError, Committer, Pending } from "../saving/committer.ts"
@@ -36,9 +37,11 @@ export interface RoomServices {
   /** Runs an effect that no caller's interruption may stop. */
   readonly fork: (effect: Effect.Effect<unknown>, scope: Scope.Scope) => void
   readonly onFault: (address: Address, fault: Fault) => void
+  readonly onUnreadable: (address: Address, message: string) => void
   readonly onCommit: (address: Address, room: Room | undefined, events: Array<Change>) => void
   /** Called when nobody uses a room that does not exist. */
   readonly onVacant: (room: LiveRoom) => void
+  readonly memory: Pick<RoomMemory, "weigh" | "rest" | "awaitPage">
 }
 
 type Requests = ReadonlyArray<Request>
@@ -121,6 +124,7 @@ export class LiveRoom {
     const environment = { id: this.address.id, now: now(), random: this.random }
     const { transition, outcomes } = step(rules, room, requests, environment)
     this.rewind = false
+    this.shared.memory.weigh(this, transition.room)
     for (const fault of transition.faults) onFault(this.address, fault)
     // Where other servers write too, even a read must ask the store if this room is still current.
     if (transition.room !== room || store.shared) {
@@ -191,9 +195,12 @@ export class LiveRoom {
     if (this.closedWith !== undefined) return Effect.fail(this.closedWith)
     if (this.loading !== undefined) return Deferred.await(this.loading)
     const loading = (this.loading = Deferred.makeUnsafe<void, RoomError>())
-    const { store, rules, engine, traced, fork, onCommit } = this.shared
+    const { store, rules, engine, traced, fork, onCommit, onUnreadable, memory } = this.shared
     const load = Effect.gen({ self: this }, function* () {
-      this.saved = yield* loadRoom(store, rules, this.address)
+      this.saved = yield* loadRoom(store, rules, this.address, {
+        onUnreadable,
+        awaitPage: (bytesRead) => memory.awaitPage(this, bytesRead)
+      })
       this.apply ??= yield* engine
         .start(this.saved.room, (held, requests: Requests): Stepped => {
           const stepped = this.guardedStep(held, requests)
@@ -226,7 +233,9 @@ export class LiveRoom {
   advance(): void {
     this.admission.advance()
     this.leavers.advance()
+    if (this.isBusy) return
     const isMissing = this.saved.room === undefined && this.isLoaded
-    if (isMissing && this.watchers.size === 0 && !this.isBusy) this.shared.onVacant(this)
+    if (isMissing && this.watchers.size === 0) this.shared.onVacant(this)
+    else this.shared.memory.rest(this)
   }
 }

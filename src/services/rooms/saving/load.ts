@@ -7,10 +7,17 @@ import { restoreRoom } from "../../../domain/saved.ts"
 import { ABSENT, type EntryPage, type Store } from "../../stores/store.ts"
 import type { Saved } from "./batch.ts"
 
+interface LoadHooks {
+  readonly onUnreadable: (address: Address, message: string) => void
+  /** Waits until there is memory for one more page. */
+  readonly awaitPage: (bytesRead: number) => Effect.Effect<void>
+}
+
 export const loadRoom = Effect.fnUntraced(function* (
   store: Store["Service"],
   rules: Rules,
-  address: Address
+  address: Address,
+  { onUnreadable, awaitPage }: LoadHooks
 ): Effect.fn.Return<Saved, StoreFailed | RoomUnreadable | Unavailable> {
   const { machine, id } = address
   const message =
@@ -19,8 +26,7 @@ export const loadRoom = Effect.fnUntraced(function* (
   // The detail may quote the room's secrets, so it goes only to the log.
   const fitting = <A>(restore: () => A) =>
     Effect.try({ try: restore, catch: messageOf }).pipe(
-      Effect.tapError((detail) => Effect.logError(`${message} ${detail}`)),
-      Effect.annotateLogs({ machine, room: id }),
+      Effect.tapError((detail) => Effect.sync(() => onUnreadable(address, `${message} ${detail}`))),
       Effect.mapError(() => new RoomUnreadable({ message }))
     )
 
@@ -28,10 +34,13 @@ export const loadRoom = Effect.fnUntraced(function* (
   if (stored === undefined) return { room: undefined, revision: ABSENT }
   const restoring = yield* fitting(() => restoreRoom(rules, stored.body))
   let next: EntryPage["next"] = store.entries(address)
+  let bytesRead = stored.body.length
   while (next !== undefined) {
     const page: EntryPage = yield* next
     yield* fitting(() => restoring.add(page.entries))
     next = page.next
+    for (const { key, body } of page.entries) bytesRead += key.length + body.length
+    if (next !== undefined) yield* awaitPage(bytesRead)
   }
   if (store.shared && (yield* store.room(address))?.revision !== stored.revision) {
     return yield* new Unavailable({ message: "Another server is changing this room. Try again." })
