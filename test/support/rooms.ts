@@ -69,3 +69,9 @@ export const startRooms = Effect.fnUntraced(function* (
     stop: Scope.close(scope, Exit.void)
   }
 })
+
+/** Lets every fiber run until it waits, on a store in memory and a clock that stands still. */
+export const settle = Effect.replicateEffect(Effect.yieldNow, 300, { discard: true })
+
+export const idsOf = (prefix: string, count: number) =>
+  Array.from({ length: count }, (_, at) => `${prefix}${at}`)

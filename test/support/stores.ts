@@ -1,10 +1,10 @@
 /** The stores that need no server, and one whose commits a test can hold up or fail. */
 import { join } from "node:path"
-import { Deferred, Effect, Queue } from "effect"
+import { Deferred, Effect, Latch, Queue } from "effect"
 import { OutcomeUnknown, StoreFailed } from "../../src/domain/errors.ts"
 import { layerMemory, makeMemoryStore } from "../../src/services/stores/memory.ts"
 import { layerSqlite } from "../../src/services/stores/sqlite/store.ts"
-import type { RoomWrite, Store } from "../../src/services/stores/store.ts"
+import type { Alarm, RoomWrite, Store } from "../../src/services/stores/store.ts"
 import { scratchFolder } from "./process.ts"
 
 export const localStores = {
@@ -46,3 +46,29 @@ export const makeFaultyStore = Effect.gen(function* () {
     nextHeld: Queue.take(held)
   }
 })
+
+/** Notes the reads of a store, and holds up the loads of the rooms that a test names. */
+export const watchReads = (real: Store["Service"]) => {
+  const loads: Array<string> = []
+  const scans: Array<Array<Alarm>> = []
+  const gate = Latch.makeUnsafe()
+  let isHeld = (_id: string) => false
+  const store: Store["Service"] = {
+    ...real,
+    room: (address) =>
+      Effect.suspend(() => {
+        loads.push(address.id)
+        return isHeld(address.id) ? gate.whenOpen(real.room(address)) : real.room(address)
+      }),
+    alarms: (...page) => Effect.tap(real.alarms(...page), (read) => Effect.succeed(scans.push(read)))
+  }
+  return {
+    store,
+    /** The id of each room that began to load. */
+    loads,
+    /** Each page of alarms that was read. */
+    scans,
+    hold: (holds: typeof isHeld) => void (isHeld = holds),
+    release: gate.open
+  }
+}

@@ -14,7 +14,7 @@ import type { LiveRoom } from "./live-room.ts"
 import { WaitList } from "./wait-list.ts"
 
 /** The rest is for the Redis keys, the largest room, connections, and the copies that saving makes. */
-const HEAP_SHARE = 1 / 5
+const HEAP_SHARE = 1 / 6
 /** An empty room, with the fiber and the queue of the actor engine, and its alarm. */
 const ROOM_BYTES = 8192
 const SEAT_BYTES = 8
@@ -75,7 +75,7 @@ export class RoomMemory {
 
   constructor(budget: number, owner: Owner) {
     this.budget = budget
-    this.mostUnweighed = Math.ceil(budget / 2 / UNKNOWN_BYTES)
+    this.mostUnweighed = Math.ceil(budget / 3 / UNKNOWN_BYTES)
     this.owner = owner
   }
 
