@@ -4,7 +4,7 @@ import { Deferred, Effect, Latch, Queue } from "effect"
 import { OutcomeUnknown, StoreFailed } from "../../src/domain/errors.ts"
 import { layerMemory, makeMemoryStore } from "../../src/services/stores/memory.ts"
 import { layerSqlite } from "../../src/services/stores/sqlite/store.ts"
-import type { Alarm, RoomWrite, Store } from "../../src/services/stores/store.ts"
+import { ABSENT, type Alarm, type RoomWrite, type Store } from "../../src/services/stores/store.ts"
 import { scratchFolder } from "./process.ts"
 
 export const localStores = {
@@ -55,12 +55,14 @@ export const watchReads = (real: Store["Service"]) => {
   let isHeld = (_id: string) => false
   const store: Store["Service"] = {
     ...real,
-    room: (address) =>
+    records: (address, after) =>
       Effect.suspend(() => {
-        loads.push(address.id)
-        return isHeld(address.id) ? gate.whenOpen(real.room(address)) : real.room(address)
+        if (after === ABSENT) loads.push(address.id)
+        const page = real.records(address, after)
+        return isHeld(address.id) ? gate.whenOpen(page) : page
       }),
-    alarms: (...page) => Effect.tap(real.alarms(...page), (read) => Effect.succeed(scans.push(read)))
+    alarms: (...page) =>
+      Effect.tap(real.alarms(...page), (read) => Effect.succeed(scans.push(read)))
   }
   return {
     store,

@@ -79,7 +79,8 @@ describe.each(engineNames)("On the %s engine, a timer", (engine) => {
       const { send, rung } = yield* startBells(engine, reads.store)
       yield* settle
       reads.scans.length = 0
-      for (const time of [1000, 2000]) yield* Effect.andThen(send("room", "arm", time), moveTo(time))
+      for (const time of [1000, 2000])
+        yield* Effect.andThen(send("room", "arm", time), moveTo(time))
       expect([rung.get("room"), reads.scans, reads.loads]).toEqual([[1000, 2000], [], ["room"]])
     })
   )
@@ -97,33 +98,37 @@ describe.each(engineNames)("On the %s engine, a timer", (engine) => {
     })
   )
 
-  it.effect("reads no unreadable room again, which are tried once a minute and logged briefly", () =>
-    Effect.gen(function* () {
-      const real = yield* storeWith({ 1000: crowd, 2000: ["a"], 3000: ["b"] }, crowd)
-      const reads = watchReads(real)
-      yield* moveTo(1000)
-      const { rung, messages } = yield* startBells(engine, reads.store, [strict])
-      yield* settle
-      expect(reads.loads.splice(0)).toHaveLength(crowd.length)
-      yield* moveTo(1001)
-      reads.scans.length = 0
-      for (const time of [2000, 3000, 60_000]) yield* moveTo(time)
-      expect(Object.fromEntries(rung)).toEqual({ a: [2000], b: [3000] })
-      expect(reads.loads.splice(0)).toEqual(["a", "b"])
-      expect(reads.scans.flat().filter(({ wakeAt }) => wakeAt === 1000)).toEqual([])
-      expect(messages()).toHaveLength(5)
+  it.effect(
+    "reads no unreadable room again, which are tried once a minute and logged briefly",
+    () =>
+      Effect.gen(function* () {
+        const real = yield* storeWith({ 1000: crowd, 2000: ["a"], 3000: ["b"] }, crowd)
+        const reads = watchReads(real)
+        yield* moveTo(1000)
+        const { rung, messages } = yield* startBells(engine, reads.store, [strict])
+        yield* settle
+        expect(reads.loads.splice(0)).toHaveLength(crowd.length)
+        yield* moveTo(1001)
+        reads.scans.length = 0
+        for (const time of [2000, 3000, 60_000]) yield* moveTo(time)
+        expect(Object.fromEntries(rung)).toEqual({ a: [2000], b: [3000] })
+        expect(reads.loads.splice(0)).toEqual(["a", "b"])
+        expect(reads.scans.flat().filter(({ wakeAt }) => wakeAt === 1000)).toEqual([])
+        expect(messages()).toHaveLength(5)
 
-      yield* moveTo(61_000)
-      expect(reads.loads).toHaveLength(crowd.length)
-      expect(messages()).toContainEqual(expect.stringMatching(/was unreadable \d{3} more times/))
-      expect(messages().length).toBeLessThan(12)
-    })
+        yield* moveTo(61_000)
+        expect(reads.loads).toHaveLength(crowd.length)
+        expect(messages()).toContainEqual(
+          expect.stringMatching(/^\d{3} more like this: A saved bell/)
+        )
+        expect(messages().length).toBeLessThan(12)
+      })
   )
 
   it.effect("of a stored room fires within a second of the store's recovery", () =>
     Effect.gen(function* () {
       const real = yield* storeWith({ 1000: crowd, 2000: ["late"] })
-      const down = new Set(["alarms", "room", "commit"])
+      const down = new Set(["alarms", "records", "commit"])
       const failure = Effect.fail(new StoreFailed({ message: "The store is down." }))
       const store = { ...real }
       for (const name of down) {
@@ -158,7 +163,10 @@ describe.each(engineNames)("On the %s engine, a timer", (engine) => {
       const disk = yield* makeFaultyStore
       let canLoad = true
       const failure = Effect.fail(new StoreFailed({ message: "The read failed." }))
-      const store = { ...disk.store, room: (...at) => (canLoad ? disk.store.room(...at) : failure) }
+      const store = {
+        ...disk.store,
+        records: (...at) => (canLoad ? disk.store.records(...at) : failure)
+      }
       const { send, rung, loadedIds } = yield* startBells(engine, store)
       disk.set("hold")
       yield* Effect.forkChild(send("room", "arm", 1000))
@@ -179,7 +187,11 @@ describe.each(engineNames)("On the %s engine, a timer", (engine) => {
       const reads = watchReads({ ...(yield* storeWith({ 1000: ["room"] })), shared: true })
       let isOurs = false
       const wakes = { has: () => isOurs, share: () => `${isOurs}` }
-      const { rung } = yield* Effect.provideService(startBells(engine, reads.store), WakesRoom, wakes)
+      const { rung } = yield* Effect.provideService(
+        startBells(engine, reads.store),
+        WakesRoom,
+        wakes
+      )
       for (const time of [0, 1000, 2000, 3000]) yield* moveTo(time)
       expect(reads.loads).toEqual([])
       isOurs = true

@@ -11,7 +11,10 @@ export const bell = (changes = {}) =>
     entries: { notes: Schema.String },
     init: () => ({ rungAt: [], text: "" }),
     commands: (command) => ({
-      arm: command(Schema.Int, (_, dueAt, { schedule, now }) => (schedule("ring", dueAt - now), {})),
+      arm: command(
+        Schema.Int,
+        (_, dueAt, { schedule, now }) => (schedule("ring", dueAt - now), {})
+      ),
       write: command(Schema.String, (state, text) => ({ state: { ...state, text } })),
       note: command(Schema.String, (_, text, { entries }) => {
         entries.notes.set(`${entries.notes.size}`, text)
@@ -34,7 +37,7 @@ export const startBells = Effect.fnUntraced(function* (engine, store, machines =
   /** When each room's timer fired. It is noted from the commits, so no room is asked. */
   const rung = new Map<string, Array<number>>()
   yield* server.host.follow(({ id }, room, events) => {
-    if (events.some(({ kind }) => kind === "timer")) rung.set(id, room.state.rungAt)
+    if (events.some(({ kind }) => kind === "timer")) rung.set(id, room.state.value.rungAt)
   })
   return {
     ...server,

@@ -28,12 +28,23 @@ describe.each(engineNames)("On the %s engine, a rule that keeps failing", (engin
       expect(server.messages()).toEqual([
         ...Array(5).fill(`${command}.`),
         ...Array(5).fill(`${timer}.`),
-        `${command} 95 more times.`,
-        `${timer} 15 more times.`,
+        `95 more like this: ${command}.`,
+        `15 more like this: ${timer}.`,
         ...Array(5).fill(`${command}.`),
-        `${command} 2 more times.`
+        `2 more like this: ${command}.`
       ])
       expect([server.logs[0], server.logs[5]].join()).toMatch(/Boom.*Cracked/)
+    })
+  )
+
+  it.effect("is counted too where a deploy drops the timer of many rooms", () =>
+    Effect.gen(function* () {
+      const store = makeMemoryStore()
+      const old = yield* startBells(engine, store)
+      yield* Effect.andThen(old.sendEach(idsOf("room", 20), "arm", 1000), old.stop)
+      const server = yield* startBells(engine, store, [bell({ timers: {} })])
+      yield* Effect.all([TestClock.adjust(1000), settle, server.stop])
+      expect(server.messages().slice(5)).toEqual([`15 more like this: ${server.messages()[0]}`])
     })
   )
 

@@ -92,6 +92,27 @@ describe.each(engineNames)("On the %s engine, with little memory,", (engine) => 
     })
   )
 
+  it.effect("large rooms that are asked for at once do not all load side by side", () =>
+    Effect.gen(function* () {
+      const real = makeMemoryStore()
+      const ids = idsOf("large", 6)
+      const first = yield* startBells(engine, real)
+      for (let page = 0; page < 4; page++) yield* first.sendEach(ids, "note", "x".repeat(1_100_000))
+      yield* first.stop
+      const loading = new Set()
+      let most = 0
+      const records = (address, after) =>
+        Effect.tap(real.records(address, after), ({ isLast }) => {
+          most = Math.max(most, loading.add(address.id).size)
+          if (isLast) loading.delete(address.id)
+          return Effect.yieldNow
+        })
+      const { sendEach } = yield* start({ ...real, records })
+      yield* sendEach(ids, "write", "")
+      expect(most).toBe(2)
+    })
+  )
+
   it.effect("a room above the budget and the Redis keys stay through a flood", () =>
     Effect.gen(function* () {
       const { send, sendEach, rooms, reads } = yield* start()

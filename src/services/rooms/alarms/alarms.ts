@@ -10,6 +10,7 @@ import type { LocalHost } from "../local-host.ts"
 import { Machines } from "../machines.ts"
 import { type RunBy, scheduledTask } from "../scheduled-task.ts"
 import { type Backlog, makeBacklog, makeLane, PAGE, startOf } from "./backlog.ts"
+import { makeRetentionSweep } from "./retention.ts"
 import { type Failure, makeWaker, retryMs, type Waker, WakesRoom } from "./waker.ts"
 
 /** Other servers set alarms without telling us. */
@@ -61,7 +62,9 @@ const run = Effect.gen(function* () {
     review(now)
     const before = share
     share = wakes.share()
-    if (share !== before) overdue(0, now)
+    if (share === before) return
+    overdue(0, now)
+    sweepBy(now)
   }
 
   const scan = (now: number): Effect.Effect<void> => {
@@ -93,7 +96,9 @@ const run = Effect.gen(function* () {
   const scanBy: RunBy = yield* scheduledTask(scan)
   const waker: Waker = yield* makeWaker(onLeft)
   const lane = makeLane(waker)
+  const sweepBy = yield* makeRetentionSweep(lane)
   scanBy(-Infinity)
+  sweepBy(-Infinity)
 })
 
 export const layerAlarms: Layer.Layer<never, never, Store | Host | LocalHost | Machines> =

@@ -15,39 +15,54 @@ export const FaultsLogged: Context.Reference<number> = Context.Reference(
 export interface FaultLog {
   readonly onFault: (address: Address, fault: Fault) => void
   readonly onUnreadable: (address: Address, message: string) => void
+  readonly onWarning: (address: Address, warning: string) => void
+}
+
+interface Count {
+  readonly level: "Error" | "Warn"
+  readonly machine: string
+  count: number
 }
 
 export const makeFaultLog: Effect.Effect<FaultLog, never, Scope.Scope> = Effect.gen(function* () {
   const runFork = Effect.runForkWith(yield* Effect.context<never>())
   const clock = yield* Effect.clockWith(Effect.succeed)
   const most = yield* FaultsLogged
-  const counts = new Map<string, { readonly machine: string; count: number }>()
+  const counts = new Map<string, Count>()
 
   const logCounts = Effect.sync(() => {
-    for (const [summary, { machine, count }] of counts) {
+    for (const [kind, { level, machine, count }] of counts) {
       if (count <= most) continue
-      const logged = Effect.logError(`${summary} ${count - most} more times.`)
-      runFork(Effect.annotateLogs(logged, { machine }))
+      const line = Effect.logWithLevel(level)(`${count - most} more like this: ${kind}`)
+      runFork(Effect.annotateLogs(line, { machine }))
     }
     counts.clear()
   })
   const countBy = yield* scheduledTask(() => logCounts)
   yield* Effect.addFinalizer(() => logCounts)
 
-  const log = ({ machine, id }: Address, summary: string, line: Effect.Effect<void>): void => {
-    const seen = counts.get(summary) ?? { machine, count: 0 }
-    counts.set(summary, seen)
+  const log = (
+    { machine, id }: Address,
+    level: Count["level"],
+    kind: string,
+    line: Effect.Effect<void>
+  ): void => {
+    const seen = counts.get(kind) ?? { level, machine, count: 0 }
+    counts.set(kind, seen)
     if (++seen.count <= most) runFork(Effect.annotateLogs(line, { machine, room: id }))
     countBy(clock.currentTimeMillisUnsafe() + COUNT_EVERY_MS)
   }
 
   return {
     onFault: (address, { rule, cause }) => {
-      const summary = `The ${rule} of "${address.machine}" failed`
-      const line = Effect.logError(`${summary}.`, Cause.die(cause))
-      log(address, summary, Effect.annotateLogs(line, { rule }))
+      const kind = `The ${rule} of "${address.machine}" failed.`
+      const line = Effect.logError(kind, Cause.die(cause))
+      log(address, "Error", kind, Effect.annotateLogs(line, { rule }))
     },
-    onUnreadable: (address, message) =>
-      log(address, `A saved room of "${address.machine}" was unreadable`, Effect.logError(message))
+    onUnreadable: (address, message) => {
+      const kind = `A saved ${address.machine} room does not fit the machine.`
+      log(address, "Error", kind, Effect.logError(message))
+    },
+    onWarning: (address, warning) => log(address, "Warn", warning, Effect.logWarning(warning))
   }
 })
