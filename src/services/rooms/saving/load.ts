@@ -8,10 +8,17 @@ import type { RecordPage, Store } from "../../stores/store.ts"
 import { NOT_SAVED, type Saved } from "./batch.ts"
 import { extended, NO_LOG, NO_SPAN } from "./log.ts"
 
+interface LoadHooks {
+  readonly onUnreadable: (address: Address, message: string) => void
+  /** Waits until there is memory for one more page. */
+  readonly awaitPage: (bytesRead: number) => Effect.Effect<void>
+}
+
 export const loadRoom = Effect.fnUntraced(function* (
   store: Store["Service"],
   rules: Rules,
-  address: Address
+  address: Address,
+  { onUnreadable, awaitPage }: LoadHooks
 ): Effect.fn.Return<Saved, StoreFailed | RoomUnreadable | Unavailable> {
   const { machine, id } = address
   const message =
@@ -20,8 +27,7 @@ export const loadRoom = Effect.fnUntraced(function* (
   // The detail may quote the room's secrets, so it goes only to the log.
   const fitting = <A>(restore: () => A) =>
     Effect.try({ try: restore, catch: messageOf }).pipe(
-      Effect.tapError((detail) => Effect.logError(`${message} ${detail}`)),
-      Effect.annotateLogs({ machine, room: id }),
+      Effect.tapError((detail) => Effect.sync(() => onUnreadable(address, `${message} ${detail}`))),
       Effect.mapError(() => new RoomUnreadable({ message }))
     )
 
@@ -37,6 +43,7 @@ export const loadRoom = Effect.fnUntraced(function* (
     for (const { revision, body } of page.records) span = extended(span, revision, body)
     yield* fitting(() => page.records.forEach(({ body }) => restoring.add(body)))
     isLast = page.isLast
+    if (!isLast) yield* awaitPage(span.bytes)
   }
   const { room, body } = yield* fitting(() => restoring.finish())
   return { room, log: { ...NO_LOG, body, span } }
