@@ -6,12 +6,20 @@ import type { Random } from "../random.ts"
 import type { Room, Seat } from "../room.ts"
 import { millisOf, type Rules } from "../machine/rules.ts"
 
+/** A piece of a machine's code that is about to run. */
+export interface Activity {
+  readonly rule: string
+  readonly seat?: number | undefined
+  readonly input?: unknown
+}
+
 /** What a step may know besides the room and the request. */
 export interface Environment {
   readonly id: string
   readonly now: number
   /** The randomness for the change that would make `version`. */
   readonly random: (version: number) => Random
+  readonly guard?: <A>(activity: Activity, run: () => A) => A
 }
 
 /** Its parts are getters, so that a rule pays only for what it uses and can destructure them. */

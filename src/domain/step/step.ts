@@ -4,7 +4,7 @@
  */
 import { Record, Result } from "effect"
 import { Misfit } from "../values/codec.ts"
-import type { Environment } from "./context.ts"
+import type { Activity, Environment } from "./context.ts"
 import {
   InvalidInput,
   OperatorOnly,
@@ -33,7 +33,16 @@ const handle = <K extends Kind>(transition: Transition, request: Request<K>): Ou
   if (room !== undefined && room.wakeAt <= environment.now) wake(transition, room)
   const handler: (transition: Transition, request: Request<K>) => Outcome =
     handlers[request.kind as K]
-  return handler(transition, request)
+  return transition.guarded(activityOf(request as Request), () => handler(transition, request))
+}
+
+const activityOf = (request: Request): Activity => {
+  if (request.kind === "Send")
+    return { rule: `command "${request.command.name}"`, input: request.command.input }
+  if (request.kind === "Create") return { rule: "init", input: request.options }
+  return {
+    rule: request.kind === "Join" ? "join rule" : request.kind === "Leave" ? "leave rule" : "view"
+  }
 }
 
 /** Applies the requests in order, each as if it had come alone. */

@@ -10,11 +10,13 @@ const fire = (transition: Transition, room: Room, name: string): Room => {
   const { rules, environment } = transition
   const label = `timer "${name}"`
   const without = { ...room, timers: Record.remove(room.timers, name) }
-  const proposal = transition.propose(label, without, undefined, true, (context) => {
-    const rule = rules.definition.timers?.[name]
-    if (rule === undefined) throw new TypeError(`The machine no longer has the timer "${name}"`)
-    return rule(room.state, context as never)
-  })
+  const proposal = transition.guarded({ rule: label }, () =>
+    transition.propose(label, without, undefined, true, (context) => {
+      const rule = rules.definition.timers?.[name]
+      if (rule === undefined) throw new TypeError(`The machine no longer has the timer "${name}"`)
+      return rule(room.state, context as never)
+    })
+  )
   if (Result.isSuccess(proposal)) {
     transition.accept(proposal.success, "timer", name, undefined, null)
     return proposal.success.room

@@ -1,6 +1,6 @@
 /** What one step makes: the next room, and what to save and log. It runs the machine's rules. */
 import { Predicate, Result } from "effect"
-import { Context, type Environment } from "./context.ts"
+import { type Activity, Context, type Environment } from "./context.ts"
 import type { EntryWrite } from "../entries.ts"
 import { Rejected, RoomOver, RuleFailed, StateTooLarge } from "../errors.ts"
 import { freeze, isLargerThan, type Json, toJson } from "../values/json.ts"
@@ -165,6 +165,19 @@ export class Transition {
       return Result.succeed(viewOf(this.rules, room, seat))
     } catch (cause) {
       return this.fault("view", cause)
+    }
+  }
+
+  guarded<A, E>(
+    activity: Activity,
+    run: () => Result.Result<A, E>
+  ): Result.Result<A, E | RuleFailed> {
+    const { guard } = this.environment
+    if (guard === undefined) return run()
+    try {
+      return guard(activity, run)
+    } catch (cause) {
+      return this.fault(activity.rule, cause)
     }
   }
 

@@ -8,6 +8,7 @@ import { Engine } from "../engines/engine.ts"
 import { Entropy } from "../entropy.ts"
 import { commandRecorder, observe, type RecordCommand } from "../telemetry/metrics.ts"
 import { Store } from "../stores/store.ts"
+import { GuardFor } from "../watchdog/guard.ts"
 import { type Committer, makeCommitter } from "./saving/committer.ts"
 import { type Ask, askOne, Host } from "./host.ts"
 import { LiveRoom, type RoomServices } from "./live/live-room.ts"
@@ -74,6 +75,7 @@ const make = Effect.gen(function* () {
       traced: yield* Traced,
       now: () => clock.currentTimeMillisUnsafe(),
       randomFor: entropy.forRoom,
+      guardFor: yield* GuardFor,
       fork: (effect, scope) => void Fiber.runIn(runFork(effect), scope),
       onFault: logFault,
       onCommit: (address, room, events) => {

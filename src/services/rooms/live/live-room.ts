@@ -17,6 +17,7 @@ import { step } from "../../../domain/step/step.ts"
 import { type Fault, ruleFailed } from "../../../domain/step/transition.ts"
 import type { Apply, Engine, Held } from "../../engines/engine.ts"
 import { ABSENT, type Store } from "../../stores/store.ts"
+import type { Guard, GuardFor } from "../../watchdog/guard.ts"
 import { Admission } from "./admission.ts"
 import { Watchers } from "./watchers.ts"
 import { type Answer, Batch, type Saved } from "../saving/batch.ts"
@@ -33,6 +34,7 @@ export interface RoomServices {
   readonly traced: boolean
   readonly now: () => number
   readonly randomFor: (address: Address) => (version: number) => Random
+  readonly guardFor: GuardFor
   /** Runs an effect that no caller's interruption may stop. */
   readonly fork: (effect: Effect.Effect<unknown>, scope: Scope.Scope) => void
   readonly onFault: (address: Address, fault: Fault) => void
@@ -64,6 +66,7 @@ export class LiveRoom {
 
   private readonly shared: RoomServices
   private readonly random: (version: number) => Random
+  private readonly guard: Guard
   private readonly leavers = new WaitList()
   private apply: Apply<Requests, unknown, RoomError> | undefined
   /** Whether `saved` is known to be what the store has. */
@@ -79,7 +82,10 @@ export class LiveRoom {
     this.shared = shared
     this.address = address
     this.random = shared.randomFor(address)
-    this.watchers = new Watchers(shared.rules, address, (fault) => shared.onFault(address, fault))
+    this.guard = shared.guardFor(address)
+    this.watchers = new Watchers(shared.rules, address, this.guard, (fault) =>
+      shared.onFault(address, fault)
+    )
   }
 
   get isBusy(): boolean {
@@ -118,7 +124,7 @@ export class LiveRoom {
     const { rules, store, now, onFault } = this.shared
     const room = this.rewind ? this.saved.room : held
 
-    const environment = { id: this.address.id, now: now(), random: this.random }
+    const environment = { id: this.address.id, now: now(), random: this.random, guard: this.guard }
     const { transition, outcomes } = step(rules, room, requests, environment)
     this.rewind = false
     for (const fault of transition.faults) onFault(this.address, fault)
@@ -193,7 +199,7 @@ export class LiveRoom {
     const loading = (this.loading = Deferred.makeUnsafe<void, RoomError>())
     const { store, rules, engine, traced, fork, onCommit } = this.shared
     const load = Effect.gen({ self: this }, function* () {
-      this.saved = yield* loadRoom(store, rules, this.address)
+      this.saved = yield* loadRoom(store, rules, this.address, this.guard)
       this.apply ??= yield* engine
         .start(this.saved.room, (held, requests: Requests): Stepped => {
           const stepped = this.guardedStep(held, requests)

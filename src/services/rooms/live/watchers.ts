@@ -6,6 +6,7 @@ import type { Address, Identity, Snapshot } from "../../../domain/request.ts"
 import { type Room, roomNotFound, runView, seatOf } from "../../../domain/room.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
 import { type Fault, ruleFailed } from "../../../domain/step/transition.ts"
+import type { Guard } from "../../watchdog/guard.ts"
 import type { Watcher } from "../host.ts"
 
 interface Member {
@@ -22,6 +23,7 @@ export class Watchers {
   private readonly members = new Set<Member>()
   private readonly rules: Rules
   private readonly address: Address
+  private readonly guard: Guard
   private readonly report: (fault: Fault) => void
   /** All spectators share one snapshot, which lets a transport encode it once. */
   private spectated: { readonly room: Room; readonly snapshot: Snapshot } | undefined
@@ -29,9 +31,10 @@ export class Watchers {
   private last:
     { readonly room: Room; readonly view: unknown; readonly snapshot: Snapshot } | undefined
 
-  constructor(rules: Rules, address: Address, report: (fault: Fault) => void) {
+  constructor(rules: Rules, address: Address, guard: Guard, report: (fault: Fault) => void) {
     this.rules = rules
     this.address = address
+    this.guard = guard
     this.report = report
   }
 
@@ -86,7 +89,7 @@ export class Watchers {
 
   private snapshot(room: Room, seat: number | undefined): Snapshot {
     if (seat === undefined && this.spectated?.room === room) return this.spectated.snapshot
-    const view = runView(this.rules, room, seat)
+    const view = this.guard({ rule: "view", seat }, () => runView(this.rules, room, seat))
     if (this.last?.room !== room || !isShallowCopy(this.last.view, view)) {
       const snapshot = { version: room.version, view: toJson(view), over: room.over }
       this.last = { room, view, snapshot }

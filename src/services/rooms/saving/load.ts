@@ -5,12 +5,14 @@ import type { Address } from "../../../domain/request.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
 import { restoreRoom } from "../../../domain/saved.ts"
 import { ABSENT, type EntryPage, type Store } from "../../stores/store.ts"
+import type { Guard } from "../../watchdog/guard.ts"
 import type { Saved } from "./batch.ts"
 
 export const loadRoom = Effect.fnUntraced(function* (
   store: Store["Service"],
   rules: Rules,
-  address: Address
+  address: Address,
+  guard: Guard
 ): Effect.fn.Return<Saved, StoreFailed | RoomUnreadable | Unavailable> {
   const { machine, id } = address
   const message =
@@ -18,7 +20,7 @@ export const loadRoom = Effect.fnUntraced(function* (
     `Raise the machine's "version" and give it "migrate".`
   // The detail may quote the room's secrets, so it goes only to the log.
   const fitting = <A>(restore: () => A) =>
-    Effect.try({ try: restore, catch: messageOf }).pipe(
+    Effect.try({ try: () => guard({ rule: "migrate" }, restore), catch: messageOf }).pipe(
       Effect.tapError((detail) => Effect.logError(`${message} ${detail}`)),
       Effect.annotateLogs({ machine, room: id }),
       Effect.mapError(() => new RoomUnreadable({ message }))
