@@ -1,5 +1,5 @@
 /** `roomkeeper serve`, which is also what runs when no command is named. */
-import { Console, Effect } from "effect"
+import { Cause, Console, Effect, Layer } from "effect"
 import { Argument, Command } from "effect/cli"
 import {
   type BuiltInName,
@@ -80,6 +80,12 @@ const parameters = {
     expectations.maxConnections,
     asNumber
   ),
+  ruleTimeout: setting<number>(
+    "rule-timeout",
+    `Seconds that a rule may run before the server exits; 0 is off (${defaults.ruleTimeout})`,
+    expectations.ruleTimeout,
+    asNumber
+  ),
   cluster: setting("cluster", "This node's host:port for other nodes", expectations.cluster),
   seed: setting("seed", "Makes randomness repeatable, and so guessable", expectations.seed),
   logLevel: setting<LogLevelName>(
@@ -110,6 +116,19 @@ const banner = ({ tcp, http, redis }: Addresses): string => {
     .join("\n")
 }
 
+const DROPPED_PROMISE =
+  "A promise failed, and nothing was waiting for it. A rule must not start one, as fetch or an " +
+  "async function does: do that work outside the machine, and send its result as a command."
+
+/** Node would end the process, and every room with it, for one rule's mistake. */
+const logDroppedPromises = Effect.gen(function* () {
+  const runFork = Effect.runForkWith(yield* Effect.context<never>())
+  // The listener stays until the process ends, since a promise may fail while the server stops.
+  process.on("unhandledRejection", (reason) =>
+    runFork(Effect.logError(DROPPED_PROMISE, Cause.die(reason)))
+  )
+})
+
 const run = Effect.fnUntraced(function* ({
   files,
   logLevel = "info",
@@ -127,7 +146,8 @@ const run = Effect.fnUntraced(function* ({
     yield* Console.log(banner(yield* Listeners))
     return yield* Effect.onInterrupt(Effect.never, () => Effect.logInfo("Stopping."))
   }).pipe(
-    Effect.provide(layerServer({ ...options, machines })),
+    Effect.provide(layerServer({ ...options, machines, logFormat })),
+    Effect.provide(Layer.effectDiscard(logDroppedPromises)),
     Effect.provide(layerLogging(logLevel, logFormat))
   )
 })

@@ -61,6 +61,7 @@ export const expectations = {
   static: text("a folder"),
   rateLimit: wholeNumber(0, 1_000_000_000),
   maxConnections: wholeNumber(1, 1_000_000_000),
+  ruleTimeout: wholeNumber(0, 86_400),
   cluster: {
     expected: "host:port, such as 10.0.0.5:7900",
     holds: (value) => {

@@ -16,6 +16,8 @@ import type { Rooms } from "../services/rooms/rooms.ts"
 import { layerSettings, type Port, Settings, type SettingsInput } from "../services/settings.ts"
 import type { Bound } from "../services/address.ts"
 import { DEFAULT_STORE, isPostgresUrl, layerStore } from "../services/stores/index.ts"
+import type { LogFormat } from "../services/telemetry/logging.ts"
+import { layerWatchdog } from "../services/watchdog/watchdog.ts"
 import { layerTracing } from "../services/telemetry/tracing.ts"
 
 /** What a server can be given. Each option that has a flag has that flag's default. */
@@ -82,11 +84,18 @@ const listen = Effect.fnUntraced(function* (extensions: HttpExtensions) {
   return { tcp, http, redis }
 })
 
-const roomsFor = ({ store = DEFAULT_STORE, cluster }: ServerOptions) =>
+/** The watchdog cannot use the logger, so it is told the format. */
+type Options = ServerOptions & { readonly logFormat?: LogFormat | undefined }
+
+const roomsFor = ({ store = DEFAULT_STORE, cluster, logFormat = "pretty" }: Options) =>
   Layer.unwrap(
     Effect.gen(function* () {
+      const watchdog = layerWatchdog(store, cluster !== undefined, logFormat)
       if (cluster === undefined) {
-        const rooms = Layer.provide(layerRooms(singleServer), layerStore(store))
+        const rooms = layerRooms(singleServer).pipe(
+          Layer.provideMerge(watchdog),
+          Layer.provide(layerStore(store))
+        )
         return Layer.merge(rooms, Channels.layer)
       }
       if (!isPostgresUrl(store)) {
@@ -94,12 +103,12 @@ const roomsFor = ({ store = DEFAULT_STORE, cluster }: ServerOptions) =>
         return yield* new StartupError({ message })
       }
       const { layerCluster } = yield* Effect.promise(() => import("../services/cluster/layer.ts"))
-      return layerCluster({ node: cluster, storeUrl: store })
+      return Layer.provideMerge(layerCluster({ node: cluster, storeUrl: store }), watchdog)
     })
   )
 
 export const layerServer = (
-  options: ServerOptions
+  options: Options
 ): Layer.Layer<Listeners | Rooms | LocalHost | Machines, StartupError> =>
   Layer.unwrap(
     Effect.map(checkOptions(options), () => {

@@ -38,6 +38,8 @@ export interface Settings {
   /** Commands a second per seat, and joins a second per address. `0` is off. */
   readonly rateLimit: number
   readonly maxConnections: number
+  /** The seconds after which a rule that has not returned ends the process. `0` is off. */
+  readonly ruleTimeout: number
   /** Makes the rules' randomness and the room codes repeatable. Never use it in production. */
   readonly seed: number | string | undefined
   /** Ties each seat to a user id of the application. */
@@ -55,6 +57,7 @@ export const defaults: Settings = {
   static: undefined,
   rateLimit: 1000,
   maxConnections: 20_000,
+  ruleTimeout: 10,
   seed: undefined,
   authenticate: undefined
 }

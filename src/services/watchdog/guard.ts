@@ -1,5 +1,6 @@
 /** What the server runs a machine's code through, so that code which never returns is noticed. */
 import { Context } from "effect"
+import type { TextForm } from "../../domain/machine/text.ts"
 import type { Address } from "../../domain/request.ts"
 import type { Activity } from "../../domain/step/context.ts"
 
@@ -12,4 +13,13 @@ const unguarded: Guard = (_, run) => run()
 
 export const GuardFor: Context.Reference<GuardFor> = Context.Reference("roomkeeper/GuardFor", {
   defaultValue: (): GuardFor => () => unguarded
+})
+
+export const guardText = (form: TextForm, guard: Guard): TextForm => ({
+  help: form.help,
+  parse: (line, view) => guard({ rule: "text.parse", input: line }, () => form.parse(line, view)),
+  render: (view, seat) =>
+    guard({ rule: "text.render", seat, input: view }, () => form.render(view, seat)),
+  answer: (view, seat, reply) =>
+    guard({ rule: "text.render", seat, input: view }, () => form.answer(view, seat, reply))
 })

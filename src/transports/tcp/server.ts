@@ -7,6 +7,7 @@ import type { Lifecycle } from "../../services/lifecycle.ts"
 import { Machines } from "../../services/rooms/machines.ts"
 import { Rooms } from "../../services/rooms/rooms.ts"
 import type { Bound } from "../../services/address.ts"
+import { GuardFor } from "../../services/watchdog/guard.ts"
 import { listen } from "../sockets/listener.ts"
 import { print } from "./screen.ts"
 import { Session } from "./session.ts"
@@ -18,6 +19,7 @@ export const listenTcp = Effect.fnUntraced(function* (
   const services = {
     rooms: yield* Rooms,
     access: yield* Access,
+    guardFor: yield* GuardFor,
     forms: new Map(playable.map((rules) => [rules.name, textFormOf(rules)]))
   }
   return yield* listen({

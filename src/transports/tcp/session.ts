@@ -8,6 +8,7 @@ import type { Access } from "../../services/access.ts"
 import type { Caller, Joined } from "../../services/rooms/api.ts"
 import { unknownMachine } from "../../services/rooms/machines.ts"
 import type { Rooms } from "../../services/rooms/rooms.ts"
+import { type GuardFor, guardText } from "../../services/watchdog/guard.ts"
 import type { Connection } from "../sockets/connection.ts"
 import { LineDecoder } from "./lines.ts"
 import { print, Screen } from "./screen.ts"
@@ -15,6 +16,7 @@ import { print, Screen } from "./screen.ts"
 export interface Services {
   readonly rooms: Rooms["Service"]
   readonly access: Access["Service"]
+  readonly guardFor: GuardFor
   /** The public machines. A new connection joins the first. */
   readonly forms: ReadonlyMap<string, TextForm>
 }
@@ -197,7 +199,8 @@ export class Session {
     return Effect.gen({ self: this }, function* () {
       const before = this.place
       yield* this.stopWatching(before)
-      const form = this.services.forms.get(address.machine)!
+      const { forms, guardFor } = this.services
+      const form = guardText(forms.get(address.machine)!, guardFor(address))
       const screen = new Screen(this.connection, form, joined?.seat, first)
       const watching = yield* Scope.make()
       this.place = { address, joined, screen, watching }
