@@ -6,7 +6,9 @@
  * @import { Mark } from "./marks.ts"
  */
 import * as PgConnection from "@effect/sql-pg/PgConnection"
-import { Effect, Redacted } from "effect"
+// All of "effect" would take the thread longer to load, and the other nodes must hear soon.
+import * as Effect from "effect/Effect"
+import * as Redacted from "effect/Redacted"
 
 /** @type {(connection: PgConnection.PgConnection) => Effect.Effect<Array<unknown>, SqlError>} */
 export const selectMarks = Effect.fnUntraced(function* (connection) {

@@ -25,7 +25,8 @@ export class Running {
     this.#write(0, machine)
     this.#write(1, room)
     this.#write(2, rule)
-    Atomics.store(this.#run, 0, (this.#runs = (this.#runs & 0xfffffff) + 1))
+    // A plain write is cheaper than an atomic one, and the thread is in no hurry to see it.
+    this.#run[0] = this.#runs = (this.#runs & 0xfffffff) + 1
   }
 
   end() {
@@ -35,6 +36,16 @@ export class Running {
   /** A number that tells this run of a rule from the next, or 0 if none is running. */
   get run() {
     return Atomics.load(this.#run, 0)
+  }
+
+  /**
+   * Blocks until it finds a rule running, which costs an idle server less than timers would.
+   *
+   * @type {(everyMs: number) => number}
+   */
+  awaitRun(everyMs) {
+    while (Atomics.wait(this.#run, 0, 0, everyMs) === "timed-out");
+    return this.run
   }
 
   get names() {

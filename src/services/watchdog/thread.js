@@ -128,7 +128,7 @@ const follow = async (run) => {
 }
 
 for (;;) {
-  const { run } = running
+  const run = running.awaitRun(IDLE_LOOK_MS)
   if (run !== 0) await follow(run)
   await sleep(IDLE_LOOK_MS)
 }
