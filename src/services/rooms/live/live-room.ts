@@ -17,6 +17,7 @@ import { step } from "../../../domain/step/step.ts"
 import { type Fault, ruleFailed } from "../../../domain/step/transition.ts"
 import type { Apply, Engine, Held } from "../../engines/engine.ts"
 import type { Store } from "../../stores/store.ts"
+import type { Guard, GuardFor } from "../../watchdog/guard.ts"
 import { Admission } from "./admission.ts"
 import type { RoomMemory } from "./room-memory.ts"
 import { Watchers } from "./watchers.ts"
@@ -35,6 +36,7 @@ export interface RoomServices {
   readonly traced: boolean
   readonly now: () => number
   readonly randomFor: (address: Address) => (version: number) => Random
+  readonly guardFor: GuardFor
   /** Runs an effect that no caller's interruption may stop. */
   readonly fork: (effect: Effect.Effect<unknown>, scope: Scope.Scope) => void
   readonly onFault: (address: Address, fault: Fault) => void
@@ -69,6 +71,7 @@ export class LiveRoom {
 
   private readonly shared: RoomServices
   private readonly random: (version: number) => Random
+  private readonly guard: Guard
   private readonly report = (fault: Fault): void => this.shared.onFault(this.address, fault)
   private readonly hasPlayers = (): boolean => this.watchers.hasPlayers
   private readonly leavers = new WaitList()
@@ -88,7 +91,8 @@ export class LiveRoom {
     this.shared = shared
     this.address = address
     this.random = shared.randomFor(address)
-    this.watchers = new Watchers(shared.rules, address, this.report)
+    this.guard = shared.guardFor(address)
+    this.watchers = new Watchers(shared.rules, address, this.guard, this.report)
   }
 
   get isBusy(): boolean {
@@ -126,23 +130,34 @@ export class LiveRoom {
   private step(held: Room | undefined, requests: Requests): Stepped {
     if (!this.isLoaded) return [atOnce(Effect.suspend(() => this.run(requests))), held]
     const { rules, store, now, onWarning } = this.shared
-    const { address, random, hasPlayers } = this
+    const { address, random, guard, hasPlayers } = this
     const room = this.rewind ? this.saved.room : held
 
-    const environment = { id: address.id, now: now(), random, hasPlayers, isShared: store.shared }
+    const environment = {
+      id: address.id,
+      now: now(),
+      random,
+      guard,
+      hasPlayers,
+      isShared: store.shared
+    }
     const { transition, outcomes } = step(rules, room, requests, environment)
     this.rewind = false
     this.shared.memory.weigh(this, transition.room)
     for (const fault of transition.faults) this.report(fault)
     for (const warning of transition.warnings) onWarning(address, warning)
+    if (transition.signals.length > 0) this.watchers.signal(transition.signals)
+    const exit = Exit.succeed(outcomes)
+    // A signal depends on nothing that is saved.
+    const isOnlySignals =
+      transition.room === room && requests.every(({ kind }) => kind === "Signal")
+    if (isOnlySignals) return [atOnce(exit), room]
     // Where other servers write too, even a read must ask the store if this room is still current.
     if (transition.room !== room || store.shared) {
       const callers = callersOf(requests)
       this.openBatch().add(transition, callers)
       this.shared.committer.arrive(callers)
     }
-
-    const exit = Exit.succeed(outcomes)
     const batch = this.open ?? this.inFlight
     return [batch?.hold(exit) ?? atOnce(exit), transition.room]
   }
@@ -179,6 +194,7 @@ export class LiveRoom {
     if (isFolding(log) && !this.isLeaving) this.openBatch()
     if (changed) {
       this.watchers.show(batch.room)
+      if (batch.events.length > 0) this.watchers.emit(batch.room!, batch.events)
       this.shared.onCommit(this.address, batch.room, batch.changes)
     }
     batch.release()
@@ -210,6 +226,7 @@ export class LiveRoom {
     const { store, rules, engine, traced, fork, onCommit, onUnreadable, memory } = this.shared
     const load = Effect.gen({ self: this }, function* () {
       this.saved = yield* loadRoom(store, rules, this.address, {
+        guard: this.guard,
         onUnreadable,
         awaitPage: (bytesRead) => memory.awaitPage(this, bytesRead)
       })

@@ -3,10 +3,11 @@ import { Result } from "effect"
 import type { RoomError } from "../../../domain/errors.ts"
 import type { Json } from "../../../domain/values/json.ts"
 import { checkedView, viewOf } from "../../../domain/views.ts"
-import type { Address, Identity, Snapshot } from "../../../domain/request.ts"
+import type { Address, Emitted, Identity, Signal, Snapshot } from "../../../domain/request.ts"
 import { type Room, roomNotFound, seatOf } from "../../../domain/room.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
 import { type Fault, ruleFailed } from "../../../domain/step/transition.ts"
+import type { Guard } from "../../watchdog/guard.ts"
 import type { Watcher } from "../host.ts"
 
 interface Member {
@@ -23,15 +24,17 @@ export class Watchers {
   private readonly members = new Set<Member>()
   private readonly rules: Rules
   private readonly address: Address
+  private readonly guard: Guard
   private readonly report: (fault: Fault) => void
   /** Watchers who see the same share one snapshot, which lets a transport encode it once. */
   private last: Snapshot | undefined
   /** A spectator's view of a room that has none yet, as when it was just loaded. */
   private spectated: { readonly room: Room; readonly view: Json } | undefined
 
-  constructor(rules: Rules, address: Address, report: (fault: Fault) => void) {
+  constructor(rules: Rules, address: Address, guard: Guard, report: (fault: Fault) => void) {
     this.rules = rules
     this.address = address
+    this.guard = guard
     this.report = report
   }
 
@@ -61,6 +64,24 @@ export class Watchers {
   show(room: Room | undefined): void {
     this.spectated = this.last = undefined
     for (const member of this.members) this.showTo(member, room)
+  }
+
+  /** Call this after `show`, so that an event follows the view of its version. */
+  emit(room: Room, events: ReadonlyArray<Emitted>): void {
+    for (const { to, ...event } of events) {
+      const readers = to && new Set(to)
+      for (const { seat, watcher } of this.members) {
+        const tokenHash = seat === undefined ? undefined : room.seats[seat]?.tokenHash
+        if (readers === undefined || readers.has(tokenHash!)) watcher.onEvent?.(event)
+      }
+    }
+  }
+
+  signal(signals: ReadonlyArray<Signal>): void {
+    for (const signal of signals) {
+      for (const { seat, watcher } of this.members)
+        if (seat !== signal.seat) watcher.onSignal?.(signal)
+    }
   }
 
   endAll(reason: RoomError): void {
@@ -98,9 +119,9 @@ export class Watchers {
   }
 
   private freshView(room: Room, seat: number | undefined): Json {
-    if (seat !== undefined) return viewOf(this.rules, room, seat)
-    if (this.spectated?.room !== room)
-      this.spectated = { room, view: viewOf(this.rules, room, seat) }
+    const run = () => this.guard({ rule: "view", seat }, () => viewOf(this.rules, room, seat))
+    if (seat !== undefined) return run()
+    if (this.spectated?.room !== room) this.spectated = { room, view: run() }
     return this.spectated.view
   }
 
