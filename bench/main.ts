@@ -4,8 +4,9 @@ import { checkMachine, describeMachine, watchStealing } from "./harness/hardware
 import { runIsolated } from "./harness/isolation.ts"
 import { readOptions, usage } from "./harness/options.ts"
 import { projectRoot } from "./harness/paths.ts"
+import type { Finding } from "./harness/scenario.ts"
 import { writePage } from "./report/page.ts"
-import { type Findings, printTables, tablesOf } from "./report/tables.ts"
+import { printTables, tablesOf } from "./report/tables.ts"
 import { scenarios } from "./scenarios/index.ts"
 
 const build = (): void => {
@@ -28,7 +29,7 @@ const main = async (): Promise<void> => {
     process.on(signal, () => interruption.abort())
   }
 
-  const findings: Findings = { peers: [], growth: [] }
+  const findings: Array<Finding> = []
   const failures: Array<string> = []
   const stolenInAll = watchStealing()
   for (const name of options.names) {
@@ -37,7 +38,7 @@ const main = async (): Promise<void> => {
     const startedAt = performance.now()
     const stolen = watchStealing()
     const { found, failure } = await runIsolated(name, options.plan, interruption.signal)
-    findings[scenarios[name].group].push(...found)
+    findings.push(...found)
     if (failure !== undefined) failures.push(`${name} failed: ${failure}`)
     const seconds = Math.round((performance.now() - startedAt) / 1000)
     const outcome = failure === undefined ? "done" : "FAILED"

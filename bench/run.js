@@ -1,6 +1,6 @@
 /** Installs this folder's packages if they are missing or stale, then runs on Node 24. */
 import { spawn, spawnSync } from "node:child_process"
-import { statSync } from "node:fs"
+import { existsSync, statSync, symlinkSync } from "node:fs"
 import { join } from "node:path"
 import { node24 } from "../scripts/node24.js"
 
@@ -25,6 +25,11 @@ if (changedAt("package-lock.json") > changedAt("node_modules/.package-lock.json"
     process.exit(1)
   }
 }
+
+// The load imports `roomkeeper/client` as a user does. A `file:` dependency would tie this folder's
+// lock file to the project's dependencies.
+const link = join(here, "node_modules/roomkeeper")
+if (!existsSync(link)) symlinkSync("../..", link)
 
 const main = spawn(node, [join(here, "main.ts"), ...process.argv.slice(2)], { stdio: "inherit" })
 for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => main.kill("SIGINT"))

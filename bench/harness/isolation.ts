@@ -41,7 +41,7 @@ export const runIsolated = async (
   const scratch = mkdtempSync(join(outFolder, `${name}-`))
   // PostgreSQL may run as another user.
   chmodSync(scratch, 0o755)
-  // Without Node's own WebSocket, Colyseus's client uses `ws`, as the load on Roomkeeper does.
+  // Without Node's own WebSocket, Colyseus's client uses `ws`, as Roomkeeper's does.
   const node = [process.execPath, "--no-experimental-websocket"]
   const script = [join(import.meta.dirname, "isolated.ts"), name, JSON.stringify(plan)]
   const child = spawn("taskset", ["-c", cores.load, ...node, ...script], {
@@ -55,7 +55,7 @@ export const runIsolated = async (
   await once(child, "spawn")
 
   const found: Array<Finding> = []
-  const limitSeconds = Math.ceil(300 + 12 * (plan.rounds + 3) * plan.seconds)
+  const limitSeconds = Math.ceil(300 + 40 * (plan.rounds + 3) * plan.seconds)
   const failure = await new Promise<string | undefined>((end) => {
     child.on("message", (report: Report) =>
       report.kind === "end" ? end(report.failure) : found.push(report)

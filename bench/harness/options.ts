@@ -10,9 +10,13 @@ export const usage = `npm run bench -- [scenarios or groups] [flags]
   peers    ${inGroup("peers").join(" ")}
   growth   ${inGroup("growth").join(" ")}
 
+  The halves of moves, which run only when named: ${inGroup("halves").join(" ")}
+
   --rounds N     turns that each side takes after its warm-up (5)
-  --seconds S    the length of a turn (1.5)
-  --engine NAME  actor or cas (both; for growth, actor)
+  --seconds S    the length of a turn (1)
+  --engine NAME  actor or cas, in place of the default engine
+  --size N       only this many units, rooms, watchers, tasks, keys or nodes
+  --alone        leave the peers out
   --no-build     use dist/ as it is
   --profile      profile one more turn of Roomkeeper, into bench/out/
   --write        put the figures into docs/performance.md and draw its chart`
@@ -26,10 +30,10 @@ const choose = (word: string): ReadonlyArray<ScenarioName> => {
   return names.length > 0 ? names : refuse(`There is no scenario ${JSON.stringify(word)}.`)
 }
 
-const chooseEngines = (name: string | undefined): Plan["engines"] => {
-  if (name === undefined) return ["actor", "cas"]
-  return name === "actor" || name === "cas" ? [name] : refuse("--engine must be actor or cas.")
-}
+const chooseEngine = (name: string | undefined): Plan["engine"] =>
+  name === undefined || name === "actor" || name === "cas"
+    ? name
+    : refuse("--engine must be actor or cas.")
 
 export interface Options {
   readonly names: ReadonlyArray<ScenarioName>
@@ -46,8 +50,10 @@ export const readOptions = (args: Array<string>): Options => {
     allowNegative: true,
     options: {
       rounds: { type: "string", default: "5" },
-      seconds: { type: "string", default: "1.5" },
+      seconds: { type: "string", default: "1" },
       engine: { type: "string" },
+      size: { type: "string" },
+      alone: { type: "boolean", default: false },
       build: { type: "boolean", default: true },
       profile: { type: "boolean", default: false },
       write: { type: "boolean", default: false },
@@ -60,9 +66,20 @@ export const readOptions = (args: Array<string>): Options => {
     refuse("--rounds must be a whole number from 1 to 100.")
   }
   if (!(seconds >= 0.1 && seconds <= 60)) refuse("--seconds must be a number from 0.1 to 60.")
+  const size = values.size === undefined ? undefined : Number(values.size)
+  if (size !== undefined && !(Number.isInteger(size) && size > 0)) {
+    refuse("--size must be a whole number above 0.")
+  }
+  if (size !== undefined && positionals.length !== 1) refuse("--size needs one scenario.")
+  const { alone, profile } = values
+  const engine = chooseEngine(values.engine)
+  if (values.write && (alone || size !== undefined || engine !== undefined)) {
+    refuse("The page holds the default setup, so --write takes no --alone, --size or --engine.")
+  }
+  const words = positionals.length === 0 ? ["peers", "growth"] : positionals
   return {
-    names: positionals.length === 0 ? scenarioNames : [...new Set(positionals.flatMap(choose))],
-    plan: { rounds, seconds, engines: chooseEngines(values.engine), profile: values.profile },
+    names: [...new Set(words.flatMap(choose))],
+    plan: { rounds, seconds, engine, size, alone, profile },
     build: values.build,
     write: values.write,
     help: values.help

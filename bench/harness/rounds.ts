@@ -2,11 +2,13 @@
 import { formatNumber } from "../report/numbers.ts"
 import type { Server } from "./processes.ts"
 import { profiled } from "./profile.ts"
-import type { Engine, Finding, Goal, Plan, Sample } from "./scenario.ts"
+import type { Comparison, Finding, Goal, Plan, Sample } from "./scenario.ts"
 
 export interface Side {
   /** Does the work for about this long, and checks its results. */
   readonly turn: (seconds: number) => Promise<Sample>
+  /** For a side that needs more or less than `WARM_UP_TURNS`. */
+  readonly warmUpTurns?: number
   /** The server that `--profile` looks into. */
   readonly profile?: Server | undefined
 }
@@ -15,6 +17,7 @@ export interface Side {
 export interface Figure {
   readonly unit: string
   readonly of: (sample: Sample) => number
+  readonly byMean?: boolean
 }
 
 export const perSecond: Figure = { unit: "/s", of: (s) => s.operations / s.seconds }
@@ -22,7 +25,9 @@ export const perCpuSecond: Figure = { unit: "/CPU-s", of: (s) => s.operations / 
 export const cpuEach: Figure = { unit: " µs", of: (s) => (1e6 * s.cpuSeconds) / s.operations }
 
 /** On one core, the compiler takes about five seconds to be done with a Node server. */
-export const WARM_UP_TURNS = 4
+export const WARM_UP_TURNS = 5
+
+const PROFILED_TURNS = 4
 
 /** The order of a round. Another side goes first each time, so none always follows the same one. */
 export const rotated = <A>(sides: ReadonlyArray<A>, round: number): ReadonlyArray<A> => {
@@ -30,58 +35,70 @@ export const rotated = <A>(sides: ReadonlyArray<A>, round: number): ReadonlyArra
   return [...sides.slice(first), ...sides.slice(0, first)]
 }
 
-/** Gives each side's samples, by the side's name. */
-const takeTurns = async (
+export const OURS = "Roomkeeper"
+
+/** Each side's samples, by the side's name. */
+export type Samples = ReadonlyMap<string, ReadonlyArray<Sample>>
+
+/** Yields what was measured of each side, and returns it. `length` stretches the measured turns. */
+export async function* takeTurns(
   { rounds, seconds, profile }: Plan,
   work: string,
   sides: ReadonlyMap<string, Side>,
-  turnSeconds = seconds
-): Promise<ReadonlyMap<string, ReadonlyArray<Sample>>> => {
-  const samples = new Map<string, Array<Sample>>([...sides.keys()].map((name) => [name, []]))
-  for (const side of sides.values()) await side.turn(WARM_UP_TURNS * seconds)
+  length = 1
+): AsyncGenerator<Finding, Samples> {
+  const taken = new Map<string, Array<Sample>>([...sides.keys()].map((name) => [name, []]))
+  for (const { turn, warmUpTurns = WARM_UP_TURNS } of sides.values()) {
+    if (warmUpTurns > 0) await turn(warmUpTurns * seconds)
+  }
   for (let round = 0; round < rounds; round++) {
     for (const [name, side] of rotated([...sides], round)) {
-      samples.get(name)!.push(await side.turn(turnSeconds))
+      const sample = await side.turn(length * seconds)
+      taken.get(name)!.push(sample)
+      const [rate, cost] = [perSecond, cpuEach].map(({ of }) => formatNumber(of(sample)))
+      console.log(`  round ${round + 1}  ${work}, ${name}: ${rate}/s, ${cost} µs each`)
     }
-    const rates = [...samples].map(
-      ([name, taken]) => `${name}: ${formatNumber(perSecond.of(taken[round]!))}/s`
-    )
-    console.log(`  round ${round + 1}  ${rates.join("  ")}`)
   }
+  for (const [side, samples] of taken) yield { kind: "detail", work, side, samples }
   for (const [name, side] of sides) {
     if (!profile || side.profile === undefined) continue
-    await profiled(`${work} ${name}`, side.profile, () => side.turn(2 * seconds))
+    await profiled(`${work} ${name}`, side.profile, () => side.turn(PROFILED_TURNS * seconds))
   }
-  return samples
+  return taken
 }
+
+/** Compares two sides round by round, unless the plan left one of them out. */
+export const compare = (
+  ours: ReadonlyArray<Sample> | undefined,
+  theirs: ReadonlyArray<Sample> | undefined,
+  { of, ...figure }: Figure,
+  row: Pick<Comparison, "table" | "work" | "against" | "goal">
+): ReadonlyArray<Comparison> =>
+  ours === undefined || theirs === undefined
+    ? []
+    : [{ kind: "comparison", ...row, ...figure, ours: ours.map(of), theirs: theirs.map(of) }]
 
 export interface Contest {
   readonly work: string
-  readonly figure: Figure
-  readonly goal: (engine: Engine) => Goal
+  readonly goal: Goal
   readonly peerName: string
   readonly peer: () => Promise<Side>
-  /** More sides, by name, which take their turns but count in no ratio. */
-  readonly yardsticks?: Readonly<Record<string, () => Promise<Side>>>
-  readonly roomkeeper: (engine: Engine) => Promise<Side>
+  readonly roomkeeper: () => Promise<Side>
 }
 
-/** Roomkeeper on each engine against a peer. */
+/** Roomkeeper's rate against a peer's. */
 export async function* againstPeer(plan: Plan, contest: Contest): AsyncGenerator<Finding> {
-  const { work, figure, peerName: against } = contest
-  const sides = new Map([[against, await contest.peer()]])
-  for (const [name, start] of Object.entries(contest.yardsticks ?? {}))
-    sides.set(name, await start())
-  for (const engine of plan.engines) sides.set(engine, await contest.roomkeeper(engine))
-  const taken = await takeTurns(plan, work, sides)
-  for (const [side, samples] of taken) yield { kind: "detail", work, side, samples }
-  const theirs = taken.get(against)!.map(figure.of)
-  for (const engine of plan.engines) {
-    const ours = taken.get(engine)!.map(figure.of)
-    const goal = contest.goal(engine)
-    yield { kind: "comparison", work, engine, against, unit: figure.unit, ours, theirs, goal }
-  }
+  const { work, goal, peerName: against } = contest
+  const sides = new Map([[OURS, await contest.roomkeeper()]])
+  if (!plan.alone) sides.set(against, await contest.peer())
+  const taken = yield* takeTurns(plan, work, sides)
+  const row = { table: "peers", work, against, goal } as const
+  yield* compare(taken.get(OURS), taken.get(against), perSecond, row)
 }
+
+/** A scenario's sizes, or the one that was asked for. */
+export const sizesOf = ({ size }: Plan, usual: ReadonlyArray<number>): ReadonlyArray<number> =>
+  size === undefined ? usual : [size]
 
 export interface Growth {
   readonly work: string
@@ -89,20 +106,19 @@ export interface Growth {
   readonly sides: ReadonlyMap<string, Side>
   readonly figure?: Figure
   readonly goal?: Goal
+  /** Turns are shorter by default, as there are many of them. */
+  readonly length?: number
 }
 
-/** Roomkeeper against itself at a smaller size. Turns are shorter, as there are many of them. */
+/** Roomkeeper against itself at a smaller size. */
 export async function* againstSmallest(
   plan: Plan,
-  { work, sides, figure = cpuEach, goal = { better: "lower", must: 2 } }: Growth
+  { work, sides, figure = cpuEach, goal = { better: "lower", must: 2 }, length = 0.75 }: Growth
 ): AsyncGenerator<Finding> {
-  const [engine] = plan.engines
-  const taken = [...(await takeTurns(plan, `${work} ${engine}`, sides, plan.seconds / 2))]
-  const [against, baseline] = taken[0]!
-  const shared = { engine, against, unit: figure.unit, theirs: baseline.map(figure.of), goal }
-  for (const [size, samples] of taken) {
-    yield { kind: "detail", work: `${work}, ${size}`, side: engine, samples }
-    if (size === against) continue
-    yield { kind: "comparison", work: `${work}, ${size}`, ours: samples.map(figure.of), ...shared }
+  const [smallest, ...larger] = yield* takeTurns(plan, work, sides, length)
+  const [against, baseline] = smallest!
+  for (const [size, samples] of larger) {
+    const row = { table: "growth", work: `${work}, ${size}`, against, goal } as const
+    yield* compare(samples, baseline, figure, row)
   }
 }

@@ -6,8 +6,12 @@ export interface Plan {
   readonly rounds: number
   /** The length of one turn. */
   readonly seconds: number
-  /** A growth check runs on the first. */
-  readonly engines: readonly [Engine, ...Array<Engine>]
+  /** `undefined` leaves the choice to the server. */
+  readonly engine: Engine | undefined
+  /** The one size to run, in place of a scenario's own. */
+  readonly size: number | undefined
+  /** Whether to leave the peers out. */
+  readonly alone: boolean
   readonly profile: boolean
 }
 
@@ -23,6 +27,9 @@ export interface Turn {
 export interface Sample extends Turn {
   readonly cpuSeconds: number
   readonly mainThreadSeconds: number
+  /** The share of the time in which the load's core was at work. Near 1, the load set the rate. */
+  readonly loadBusy: number
+  readonly diskBytes?: number
 }
 
 /** Bounds on a ratio. */
@@ -35,8 +42,8 @@ export interface Goal {
 /** One figure of Roomkeeper's against another, with a value from each round on both sides. */
 export interface Comparison {
   readonly kind: "comparison"
+  readonly table: "peers" | "growth"
   readonly work: string
-  readonly engine: Engine
   readonly against: string
   readonly unit: string
   readonly ours: ReadonlyArray<number>

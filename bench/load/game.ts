@@ -1,114 +1,108 @@
-/** Players who move as fast as they are answered, and who check all that they are shown. */
+/** Rooms of players, who make their moves and check all that they are shown. */
 import assert from "node:assert/strict"
 import { setTimeout as sleep } from "node:timers/promises"
 import { metered } from "../harness/meter.ts"
 import type { Server } from "../harness/processes.ts"
-import type { Sample } from "../harness/scenario.ts"
-import { makeMany, repeatFor } from "./callers.ts"
+import type { Sample, Turn } from "../harness/scenario.ts"
+import { type Move, SEATS } from "../servers/units.ts"
+import { type Call, makeMany, repeatAtPace, repeatFor } from "./callers.ts"
+import { checkView, follow, moveOf, unitsAfter, type View } from "./viewer.ts"
 
-export interface Square {
-  x: number
-  y: number
-}
-
-export interface Piece extends Square {
-  moves: number
-}
-
-export type OnPiece = (seat: number, piece: Piece) => void
-
-/** One connection to one seat. */
-export interface Seat {
-  readonly room: string
-  readonly move: (to: Square) => Promise<{ readonly moves: number }>
-  readonly close: () => void
-}
-
-/** Takes the next seat of a room, or with no `room`, the first seat of a new one. */
-export type Join = (room: string | undefined, onPiece: OnPiece) => Promise<Seat>
+export const ROOMS = 50
 
 const SHOWN_WITHIN_MS = 10_000
 
-const squareOf = (seat: number, moves: number): Square => ({
-  x: (moves + seat) % 100,
-  y: (moves * 7) % 100
-})
-
-/** Follows what one client is shown: each move of each seat, in order, with none left out. */
-export class Observer {
-  readonly shown = [0, 0, 0, 0]
-
-  readonly onPiece: OnPiece = (seat, { x, y, moves }) => {
-    const last = this.shown[seat]!
-    if (moves === last) return
-    const expected = squareOf(seat, last + 1)
-    if (moves !== last + 1 || x !== expected.x || y !== expected.y) {
-      throw new Error(
-        `After move ${last} of seat ${seat}, a client saw move ${moves} to ${x},${y}.`
-      )
-    }
-    this.shown[seat] = moves
-  }
+/** One connection to a room. */
+export interface Seat extends View {
+  readonly room: string
+  /** Gives the seat's gold, which is the number of its moves. */
+  readonly move: (move: Move) => Promise<number>
+  readonly close: () => void
 }
 
-export interface Player {
-  readonly seat: Seat
-  readonly observer: Observer
-  moves: number
-  readonly move: () => Promise<void>
+/** A game on one product. */
+export interface Game {
+  readonly servers: ReadonlyArray<Server>
+  readonly units: number
+  /** If not, a patch may hold several moves of one player. */
+  readonly showsEachMove: boolean
+  /** Takes the next seat of a room, or with no `room`, the first seat of a new one. */
+  readonly join: (room: string | undefined) => Promise<Seat>
 }
 
-export type Table = ReadonlyArray<Player>
+/** The clients of one room. The players come first, in the order of their seats. */
+export interface Table {
+  readonly clients: Array<{ readonly seat: Seat; readonly shown: ReadonlyArray<number> }>
+  /** For each player, the moves so far, and what makes the next. */
+  readonly moves: ReadonlyArray<number>
+  readonly players: ReadonlyArray<Call>
+}
 
-const seatTable = async (join: Join, size: number): Promise<Table> => {
-  const table: Array<Player> = []
-  for (let index = 0; index < size; index++) {
-    const observer = new Observer()
-    const seat = await join(table[0]?.seat.room, observer.onPiece)
-    const move = async () => {
-      const { moves } = await seat.move(squareOf(index, ++player.moves))
-      assert.equal(moves, player.moves)
-    }
-    const player: Player = { seat, observer, moves: 0, move }
-    table.push(player)
+export const addClient = ({ units, showsEachMove }: Game, table: Table, seat: Seat): void =>
+  void table.clients.push({ seat, shown: follow(seat, units, showsEachMove) })
+
+const seatTable = async (game: Game, size: number): Promise<Table> => {
+  const moves = Array.from({ length: size }, () => 0)
+  const players = moves.map((_, index) => async () => {
+    const count = ++moves[index]!
+    assert.equal(await table.clients[index]!.seat.move(moveOf(game.units, index, count)), count)
+  })
+  const table: Table = { clients: [], moves, players }
+  while (table.clients.length < size) {
+    addClient(game, table, await game.join(table.clients[0]?.seat.room))
   }
   return table
 }
 
 export const seatTables = (
-  join: Join,
-  count: number,
-  size: number
-): Promise<ReadonlyArray<Table>> => makeMany(count, () => seatTable(join, size))
+  game: Game,
+  count = ROOMS,
+  size = SEATS
+): Promise<ReadonlyArray<Table>> => makeMany(count, () => seatTable(game, size))
 
 export const leaveTables = (tables: ReadonlyArray<Table>): void => {
-  for (const { seat } of tables.flat()) seat.close()
+  for (const { seat } of tables.flatMap(({ clients }) => clients)) seat.close()
 }
 
-export const untilShown = async (isShown: () => boolean): Promise<void> => {
+const hasShownAll = ({ clients, moves }: Table): boolean =>
+  clients.every(({ shown }) => moves.every((count, seat) => shown[seat] === count))
+
+export const untilShown = async (tables: ReadonlyArray<Table>): Promise<void> => {
   const deadline = performance.now() + SHOWN_WITHIN_MS
-  while (!isShown()) {
+  while (!tables.every(hasShownAll)) {
     assert(performance.now() < deadline, "A move was answered, but not shown to everyone.")
     await sleep(1)
   }
 }
 
-const hasSeenAll = (table: Table): boolean =>
-  table.every((viewer) =>
-    table.every((mover, seat) => mover === viewer || viewer.observer.shown[seat] === mover.moves)
-  )
-
-/** One turn, in which every player has one move in flight. */
-export const play = (
-  servers: ReadonlyArray<Server>,
+/** One turn. It ends when everyone has been shown every move, and then each view is checked. */
+export const play = async (
+  game: Game,
   tables: ReadonlyArray<Table>,
-  seconds: number
-): Promise<Sample> =>
-  metered(servers, async () => {
-    const turn = await repeatFor(
-      seconds,
-      tables.flat().map(({ move }) => move)
-    )
-    await untilShown(() => tables.every(hasSeenAll))
+  drive: (players: ReadonlyArray<Call>) => Promise<Turn>
+): Promise<Sample> => {
+  const sample = await metered(game.servers, async () => {
+    const turn = await drive(tables.flatMap(({ players }) => players))
+    await untilShown(tables)
     return turn
   })
+  for (const { clients, moves } of tables) {
+    const expected = unitsAfter(game.units, moves)
+    clients.forEach(({ seat }, index) =>
+      checkView(seat, expected, moves, index < moves.length ? index : undefined)
+    )
+  }
+  return sample
+}
+
+/** A turn in which each player always has one move in flight. */
+export const flatOut =
+  (game: Game, tables: ReadonlyArray<Table>) =>
+  (seconds: number): Promise<Sample> =>
+    play(game, tables, (players) => repeatFor(seconds, players))
+
+/** A turn in which each player keeps to a pace. */
+export const paced =
+  (game: Game, tables: ReadonlyArray<Table>, movesPerSecond: number) =>
+  (seconds: number): Promise<Sample> =>
+    play(game, tables, (players) => repeatAtPace(seconds, movesPerSecond, players))

@@ -6,24 +6,46 @@ import { Redis } from "ioredis"
 import { metered } from "../harness/meter.ts"
 import { LOOPBACK } from "../harness/processes.ts"
 import type { Sample } from "../harness/scenario.ts"
+import { sum } from "../harness/statistics.ts"
 import type { RedisServer } from "../servers/start.ts"
+import { makeMany } from "./callers.ts"
 
 export interface RedisWork {
   readonly command: "SET" | "GET" | "INCR"
   readonly pipeline: number
-  /** How many keys SET draws from. By default there is one, as in `redis-benchmark -t set`. */
-  readonly keys?: number
 }
 
 const CLIENTS = 50
 const KEY = "key:__rand_int__"
 const KEYS_CHECKED = 2000
+const PAGE = 1000
+const FIRST_VALUE = 999
 
 /** The key that `redis-benchmark -r` makes of a number. */
 export const keyAt = (index: number): string => `key:${String(index).padStart(12, "0")}`
 
 export const connectRedis = ({ redisPort }: RedisServer): Redis =>
   new Redis({ host: LOOPBACK, port: redisPort, retryStrategy: () => null })
+
+/** Calls `visit` with the keys below `count`, a page at a time. */
+const inPages = <A>(count: number, visit: (keys: Array<string>) => Promise<A>) =>
+  makeMany(
+    Math.ceil(count / PAGE),
+    (page) => {
+      const length = Math.min(PAGE, count - page * PAGE)
+      return visit(Array.from({ length }, (_, offset) => keyAt(page * PAGE + offset)))
+    },
+    8
+  )
+
+/** Gives every key a value of three bytes that is also a number. */
+export const fillKeys = async (client: Redis, count: number): Promise<void> => {
+  await inPages(count, (keys) => client.mset(keys.flatMap((key) => [key, FIRST_VALUE])))
+  assert.equal(await client.dbsize(), count)
+}
+
+const sumOfKeys = async (client: Redis, count: number): Promise<number> =>
+  sum(await inPages(count, async (keys) => sum((await client.mget(keys)).map(Number))))
 
 /** SETs fall on random keys, so the share of keys that have the new value is known closely. */
 const checkSpread = async (client: Redis, keys: number, writes: number, value: string) => {
@@ -37,17 +59,20 @@ const checkSpread = async (client: Redis, keys: number, writes: number, value: s
   )
 }
 
+/** Each command goes to a random one of `keys` keys, which `fillKeys` has made. */
 export const redisTurns = (
   server: RedisServer,
-  { command, pipeline, keys }: RedisWork
+  { command, pipeline }: RedisWork,
+  keys: number
 ): ((seconds: number) => Promise<Sample>) => {
   const client = connectRedis(server)
   let runs = 0
+  let total = FIRST_VALUE * keys
 
   const send = (operations: number, words: ReadonlyArray<string>) =>
     metered([server], async () => {
       const target = `-h ${LOOPBACK} -p ${server.redisPort}`
-      const load = `-c ${CLIENTS} -P ${pipeline} -n ${operations}${keys ? ` -r ${keys}` : ""}`
+      const load = `-c ${CLIENTS} -P ${pipeline} -n ${operations} -r ${keys}`
       const args = [...`${target} ${load} --csv`.split(" "), ...words]
       const { stdout } = await promisify(execFile)("redis-benchmark", args)
       const [names, values] = stdout.trim().replaceAll('"', "").split("\n").slice(-2)
@@ -59,15 +84,16 @@ export const redisTurns = (
 
   const run = async (wanted: number): Promise<Sample> => {
     const operations = Math.ceil(wanted / (CLIENTS * pipeline)) * CLIENTS * pipeline
+    if (command !== "SET") {
+      const sample = await send(operations, [command, KEY])
+      if (command === "INCR") total += operations
+      assert.equal(await sumOfKeys(client, keys), total)
+      return sample
+    }
     // Three bytes, which is redis-benchmark's own size, and new in every run.
-    const value = String(++runs % 1000).padStart(3, "0")
-    if (command !== "SET") await client.set(KEY, command === "GET" ? value : 0)
-    const sample = await send(
-      operations,
-      command === "SET" ? [command, KEY, value] : [command, KEY]
-    )
-    if (keys !== undefined) await checkSpread(client, keys, operations, value)
-    else assert.equal(await client.get(KEY), command === "INCR" ? `${operations}` : value)
+    const value = String(++runs).padStart(3, "0")
+    const sample = await send(operations, [command, KEY, value])
+    await checkSpread(client, keys, operations, value)
     return sample
   }
 

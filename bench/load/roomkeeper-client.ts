@@ -1,71 +1,58 @@
-/** Plays and watches the board over Roomkeeper's WebSocket, with one request in flight. */
-import { randomUUID } from "node:crypto"
-import { once } from "node:events"
-import { JsonPatch } from "effect"
-import { WebSocket } from "ws"
+/** Plays and watches a game through Roomkeeper's shipped client, on its defaults. */
+import { createClient, type Room } from "roomkeeper/client"
 import { LOOPBACK } from "../harness/processes.ts"
-import type { HttpServer } from "../servers/start.ts"
-import type { Join, OnPiece, Piece } from "./game.ts"
-import { fetchJson } from "./http.ts"
+import type battle from "../servers/battle.ts"
+import type campaign from "../servers/campaign.ts"
+import type { GameName, GameServer } from "../servers/start.ts"
+import { keyOf } from "../servers/units.ts"
+import type { Game, Seat } from "./game.ts"
 
-type View = { pieces: Array<{ [Field in keyof Piece]: number }> }
+type Machines = typeof battle | typeof campaign
 
-const connect = async ({ httpPort }: HttpServer, onPiece: OnPiece) => {
-  const socket = new WebSocket(`ws://${LOOPBACK}:${httpPort}/ws`)
-  let view: View
-  let id = 0
-  let answer: (reply: { moves: number }) => void
+const clientOf = ({ httpPort }: GameServer, machine: GameName) =>
+  createClient<Machines>({ machine, url: `http://${LOOPBACK}:${httpPort}` })
 
-  const show = (next: View) => (view = next).pieces.forEach((piece, seat) => onPiece(seat, piece))
-  const onClose = (code: number) => {
-    throw new Error(`Roomkeeper closed a WebSocket with code ${code}.`)
-  }
-  socket.on("close", onClose).on("message", (data) => {
-    const frame = JSON.parse(String(data))
-    if (frame.type === "view") show(frame.view)
-    // A patch keeps the view's shape, and each piece in it is checked when it is shown.
-    else if (frame.type === "patch") show(JsonPatch.apply(frame.patch, view) as View)
-    else if (frame.id === id && frame.type !== "error") answer(frame.reply)
-    else throw new Error(`Roomkeeper sent ${data}`)
-  })
-  await once(socket, "open")
+const seatIn = (room: Room<Machines>): Seat => ({
+  room: room.id,
+  unitAt: (index) => {
+    const { view } = room.getSnapshot()
+    return "log" in view ? view.units[keyOf(index)] : view.units[index]
+  },
+  read: () => {
+    const { units, ...rest } = room.getSnapshot().view
+    return { unitCount: Object.values(units).length, ...rest }
+  },
+  onChange: (listener) =>
+    void room.subscribe(({ error }) => {
+      // The client would reconnect and carry on, and so hide a lost connection.
+      if (error !== undefined) throw error
+      listener()
+    }),
+  move: async (move) => {
+    const answer = await room.send("move", move)
+    if (!answer.ok) throw new Error(`A move was rejected: ${JSON.stringify(answer)}`)
+    return answer.reply
+  },
+  close: room.close
+})
 
-  return {
-    ask: (frame: object) =>
-      new Promise<{ moves: number }>((resolve) => {
-        answer = resolve
-        socket.send(JSON.stringify({ id: ++id, ...frame }))
-      }),
-    close: () => socket.off("close", onClose).terminate()
-  }
-}
-
-/** Connections are dealt to the nodes in turn. With `retryKeys`, each move leaves a receipt. */
-export const joinRoomkeeper = (nodes: ReadonlyArray<HttpServer>, retryKeys = false): Join => {
+/** Connections are dealt to the nodes in turn. */
+export const onRoomkeeper = (
+  nodes: ReadonlyArray<GameServer>,
+  machine: GameName = "battle"
+): Game => {
+  const clients = nodes.map((node) => clientOf(node, machine))
   let joins = 0
-  return async (existing, onPiece) => {
-    const node = nodes[joins++ % nodes.length]!
-    const room = existing ?? (await fetchJson<{ id: string }>(node, "POST", "/rooms/board", {})).id
-    const { ask, close } = await connect(node, onPiece)
-    await ask({ type: "join", machine: "board", room })
-    const key = randomUUID()
-    let sequence = 0
-    return {
-      room,
-      move: (input) => {
-        const retry = retryKeys ? { key, sequence: ++sequence } : undefined
-        return ask({ type: "command", name: "move", input, retry })
-      },
-      close
+  return {
+    servers: nodes,
+    units: nodes[0]!.units,
+    showsEachMove: true,
+    join: async (id) => {
+      const client = clients[joins++ % clients.length]!
+      return seatIn(await client.join(id ?? (await client.create())))
     }
   }
 }
 
-export const watchRoomkeeper = async (
-  server: HttpServer,
-  room: string,
-  onPiece: OnPiece
-): Promise<void> => {
-  const { ask } = await connect(server, onPiece)
-  await ask({ type: "watch", machine: "board", room })
-}
+export const watchRoomkeeper = async (server: GameServer, id: string): Promise<Seat> =>
+  seatIn(await clientOf(server, "battle").watch(id))

@@ -3,24 +3,23 @@ import { formatNumber } from "./numbers.ts"
 import type { Standing } from "./standing.ts"
 
 const WIDTH = 860
-const PLOT = { left: 230, right: 730, top: 84 }
-const ROW_HEIGHT = 42
+const PLOT = { left: 270, right: 730, top: 84 }
+const ROW_HEIGHT = 34
 const BAR_HEIGHT = 13
 const TICKS = [0.1, 0.2, 0.5, 1, 2, 5, 10]
 
 // The chart has its own background, so it stays legible where the page's theme is not the system's.
 const STYLE = `
-  svg { --paper: #ffffff; --ink: #1f2328; --faint: #59636e; --rule: #d8dee4; --actor: #0969da; --cas: #d4760a }
+  svg { --paper: #ffffff; --ink: #1f2328; --faint: #59636e; --rule: #d8dee4; --bar: #0969da }
   @media (prefers-color-scheme: dark) {
-    svg { --paper: #0d1117; --ink: #e6edf3; --faint: #9198a1; --rule: #30363d; --actor: #4493f8; --cas: #e8a33d }
+    svg { --paper: #0d1117; --ink: #e6edf3; --faint: #9198a1; --rule: #30363d; --bar: #4493f8 }
   }
   text { font: 13px system-ui, sans-serif; fill: var(--ink) }
   .title { font-size: 16px; font-weight: 600 }
   .small { font-size: 11px }
   .faint { fill: var(--faint) }
   .paper { fill: var(--paper) }
-  .actor { fill: var(--actor) }
-  .cas { fill: var(--cas) }
+  .bar { fill: var(--bar) }
   .rule { stroke: var(--rule) }
   .ink { stroke: var(--ink) }
   .must { fill: var(--paper); stroke: var(--ink); stroke-width: 1.5 }
@@ -45,43 +44,37 @@ const box = (x: number, y: number, width: number, height: number, style: string)
 
 const diamond = (x: number, y: number) => `<path d="M${x} ${y - 4}l4 4-4 4-4-4z" class="must"/>`
 
-const bar = ({ engine, lead, spread, must, isCost }: Standing, y: number): Array<string> => {
+const bar = ({ lead, spread, must, isCost }: Standing, y: number): Array<string> => {
   const [level, end, middle] = [xOf(1), xOf(lead), y + BAR_HEIGHT / 2]
   const reach = spread.map(xOf)
   const [from, to] = [Math.min(...reach), Math.max(...reach)]
   const label = isCost ? `${formatNumber(1 / lead)}× the cost` : `${formatNumber(lead)}×`
   return [
-    box(Math.min(level, end), y, Math.max(2, Math.abs(end - level)), BAR_HEIGHT, engine),
+    box(Math.min(level, end), y, Math.max(2, Math.abs(end - level)), BAR_HEIGHT, "bar"),
     line(from, middle, to, middle, "ink"),
     ...(must === undefined ? [] : [diamond(xOf(must), middle)]),
     text(PLOT.right + 16, middle + 4, label, "small")
   ]
 }
 
-const group = (standings: ReadonlyArray<Standing>, index: number): Array<string> => {
+const row = (standing: Standing, index: number): Array<string> => {
   const top = PLOT.top + index * ROW_HEIGHT
-  const { work, peer } = standings[0]!
   return [
-    text(20, top + 19, work),
-    text(20, top + 33, `against ${peer}`, "small faint"),
-    ...standings.flatMap((standing, at) => bar(standing, top + 7 + at * (BAR_HEIGHT + 2)))
+    text(20, top + 15, standing.work),
+    text(20, top + 28, `against ${standing.peer}`, "small faint"),
+    ...bar(standing, top + 10)
   ]
 }
 
 const legend = (y: number): Array<string> => [
-  box(20, y - 10, 12, 12, "actor"),
-  text(38, y, "actor engine"),
-  box(140, y - 10, 12, 12, "cas"),
-  text(158, y, "cas engine"),
-  line(250, y - 4, 272, y - 4, "ink"),
-  text(278, y, "lowest to highest round"),
-  diamond(456, y - 4),
-  text(468, y, "must reach")
+  line(20, y - 4, 42, y - 4, "ink"),
+  text(48, y, "lowest to highest round"),
+  diamond(226, y - 4),
+  text(238, y, "must reach")
 ]
 
 export const drawChart = (standings: ReadonlyArray<Standing>): string => {
-  const works = [...new Set(standings.map(({ work }) => work))]
-  const bottom = PLOT.top + works.length * ROW_HEIGHT
+  const bottom = PLOT.top + standings.length * ROW_HEIGHT
   const height = bottom + 34
   const title = "Roomkeeper against its peers"
   return [
@@ -97,12 +90,7 @@ export const drawChart = (standings: ReadonlyArray<Standing>): string => {
       line(xOf(tick), PLOT.top, xOf(tick), bottom, tick === 1 ? "ink" : "rule"),
       text(xOf(tick), bottom + 18, `${tick}×`, "small faint", "middle")
     ]),
-    ...works.flatMap((work, index) =>
-      group(
-        standings.filter((standing) => standing.work === work),
-        index
-      )
-    ),
+    ...standings.flatMap(row),
     "</svg>\n"
   ].join("\n")
 }

@@ -1,7 +1,7 @@
 /** Markdown tables, written and read back. No cell holds a `|`. */
 import { format } from "prettier"
 
-/** Cells by their column's heading. The first two cells name the row. */
+/** Cells by their column's heading. The first cell names the row. */
 export type Row = Readonly<Record<string, string>>
 
 const line = (cells: ReadonlyArray<string>) => `| ${cells.join(" | ")} |`
@@ -31,7 +31,7 @@ export const mergeRows = (
   old: ReadonlyArray<Row>,
   fresh: ReadonlyArray<Row>
 ): ReadonlyArray<Row> => {
-  const nameOf = (row: Row) => Object.values(row).slice(0, 2).join("|")
+  const nameOf = (row: Row) => Object.values(row)[0]
   return [...new Map([...old, ...fresh].map((row) => [nameOf(row), row])).values()]
 }
 

@@ -4,8 +4,7 @@ import { dirname, join } from "node:path"
 import { projectRoot } from "../harness/paths.ts"
 import { drawChart } from "./chart.ts"
 import { mergeRows, readTable, tidy, writeTable } from "./markdown.ts"
-import { formatNumber } from "./numbers.ts"
-import { type Standing, standingOf } from "./standing.ts"
+import { standingOf } from "./standing.ts"
 import type { Tables } from "./tables.ts"
 
 const PAGE = join(projectRoot, "docs/performance.md")
@@ -19,18 +18,6 @@ const splitAt = (page: string, region: string) => {
   return { before: page.slice(0, from), inside: page.slice(from, end), after: page.slice(end) }
 }
 
-const listLosses = (standings: ReadonlyArray<Standing>): string => {
-  const losses = standings.filter(({ lead }) => lead < 1)
-  const lines = [...new Set(losses.map(({ work }) => work))].map((work) => {
-    const rows = losses.filter((loss) => loss.work === work)
-    const figures = rows.map(
-      ({ engine, lead, isCost }) => `${formatNumber(isCost ? 1 / lead : lead)}× on ${engine}`
-    )
-    return `- ${work}, against ${rows[0]!.peer}: ${figures.join(", ")}.`
-  })
-  return lines.length > 0 ? lines.join("\n") : "No peer is ahead in any row."
-}
-
 export const writePage = async (machine: string, tables: Tables): Promise<void> => {
   let page = readFileSync(PAGE, "utf8")
   const rowsIn = (region: string) => readTable(splitAt(page, region).inside)
@@ -40,7 +27,8 @@ export const writePage = async (machine: string, tables: Tables): Promise<void> 
   }
 
   replace("machine", machine)
-  for (const [region, rows] of Object.entries(tables)) {
+  for (const region of ["peers", "growth"] as const) {
+    const rows = tables[region]
     if (rows.length > 0) replace(region, writeTable(mergeRows(rowsIn(region), rows)))
   }
   if (tables.peers.length > 0) {
@@ -49,7 +37,6 @@ export const writePage = async (machine: string, tables: Tables): Promise<void> 
     mkdirSync(dirname(chart), { recursive: true })
     writeFileSync(chart, drawChart(standings))
     replace("chart", `![The ratios of the table below, as bars](${CHART})`)
-    replace("losses", listLosses(standings))
   }
   writeFileSync(PAGE, await tidy(page))
   console.error("Wrote docs/performance.md.")

@@ -1,13 +1,12 @@
 /**
  * Reads the rows of the comparison table back as numbers. The page is the only record of a run, so
- * after a partial one, the chart and the list of losses must come from the page.
+ * after a partial one, the chart must come from the page.
  */
 import type { Row } from "./markdown.ts"
 
 /** In each ratio here, above 1 means that Roomkeeper is ahead. */
 export interface Standing {
   readonly work: string
-  readonly engine: string
   readonly peer: string
   readonly lead: number
   readonly spread: ReadonlyArray<number>
@@ -20,16 +19,16 @@ const numbersIn = (cell = ""): ReadonlyArray<number> =>
   (cell.replaceAll(",", "").match(/[\d.]+/g) ?? []).map(Number)
 
 export const standingOf = (row: Row): Standing => {
-  const isCost = row["Must reach"]?.startsWith("≤") === true
+  // Only a rate has a slash in its unit.
+  const isCost = !row["Roomkeeper"]?.includes("/")
   const leads = (heading: string) =>
     numbersIn(row[heading]).map((ratio) => (isCost ? 1 / ratio : ratio))
   return {
     work: row["Work"] ?? "",
-    engine: row["Engine"] ?? "",
     peer: row["Against"]?.split(":")[0] ?? "",
     lead: leads("Ratio")[0] ?? NaN,
     spread: leads("Spread"),
-    must: leads("Must reach")[0],
+    must: leads("Bar")[0],
     isCost
   }
 }

@@ -6,6 +6,7 @@ import type { Scenario } from "../harness/scenario.ts"
 import { makeMany, repeatFor } from "../load/callers.ts"
 import { fetchJson } from "../load/http.ts"
 import { formatNumber } from "../report/numbers.ts"
+import { startRoomkeeper } from "../servers/start.ts"
 import { atSizes } from "./sizes.ts"
 
 const CALLERS = 64
@@ -13,6 +14,7 @@ const CALLERS = 64
 export const entries: Scenario = atSizes({
   sizes: [1000, 10_000, 100_000],
   label: (size) => `${formatNumber(size)} tasks`,
+  start: startRoomkeeper,
   prepare: async (server, size) => {
     const tasks = await makeMany(size, (index) =>
       fetchJson<{ id: string }>(server, "POST", "/tasks", { title: `Task ${index}` })
@@ -26,6 +28,6 @@ export const entries: Scenario = atSizes({
     }
     const turn = (seconds: number) =>
       metered([server], () => repeatFor(seconds, Array(CALLERS).fill(update)))
-    return { "A task updated": turn }
+    return { Update: turn }
   }
 })

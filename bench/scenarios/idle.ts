@@ -4,59 +4,58 @@ import { cpuSeconds } from "../harness/meter.ts"
 import type { Question } from "../harness/probe.ts"
 import type { Server } from "../harness/processes.ts"
 import { profiled } from "../harness/profile.ts"
-import { rotated } from "../harness/rounds.ts"
-import type { Engine, Finding, Plan } from "../harness/scenario.ts"
-import { joinColyseus } from "../load/colyseus-client.ts"
-import { leaveTables, seatTables, type Table } from "../load/game.ts"
-import { joinRoomkeeper } from "../load/roomkeeper-client.ts"
+import { OURS, rotated } from "../harness/rounds.ts"
+import type { Finding, Goal, Plan } from "../harness/scenario.ts"
+import { mean } from "../harness/statistics.ts"
+import { repeatTimes } from "../load/callers.ts"
+import { onColyseus } from "../load/colyseus-client.ts"
+import { type Game, leaveTables, play, seatTables, type Table } from "../load/game.ts"
+import { onRoomkeeper } from "../load/roomkeeper-client.ts"
 import { formatNumber } from "../report/numbers.ts"
-import { BOARD, startNodePeer, startRoomkeeper } from "../servers/start.ts"
+import { startColyseus, startGame } from "../servers/start.ts"
+import { SEATS } from "../servers/units.ts"
 
 const ROOMS = 1000
 const WARM_UP_ROOMS = 100
 const PEER = "Colyseus"
 
 /** By default five windows make 30 s, which takes in the slowest housekeeping of either server. */
-const TURNS_PER_WINDOW = 4
+const TURNS_PER_WINDOW = 6
 
-type Name = Engine | typeof PEER
+type Name = typeof OURS | typeof PEER
 
 interface Filled {
   readonly server: Server
+  readonly game: Game
   readonly tables: ReadonlyArray<Table>
   readonly residentKiB: number
   readonly heapKiB: number
 }
 
-const start = async (name: Name) => {
-  if (name === PEER) {
-    const server = await startNodePeer("colyseus", true)
-    return { server, join: joinColyseus(server, "synced-board") }
-  }
-  const server = await startRoomkeeper({ engine: name, probed: true, args: [BOARD] })
-  return { server, join: joinRoomkeeper([server]) }
-}
-
-const moveOnce = (tables: ReadonlyArray<Table>) =>
-  Promise.all(tables.flat().map(({ move }) => move()))
+const start = async (plan: Plan, name: Name): Promise<Game> =>
+  name === PEER
+    ? onColyseus(await startColyseus(SEATS, true), "timed")
+    : onRoomkeeper([await startGame(plan, SEATS, { probed: true })])
 
 /** A new server each time, since one that had held the rooms before would have the memory spare. */
-const fill = async (name: Name): Promise<Filled> => {
-  const { server, join } = await start(name)
+const fill = async (plan: Plan, name: Name): Promise<Filled> => {
+  const game = await start(plan, name)
+  const server = game.servers[0]!
   const weigh = async () => {
     await server.ask("weigh" satisfies Question)
     // Freed pages go back to the system a little after the collection.
     await sleep(100)
     return server.ask<NodeJS.MemoryUsage>("weigh" satisfies Question)
   }
-  const warmUp = await seatTables(join, WARM_UP_ROOMS, 1)
+  const warmUp = await seatTables(game, WARM_UP_ROOMS, 1)
   const before = await weigh()
-  const tables = await seatTables(join, ROOMS - WARM_UP_ROOMS, 1)
+  const tables = await seatTables(game, ROOMS - WARM_UP_ROOMS, 1)
   const after = await weigh()
   const perRoom = (field: keyof NodeJS.MemoryUsage) =>
     (after[field] - before[field]) / 1024 / tables.length
   return {
     server,
+    game,
     tables: [...warmUp, ...tables],
     residentKiB: perRoom("rss"),
     heapKiB: perRoom("heapUsed") + perRoom("external")
@@ -64,8 +63,8 @@ const fill = async (name: Name): Promise<Filled> => {
 }
 
 /** Proves that every room and connection was alive all along. */
-const finish = async ({ server, tables }: Filled) => {
-  await moveOnce(tables)
+const finish = async ({ server, game, tables }: Filled) => {
+  await play(game, tables, (players) => repeatTimes(1, players))
   leaveTables(tables)
   await server.stop()
 }
@@ -77,12 +76,13 @@ const watchCpu = async (servers: ReadonlyArray<Server>, seconds: number) => {
   return servers.map((server, index) => (100 * (cpuSeconds(server) - before[index]!)) / seconds)
 }
 
-export async function* idle({ rounds, seconds, engines, profile }: Plan): AsyncGenerator<Finding> {
-  const names: ReadonlyArray<Name> = [PEER, ...engines]
+export async function* idle(plan: Plan): AsyncGenerator<Finding> {
+  const { rounds, seconds } = plan
+  const names: ReadonlyArray<Name> = plan.alone ? [OURS] : [PEER, OURS]
   const fills = new Map<Name, Array<Filled>>(names.map((name) => [name, []]))
   for (let round = 0; round < rounds; round++) {
     for (const name of rotated(names, round)) {
-      const filled = await fill(name)
+      const filled = await fill(plan, name)
       fills.get(name)!.push(filled)
       const [resident, heap] = [filled.residentKiB, filled.heapKiB].map(formatNumber)
       console.log(
@@ -96,33 +96,17 @@ export async function* idle({ rounds, seconds, engines, profile }: Plan): AsyncG
   const servers = names.map((name) => last(name).server)
   const windows: Array<ReadonlyArray<number>> = []
   while (windows.length < rounds) windows.push(await watchCpu(servers, TURNS_PER_WINDOW * seconds))
-  for (const engine of profile ? engines : []) {
-    await profiled(`idle ${engine}`, last(engine).server, () => sleep(2000 * seconds))
-  }
+  if (plan.profile) await profiled("idle", last(OURS).server, () => sleep(2000 * seconds))
   for (const name of names) await finish(last(name))
 
   const memory = (name: Name) => fills.get(name)!.map(({ residentKiB }) => residentKiB)
   const cpu = (name: Name) => windows.map((shares) => shares[names.indexOf(name)]!)
-  const compare = (engine: Engine, figure: typeof memory) =>
-    ({
-      kind: "comparison",
-      engine,
-      against: PEER,
-      ours: figure(engine),
-      theirs: figure(PEER)
-    }) as const
-  for (const engine of engines) {
-    const goal = { better: "lower", must: 0.75, aim: 0.25 } as const
-    yield { ...compare(engine, memory), work: "Memory of an idle room", unit: " KiB", goal }
+  console.log(`  ${OURS} used ${formatNumber(mean(cpu(OURS)))}% of a core`)
+  if (plan.alone) return
+  const compare = (work: string, figure: typeof memory, unit: string, goal: Goal) => {
+    const sides = { against: PEER, ours: figure(OURS), theirs: figure(PEER) }
+    return { kind: "comparison", table: "peers", work, unit, goal, ...sides } as const
   }
-  for (const engine of engines) {
-    const goal = { better: "lower", must: 0.1 } as const
-    yield {
-      ...compare(engine, cpu),
-      work: "CPU of 1,000 idle rooms",
-      unit: "%",
-      goal,
-      byMean: true
-    }
-  }
+  yield compare("Idle room's memory", memory, " KiB", { better: "lower", must: 0.75, aim: 0.25 })
+  yield { ...compare("Idle CPU", cpu, "%", { better: "lower", must: 0.1 }), byMean: true }
 }

@@ -2,11 +2,11 @@
 import assert from "node:assert/strict"
 import { metered } from "../harness/meter.ts"
 import { LOOPBACK } from "../harness/processes.ts"
-import { againstPeer, perSecond } from "../harness/rounds.ts"
+import { againstPeer } from "../harness/rounds.ts"
 import type { Scenario } from "../harness/scenario.ts"
 import { fetchJson } from "../load/http.ts"
 import { postWithWrk } from "../load/wrk.ts"
-import { type HttpServer, startNodePeer, startRoomkeeper } from "../servers/start.ts"
+import { type HttpServer, startFastify, startRoomkeeper } from "../servers/start.ts"
 
 const CONNECTIONS = 64
 
@@ -27,15 +27,11 @@ const turnsOf = (server: HttpServer) => async (seconds: number) => {
 export const increment: Scenario = (plan) =>
   againstPeer(plan, {
     work: "POST /increment",
-    figure: perSecond,
-    goal: () => ({ better: "higher", must: 0.6, aim: 1 }),
+    goal: { better: "higher", must: 0.6, aim: 1 },
     peerName: "Fastify",
-    peer: async () => ({ turn: turnsOf(await startNodePeer("fastify")) }),
-    yardsticks: {
-      "bare Node": async () => ({ turn: turnsOf(await startNodePeer("bare-counter")) })
-    },
-    roomkeeper: async (engine) => {
-      const server = await startRoomkeeper({ engine, probed: plan.profile })
+    peer: async () => ({ turn: turnsOf(await startFastify()) }),
+    roomkeeper: async () => {
+      const server = await startRoomkeeper(plan)
       return { turn: turnsOf(server), profile: server }
     }
   })

@@ -4,7 +4,7 @@ import type { Scenario } from "../harness/scenario.ts"
 import type { RedisWork } from "../load/redis.ts"
 
 interface Entry {
-  readonly group: "peers" | "growth"
+  readonly group: "peers" | "growth" | "halves"
   readonly needs: ReadonlyArray<Tool>
   readonly load: () => Promise<Scenario>
 }
@@ -15,23 +15,23 @@ const inGroup =
 
 const peer = inGroup("peers")
 const growth = inGroup("growth")
+const half = inGroup("halves")
 
 const redis = (work: RedisWork) =>
   peer(async () => (await import("./redis.ts")).redis(work), "redis-server", "redis-benchmark")
 
 export const scenarios = {
-  moves: peer(async () => (await import("./moves.ts")).moves({ retryKeys: false })),
-  "moves-retry": peer(async () => (await import("./moves.ts")).moves({ retryKeys: true })),
-  idle: peer(async () => (await import("./idle.ts")).idle),
+  moves: peer(async () => (await import("./moves.ts")).moves(["flat out", "paced"])),
+  "flat-out": half(async () => (await import("./moves.ts")).moves(["flat out"])),
+  paced: half(async () => (await import("./moves.ts")).moves(["paced"])),
   set: redis({ command: "SET", pipeline: 1 }),
+  "set-p16": redis({ command: "SET", pipeline: 16 }),
   get: redis({ command: "GET", pipeline: 1 }),
   incr: redis({ command: "INCR", pipeline: 1 }),
-  "set-p16": redis({ command: "SET", pipeline: 16 }),
-  "get-p16": redis({ command: "GET", pipeline: 16 }),
-  "incr-p16": redis({ command: "INCR", pipeline: 16 }),
-  "set-random": redis({ command: "SET", pipeline: 1, keys: 100_000 }),
   increment: peer(async () => (await import("./increment.ts")).increment, "wrk"),
-  "in-process": peer(async () => (await import("./in-process.ts")).inProcess),
+  idle: peer(async () => (await import("./idle.ts")).idle),
+  disk: growth(async () => (await import("./disk.ts")).disk),
+  record: growth(async () => (await import("./record.ts")).record),
   rooms: growth(async () => (await import("./rooms.ts")).rooms),
   watchers: growth(async () => (await import("./watchers.ts")).watchers),
   entries: growth(async () => (await import("./entries.ts")).entries),

@@ -3,19 +3,13 @@ import assert from "node:assert/strict"
 import type { Redis } from "ioredis"
 import { metered } from "../harness/meter.ts"
 import type { Scenario } from "../harness/scenario.ts"
-import { makeMany, repeatFor } from "../load/callers.ts"
-import { connectRedis, keyAt, redisTurns } from "../load/redis.ts"
+import { repeatFor } from "../load/callers.ts"
+import { connectRedis, fillKeys, keyAt, redisTurns } from "../load/redis.ts"
 import { formatNumber } from "../report/numbers.ts"
+import { startRoomkeeper } from "../servers/start.ts"
 import { atSizes } from "./sizes.ts"
 
 const PAGE = 1000
-
-const fill = async (client: Redis, size: number): Promise<void> => {
-  const page = (index: number) =>
-    Array.from({ length: PAGE }, (_, offset) => [keyAt(index * PAGE + offset), "new"]).flat()
-  await makeMany(size / PAGE, (index) => client.mset(page(index)), 8)
-  assert.equal(await client.dbsize(), size)
-}
 
 const scanAll = async (client: Redis, size: number): Promise<void> => {
   const seen = new Uint8Array(size)
@@ -31,15 +25,16 @@ const scanAll = async (client: Redis, size: number): Promise<void> => {
 export const keys: Scenario = atSizes({
   sizes: [10_000, 1_000_000],
   label: (size) => `${formatNumber(size)} keys`,
+  start: startRoomkeeper,
   prepare: async (server, size) => {
     const client = connectRedis(server)
-    await fill(client, size)
+    await fillKeys(client, size)
     const scan = (seconds: number) =>
       metered([server], async () => {
         const scans = await repeatFor(seconds, [() => scanAll(client, size)])
         return { ...scans, operations: scans.operations * size }
       })
-    const set = redisTurns(server, { command: "SET", pipeline: 1, keys: size })
-    return { "A SET": set, "A key scanned": scan }
+    const set = redisTurns(server, { command: "SET", pipeline: 1 }, size)
+    return { SET: set, SCAN: scan }
   }
 })

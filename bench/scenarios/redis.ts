@@ -1,33 +1,33 @@
-/** One command of `redis-benchmark`, against a Redis that syncs before it answers. */
-import { againstPeer, perSecond } from "../harness/rounds.ts"
+/** One command of `redis-benchmark` on random keys, against a Redis that syncs before it answers. */
+import { againstPeer } from "../harness/rounds.ts"
 import type { Goal, Scenario } from "../harness/scenario.ts"
-import { redisTurns, type RedisWork } from "../load/redis.ts"
-import { formatNumber } from "../report/numbers.ts"
-import { startRedis, startRoomkeeper } from "../servers/start.ts"
+import { connectRedis, fillKeys, redisTurns, type RedisWork } from "../load/redis.ts"
+import { type RedisServer, startRedis, startRoomkeeper } from "../servers/start.ts"
 
-const describe = ({ command, pipeline, keys }: RedisWork): string =>
-  [
-    command,
-    ...(pipeline > 1 ? [`pipelined by ${pipeline}`] : []),
-    ...(keys === undefined ? [] : [`${formatNumber(keys)} random keys`])
-  ].join(", ")
+const KEYS = 100_000
 
-const goalOf = ({ pipeline, keys }: RedisWork): Goal =>
-  keys === undefined
-    ? { better: "higher", must: pipeline > 1 ? 0.4 : 0.6, aim: 1 }
+const goalOf = ({ command, pipeline }: RedisWork): Goal =>
+  command === "SET"
+    ? { better: "higher", must: pipeline > 1 ? 0.25 : 0.5, aim: 1 }
     : { better: "higher" }
 
 export const redis =
   (work: RedisWork): Scenario =>
-  (plan) =>
-    againstPeer(plan, {
-      work: describe(work),
-      figure: perSecond,
-      goal: () => goalOf(work),
+  (plan) => {
+    const keys = plan.size ?? KEYS
+    const prepare = async (server: RedisServer) => {
+      await fillKeys(connectRedis(server), keys)
+      return redisTurns(server, work, keys)
+    }
+    return againstPeer(plan, {
+      work: work.pipeline > 1 ? `${work.command} -P ${work.pipeline}` : work.command,
+      goal: goalOf(work),
       peerName: "Redis",
-      peer: async () => ({ turn: redisTurns(await startRedis(), work) }),
-      roomkeeper: async (engine) => {
-        const server = await startRoomkeeper({ engine, probed: plan.profile })
-        return { turn: redisTurns(server, work), profile: server }
+      // Redis has no compiler to wait for.
+      peer: async () => ({ turn: await prepare(await startRedis()), warmUpTurns: 0.5 }),
+      roomkeeper: async () => {
+        const server = await startRoomkeeper(plan)
+        return { turn: await prepare(server), profile: server }
       }
     })
+  }

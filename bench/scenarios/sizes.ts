@@ -1,27 +1,32 @@
 /** Runs the same work at several sizes, with a server for each. */
-import { againstSmallest, type Side } from "../harness/rounds.ts"
-import type { Scenario } from "../harness/scenario.ts"
-import { type HttpServer, type RedisServer, startRoomkeeper } from "../servers/start.ts"
+import { againstSmallest, type Side, sizesOf } from "../harness/rounds.ts"
+import type { Server } from "../harness/processes.ts"
+import type { Plan, Scenario } from "../harness/scenario.ts"
 
-export interface Sizes {
+export interface Sizes<Started> {
   /** The smallest first. */
   readonly sizes: ReadonlyArray<number>
   readonly label: (size: number) => string
-  readonly args?: ReadonlyArray<string>
+  readonly start: (plan: Plan) => Promise<Started>
   /** Fills a server, and gives the turn of each work by its name. */
   readonly prepare: (
-    server: HttpServer & RedisServer,
+    server: Started,
     size: number
   ) => Promise<Readonly<Record<string, Side["turn"]>>>
 }
 
-export const atSizes = ({ sizes, label, args, prepare }: Sizes): Scenario =>
+export const atSizes = <Started extends Server>({
+  sizes: usual,
+  label,
+  start,
+  prepare
+}: Sizes<Started>): Scenario =>
   async function* (plan) {
-    const [engine] = plan.engines
+    const sizes = sizesOf(plan, usual)
     const works = new Map<string, Map<string, Side>>()
     for (const size of sizes) {
       console.log(`  preparing ${label(size)}`)
-      const server = await startRoomkeeper({ engine, probed: plan.profile, args })
+      const server = await start(plan)
       const profile = size === sizes.at(-1) ? server : undefined
       for (const [work, turn] of Object.entries(await prepare(server, size))) {
         works.set(work, (works.get(work) ?? new Map()).set(label(size), { turn, profile }))

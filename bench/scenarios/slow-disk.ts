@@ -52,26 +52,26 @@ const takeRound = async (server: HttpServer, readRoom: Call, seconds: number) =>
   ])
   isDone = true
   await Promise.all(writers)
-  return { "/health": health, "an untouched room": read }
+  return { "/health": health, reads: read }
 }
 
-export async function* slowDisk({ rounds, seconds, engines }: Plan): AsyncGenerator<Finding> {
+export async function* slowDisk(plan: Plan): AsyncGenerator<Finding> {
+  const { rounds, seconds } = plan
   const env = { LD_PRELOAD: compileShim() }
-  await storeRooms(STORE, (rounds + 1) * CALLS_PER_ROUND)
-  const [engine] = engines
-  const server = await startRoomkeeper({ engine, probed: false, store: STORE, env })
+  await storeRooms(plan, STORE, (rounds + 1) * CALLS_PER_ROUND)
+  const server = await startRoomkeeper(plan, { probed: false, store: STORE, env })
   let next = 0
   // Each read is of another room, which must come from the disk.
   const round = () => takeRound(server, () => readStoredRoom(server, next++), seconds)
   await round()
   const taken = []
   while (taken.length < rounds) taken.push(await round())
-  for (const what of ["/health", "an untouched room"] as const) {
+  for (const what of ["/health", "reads"] as const) {
     yield {
       kind: "comparison",
-      work: `Slow disk, p99 of ${what}`,
-      engine,
-      against: "one sync",
+      work: `Slow disk, ${what}`,
+      table: "growth",
+      against: "Sync",
       unit: " ms",
       ours: taken.map((latencies) => latencies[what].p99Ms),
       theirs: taken.map(() => SYNC_MS),

@@ -1,11 +1,12 @@
 /** Makes a SQLite store that holds rooms of the guessing game, and reads them back. */
 import assert from "node:assert/strict"
+import type { Plan } from "../harness/scenario.ts"
 import { makeMany } from "../load/callers.ts"
 import { fetchJson } from "../load/http.ts"
 import { type HttpServer, startRoomkeeper } from "./start.ts"
 
-export const storeRooms = async (store: string, count: number): Promise<void> => {
-  const server = await startRoomkeeper({ engine: "actor", probed: false, store })
+export const storeRooms = async (plan: Plan, store: string, count: number): Promise<void> => {
+  const server = await startRoomkeeper(plan, { store })
   await makeMany(count, (index) => fetchJson(server, "POST", "/rooms/guess", { id: `r${index}` }))
   await server.stop("SIGTERM")
 }

@@ -1,0 +1,17 @@
+/** The cost of a move with 500 times the state, in a game of another shape. */
+import { againstSmallest, type Side, sizesOf } from "../harness/rounds.ts"
+import type { Finding, Plan } from "../harness/scenario.ts"
+import { flatOut, seatTables } from "../load/game.ts"
+import { onRoomkeeper } from "../load/roomkeeper-client.ts"
+import { unitsLabel } from "../report/numbers.ts"
+import { startGame } from "../servers/start.ts"
+
+export async function* record(plan: Plan): AsyncGenerator<Finding> {
+  const sides = new Map<string, Side>()
+  for (const units of sizesOf(plan, [4, 2000])) {
+    const server = await startGame(plan, units, { game: "campaign" })
+    const game = onRoomkeeper([server], "campaign")
+    sides.set(unitsLabel(units), { turn: flatOut(game, await seatTables(game)), profile: server })
+  }
+  yield* againstSmallest(plan, { work: "Record", sides, goal: { better: "lower" } })
+}
