@@ -6,12 +6,18 @@ import { onRoomkeeper } from "../load/roomkeeper-client.ts"
 import { unitsLabel } from "../report/numbers.ts"
 import { startGame } from "../servers/start.ts"
 
+/** Few, since each client copies the whole record for a patch, and all share the load's core. */
+const ROOMS = 5
+
 export async function* record(plan: Plan): AsyncGenerator<Finding> {
   const sides = new Map<string, Side>()
   for (const units of sizesOf(plan, [4, 2000])) {
     const server = await startGame(plan, units, { game: "campaign" })
     const game = onRoomkeeper([server], "campaign")
-    sides.set(unitsLabel(units), { turn: flatOut(game, await seatTables(game)), profile: server })
+    sides.set(unitsLabel(units), {
+      turn: flatOut(game, await seatTables(game, ROOMS)),
+      profile: server
+    })
   }
   yield* againstSmallest(plan, { work: "Record", sides, goal: { better: "lower" } })
 }
