@@ -9,8 +9,8 @@ import type { Game, Seat } from "./game.ts"
 
 type Machines = typeof battle | typeof campaign
 
-const clientOf = ({ httpPort }: GameServer, machine: GameName) =>
-  createClient<Machines>({ machine, url: `http://${LOOPBACK}:${httpPort}` })
+const clientOf = ({ httpPort }: GameServer, machine: GameName, heartbeatMs?: number) =>
+  createClient<Machines>({ machine, url: `http://${LOOPBACK}:${httpPort}`, heartbeatMs })
 
 const seatIn = (room: Room<Machines>): Seat => ({
   room: room.id,
@@ -39,9 +39,12 @@ const seatIn = (room: Room<Machines>): Seat => ({
 /** Connections are dealt to the nodes in turn. */
 export const onRoomkeeper = (
   nodes: ReadonlyArray<GameServer>,
-  machine: GameName = "battle"
+  {
+    machine = "battle",
+    heartbeatMs
+  }: { readonly machine?: GameName; readonly heartbeatMs?: number } = {}
 ): Game => {
-  const clients = nodes.map((node) => clientOf(node, machine))
+  const clients = nodes.map((node) => clientOf(node, machine, heartbeatMs))
   let joins = 0
   return {
     servers: nodes,

@@ -5,7 +5,7 @@ import type { Question } from "../harness/probe.ts"
 import type { Server } from "../harness/processes.ts"
 import { profiled } from "../harness/profile.ts"
 import { OURS, rotated } from "../harness/rounds.ts"
-import type { Finding, Goal, Plan } from "../harness/scenario.ts"
+import type { Finding, Plan } from "../harness/scenario.ts"
 import { mean } from "../harness/statistics.ts"
 import { repeatTimes } from "../load/callers.ts"
 import { onColyseus } from "../load/colyseus-client.ts"
@@ -18,11 +18,15 @@ import { SEATS } from "../servers/units.ts"
 const ROOMS = 1000
 const WARM_UP_ROOMS = 100
 const PEER = "Colyseus"
+const PINGED = "Roomkeeper, pinged"
+
+/** The bar is for clients that send nothing. What the default heartbeat adds has a row of its own. */
+const SILENT = { heartbeatMs: 3_600_000 }
 
 /** By default five windows make 30 s, which takes in the slowest housekeeping of either server. */
 const TURNS_PER_WINDOW = 6
 
-type Name = typeof OURS | typeof PEER
+type Name = typeof OURS | typeof PINGED | typeof PEER
 
 interface Filled {
   readonly server: Server
@@ -35,7 +39,7 @@ interface Filled {
 const start = async (plan: Plan, name: Name): Promise<Game> =>
   name === PEER
     ? onColyseus(await startColyseus(SEATS, true), "timed")
-    : onRoomkeeper([await startGame(plan, SEATS, { probed: true })])
+    : onRoomkeeper([await startGame(plan, SEATS, { probed: true })], name === OURS ? SILENT : {})
 
 /** A new server each time, since one that had held the rooms before would have the memory spare. */
 const fill = async (plan: Plan, name: Name): Promise<Filled> => {
@@ -93,20 +97,28 @@ export async function* idle(plan: Plan): AsyncGenerator<Finding> {
   }
 
   const last = (name: Name) => fills.get(name)!.at(-1)!
-  const servers = names.map((name) => last(name).server)
+  fills.set(PINGED, [await fill(plan, PINGED)])
+  const watched = [...fills.keys()]
+  const servers = watched.map((name) => last(name).server)
   const windows: Array<ReadonlyArray<number>> = []
   while (windows.length < rounds) windows.push(await watchCpu(servers, TURNS_PER_WINDOW * seconds))
   if (plan.profile) await profiled("idle", last(OURS).server, () => sleep(2000 * seconds))
-  for (const name of names) await finish(last(name))
+  for (const name of watched) await finish(last(name))
 
   const memory = (name: Name) => fills.get(name)!.map(({ residentKiB }) => residentKiB)
-  const cpu = (name: Name) => windows.map((shares) => shares[names.indexOf(name)]!)
-  console.log(`  ${OURS} used ${formatNumber(mean(cpu(OURS)))}% of a core`)
+  const cpu = (name: Name) => windows.map((shares) => shares[watched.indexOf(name)]!)
+  for (const name of watched) console.log(`  ${name}: ${formatNumber(mean(cpu(name)))}% of a core`)
   if (plan.alone) return
-  const compare = (work: string, figure: typeof memory, unit: string, goal: Goal) => {
-    const sides = { against: PEER, ours: figure(OURS), theirs: figure(PEER) }
-    return { kind: "comparison", table: "peers", work, unit, goal, ...sides } as const
+  const shared = { kind: "comparison", table: "peers", against: PEER } as const
+  yield {
+    ...shared,
+    work: "Idle room's memory",
+    unit: " KiB",
+    ours: memory(OURS),
+    theirs: memory(PEER),
+    goal: { better: "lower", must: 0.75, aim: 0.25 }
   }
-  yield compare("Idle room's memory", memory, " KiB", { better: "lower", must: 0.75, aim: 0.25 })
-  yield { ...compare("Idle CPU", cpu, "%", { better: "lower", must: 0.1 }), byMean: true }
+  const busy = { ...shared, unit: "%", theirs: cpu(PEER), byMean: true }
+  yield { ...busy, work: "Idle CPU", ours: cpu(OURS), goal: { better: "lower", must: 0.1 } }
+  yield { ...busy, work: "Idle CPU, pinged", ours: cpu(PINGED), goal: { better: "lower" } }
 }

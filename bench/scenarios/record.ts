@@ -13,7 +13,7 @@ export async function* record(plan: Plan): AsyncGenerator<Finding> {
   const sides = new Map<string, Side>()
   for (const units of sizesOf(plan, [4, 2000])) {
     const server = await startGame(plan, units, { game: "campaign" })
-    const game = onRoomkeeper([server], "campaign")
+    const game = onRoomkeeper([server], { machine: "campaign" })
     sides.set(unitsLabel(units), {
       turn: flatOut(game, await seatTables(game, ROOMS)),
       profile: server
