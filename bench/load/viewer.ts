@@ -75,7 +75,8 @@ export const checkView = (
     const [found, wanted] = [unit, right].map((value) => JSON.stringify(value))
     throw new Error(`A client has unit ${index} as ${found}, and not ${wanted}.`)
   })
-  if (gold !== undefined) assert.equal(gold, seat === undefined ? 0 : moves[seat])
+  const earned = seat === undefined ? 0 : moves[seat]
+  if (gold !== undefined) assert.equal(gold, earned, `A client has ${gold} gold, not ${earned}.`)
   if (log === undefined) return
   const total = sum(moves)
   assert.equal(log.length, Math.min(LOG_LENGTH, total), `A client's log has ${log.length} moves.`)

@@ -36,7 +36,7 @@ export const writePage = async (machine: string, tables: Tables): Promise<void> 
     const chart = join(dirname(PAGE), CHART)
     mkdirSync(dirname(chart), { recursive: true })
     writeFileSync(chart, drawChart(standings))
-    replace("chart", `![The ratios of the table below, as bars](${CHART})`)
+    replace("chart", `![The ratios below, as bars](${CHART})`)
   }
   writeFileSync(PAGE, await tidy(page))
   console.error("Wrote docs/performance.md.")

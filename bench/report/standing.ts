@@ -23,11 +23,12 @@ export const standingOf = (row: Row): Standing => {
   const isCost = !row["Roomkeeper"]?.includes("/")
   const leads = (heading: string) =>
     numbersIn(row[heading]).map((ratio) => (isCost ? 1 / ratio : ratio))
+  const [lead = NaN, ...spread] = leads("Ratio (spread)")
   return {
     work: row["Work"] ?? "",
     peer: row["Against"]?.split(":")[0] ?? "",
-    lead: leads("Ratio")[0] ?? NaN,
-    spread: leads("Spread"),
+    lead,
+    spread,
     must: leads("Bar")[0],
     isCost
   }

@@ -19,12 +19,12 @@ const comparisonRow = (comparison: Comparison): Row => {
   const ratios = ours.map((value, round) => value / theirs[round]!)
   const middle = byMean ? mean : median
   const ratio = byMean ? mean(ours) / mean(theirs) : median(ratios)
+  const spread = [Math.min(...ratios), Math.max(...ratios)].map(formatNumber).join("–")
   return {
     Work: work,
     Roomkeeper: withUnit(middle(ours), unit),
     Against: `${against}: ${withUnit(middle(theirs), unit)}`,
-    Ratio: withUnit(ratio, "×"),
-    Spread: [Math.min(...ratios), Math.max(...ratios)].map(formatNumber).join("–"),
+    "Ratio (spread)": `${withUnit(ratio, "×")} (${spread})`,
     Bar: verdict(ratio, goal.better, goal.must),
     Aim: verdict(ratio, goal.better, goal.aim)
   }
