@@ -6,12 +6,14 @@ import type { Room } from "../../domain/room.ts"
 import { Engine } from "../engines/engine.ts"
 import { Entropy } from "../entropy.ts"
 import { commandRecorder, observe, type RecordCommand } from "../telemetry/metrics.ts"
-import { Store } from "../stores/store.ts"
+import type { Store } from "../stores/store.ts"
 import { GuardFor } from "../watchdog/guard.ts"
 import { type Committer, makeCommitter } from "./saving/committer.ts"
 import { type Ask, askOne, Host } from "./host.ts"
 import { makeFaultLog } from "./live/fault-log.ts"
-import { LiveRoom, type RoomServices } from "./live/live-room.ts"
+import { LiveRoom } from "./live/live-room.ts"
+import { Serving, startingAt } from "./live/presence.ts"
+import type { RoomServices } from "./live/room-services.ts"
 import { isIdle, RoomBudget, RoomMemory } from "./live/room-memory.ts"
 import { Machines, unknownMachine } from "./machines.ts"
 import { type RunBy, scheduledTask } from "./scheduled-task.ts"
@@ -98,14 +100,25 @@ const make = Effect.gen(function* () {
     })
   )
 
+  const startedAt = startingAt(clock.currentTimeMillisUnsafe())
+  const {
+    servingSince = () => startedAt,
+    healthySince = committer.healthySince,
+    around = (same: Ask) => same
+  } = yield* Serving
+  const askItself = around((...asked) => ask(...asked))
+
   for (const rules of (yield* Machines).values()) {
     const services: RoomServices = {
       rules,
       engine: yield* Engine,
-      store: yield* Store,
+      store: committer.store,
       committer,
       traced: yield* Traced,
       now: () => clock.currentTimeMillisUnsafe(),
+      servingSince,
+      healthySince,
+      ask: askItself,
       randomFor: entropy.forRoom,
       guardFor: yield* GuardFor,
       fork: (effect, scope) => void Fiber.runIn(runFork(effect), scope),
@@ -180,21 +193,21 @@ const make = Effect.gen(function* () {
       () => Effect.void
     )
     const ofMachine = byMachine.get(address.machine)!
+    const { hasSeats, operatorOnly } = ofMachine.services.rules
+    const hasFirstState = !hasSeats && !operatorOnly
     const attend = Effect.suspend(() => {
       if (isStopping) return Effect.fail(stopping())
-      if (!ofMachine.rooms.has(address.id) && !watcher.evenIfMissing) {
+      if (!ofMachine.rooms.has(address.id) && !watcher.evenIfMissing && !hasFirstState) {
         return Effect.fail(new Unavailable({ message: "The room has moved. Try again." }))
       }
       const room = roomIn(ofMachine, address.id)
-      const remove = room.watchers.add(identity, watcher, room.saved.room)
-      // A room that is only watched takes no step, which is where the others are weighed.
-      room.advance()
-      return Effect.succeed(() => {
-        remove()
-        room.advance()
-      })
+      return Effect.succeed({ room, stop: room.watch(identity, watcher) })
     })
-    yield* Effect.acquireRelease(attend, Effect.sync)
+    const { room, stop } = yield* Effect.acquireRelease(attend, ({ stop }) => Effect.sync(stop))
+    // A missing room left memory with the read. Now that it is watched, it stays.
+    if (!room.hasLoaded) {
+      yield* Effect.onError(ask(address, [{ kind: "Tick" }], true), () => Effect.sync(stop))
+    }
   })
 
   const release = (room: LiveRoom, reason: Unavailable): Effect.Effect<void> =>
@@ -231,7 +244,8 @@ const make = Effect.gen(function* () {
         return room === undefined ? Effect.void : release(room, reason)
       }),
     loaded: Effect.sync(() => allRooms().map(({ address }) => address)),
-    health: committer.health
+    health: committer.health,
+    store: committer.store
   })
 })
 
@@ -245,6 +259,7 @@ export class LocalHost extends Context.Service<
     /** The rooms that are in memory. */
     readonly loaded: Effect.Effect<ReadonlyArray<Address>>
     readonly health: Committer["health"]
+    readonly store: Committer["store"]
   }
 >()("roomkeeper/LocalHost") {
   static readonly layer: Layer.Layer<LocalHost, never, Machines | Engine | Store | Entropy> =

@@ -6,7 +6,7 @@
 import { Effect, Layer } from "effect"
 import { type Alarm, Store } from "../../stores/store.ts"
 import type { Host } from "../host.ts"
-import type { LocalHost } from "../local-host.ts"
+import { LocalHost } from "../local-host.ts"
 import { Machines } from "../machines.ts"
 import { type RunBy, scheduledTask } from "../scheduled-task.ts"
 import { type Backlog, makeBacklog, makeLane, PAGE, startOf } from "./backlog.ts"
@@ -101,5 +101,7 @@ const run = Effect.gen(function* () {
   sweepBy(-Infinity)
 })
 
-export const layerAlarms: Layer.Layer<never, never, Store | Host | LocalHost | Machines> =
-  Layer.effectDiscard(run)
+export const layerAlarms: Layer.Layer<never, never, Host | LocalHost | Machines> =
+  Layer.effectDiscard(
+// An outage that only the alarms meet must not cost anyone a seat either.
+LocalHost.use(({ store }) => Effect.provideService(run, Store, store)))

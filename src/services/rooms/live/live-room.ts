@@ -2,7 +2,7 @@
  * A room in memory. It passes each request through the engine to the pure step, and holds the
  * answer back until the committer has saved everything that the answer depends on.
  */
-import { Deferred, Effect, Exit, Schedule, Scope } from "effect"
+import { Deferred, Effect, Exit, Result, Schedule, Scope } from "effect"
 import {
   isRetryable,
   type OutcomeUnknown,
@@ -10,43 +10,23 @@ import {
   StoreFailed
 } from "../../../domain/errors.ts"
 import type { Random } from "../../../domain/random.ts"
-import type { Address, Request, Change } from "../../../domain/request.ts"
-import type { Room } from "../../../domain/room.ts"
-import type { Rules } from "../../../domain/machine/rules.ts"
+import { type Address, type Identity, type Outcome, type Request, type Snapshot, SPECTATOR } from "../../../domain/request.ts"
+import { type Room, seatOf } from "../../../domain/room.ts"
+import type { Environment } from "../../../domain/step/context.ts"
 import { step } from "../../../domain/step/step.ts"
 import { type Fault, ruleFailed } from "../../../domain/step/transition.ts"
-import type { Apply, Engine, Held } from "../../engines/engine.ts"
-import type { Store } from "../../stores/store.ts"
-import type { Guard, GuardFor } from "../../watchdog/guard.ts"
+import type { Apply, Held } from "../../engines/engine.ts"
+import type { Guard } from "../../watchdog/guard.ts"
+import type { Watcher } from "../host.ts"
 import { Admission } from "./admission.ts"
-import type { RoomMemory } from "./room-memory.ts"
+import { makePresence, type Presence } from "./presence.ts"
+import type { RoomServices } from "./room-services.ts"
 import { Watchers } from "./watchers.ts"
 import { type Answer, Batch, NOT_SAVED, type Saved } from "../saving/batch.ts"
-import type { CommitError, Committer, Pending } from "../saving/committer.ts"
+import type { CommitError, Pending } from "../saving/committer.ts"
 import { WaitList } from "./wait-list.ts"
 import { loadRoom } from "../saving/load.ts"
 import { isFolding, type Log } from "../saving/log.ts"
-
-/** What all the rooms of one machine share. */
-export interface RoomServices {
-  readonly rules: Rules
-  readonly engine: Engine["Service"]
-  readonly store: Store["Service"]
-  readonly committer: Committer
-  readonly traced: boolean
-  readonly now: () => number
-  readonly randomFor: (address: Address) => (version: number) => Random
-  readonly guardFor: GuardFor
-  /** Runs an effect that no caller's interruption may stop. */
-  readonly fork: (effect: Effect.Effect<unknown>, scope: Scope.Scope) => void
-  readonly onFault: (address: Address, fault: Fault) => void
-  readonly onUnreadable: (address: Address, message: string) => void
-  readonly onWarning: (address: Address, warning: string) => void
-  readonly onCommit: (address: Address, room: Room | undefined, changes: Array<Change>) => void
-  /** Called when nobody uses a room that does not exist. */
-  readonly onVacant: (room: LiveRoom) => void
-  readonly memory: Pick<RoomMemory, "weigh" | "rest" | "awaitPage">
-}
 
 type Requests = ReadonlyArray<Request>
 type HeldAnswer = Held<unknown, RoomError>
@@ -76,6 +56,9 @@ export class LiveRoom {
   private readonly hasPlayers = (): boolean => this.watchers.hasPlayers
   private readonly leavers = new WaitList()
   private apply: Apply<Requests, unknown, RoomError> | undefined
+  /** Only a machine that declares `presence` has this. */
+  private presence: Presence | undefined
+  private servingSince = 0
   /** Whether `saved` is known to be what the store has. */
   private isLoaded = false
   private loading: Deferred.Deferred<void, RoomError> | undefined
@@ -92,7 +75,12 @@ export class LiveRoom {
     this.address = address
     this.random = shared.randomFor(address)
     this.guard = shared.guardFor(address)
-    this.watchers = new Watchers(shared.rules, address, this.guard, this.report)
+    this.watchers = new Watchers(shared.rules, {
+      guard: this.guard,
+      report: this.report,
+      readMissing: () => this.readMissing(),
+      onPlayerGone: () => this.presence?.check()
+    })
   }
 
   get isBusy(): boolean {
@@ -102,6 +90,27 @@ export class LiveRoom {
   get whenQuiet(): Effect.Effect<void> {
     this.isLeaving = true
     return this.leavers.until(() => !this.isBusy)
+  }
+
+  /** Whether `saved` has ever been read from the store. */
+  get hasLoaded(): boolean {
+    return this.apply !== undefined
+  }
+
+  /** Returns what ends the watching. A room that has not loaded shows itself once it has. */
+  watch(identity: Identity, watcher: Watcher): () => void {
+    const { presence, saved } = this
+    const remove = this.watchers.add(identity, watcher, this.hasLoaded ? saved : undefined)
+    if (presence && saved.room && identity.role === "player") {
+      const seat = Result.getOrUndefined(seatOf(saved.room, identity))
+      if (seat !== undefined) presence.connected(seat)
+    }
+    // A room that is only watched takes no step, which is where the others are weighed.
+    this.advance()
+    return () => {
+      remove()
+      this.advance()
+    }
   }
 
   /** Runs requests that `admission` has let in. */
@@ -129,23 +138,13 @@ export class LiveRoom {
   /** The function that the engine runs. It holds the answer back for the disk. */
   private step(held: Room | undefined, requests: Requests): Stepped {
     if (!this.isLoaded) return [atOnce(Effect.suspend(() => this.run(requests))), held]
-    const { rules, store, now, onWarning } = this.shared
-    const { address, random, guard, hasPlayers } = this
+    const { rules, store, onWarning } = this.shared
     const room = this.rewind ? this.saved.room : held
-
-    const environment = {
-      id: address.id,
-      now: now(),
-      random,
-      guard,
-      hasPlayers,
-      isShared: store.shared
-    }
-    const { transition, outcomes } = step(rules, room, requests, environment)
+    const { transition, outcomes } = step(rules, room, requests, this.environment())
     this.rewind = false
     this.shared.memory.weigh(this, transition.room)
     for (const fault of transition.faults) this.report(fault)
-    for (const warning of transition.warnings) onWarning(address, warning)
+    for (const warning of transition.warnings) onWarning(this.address, warning)
     if (transition.signals.length > 0) this.watchers.signal(transition.signals)
     const exit = Exit.succeed(outcomes)
     // A signal depends on nothing that is saved.
@@ -160,6 +159,28 @@ export class LiveRoom {
     }
     const batch = this.open ?? this.inFlight
     return [batch?.hold(exit) ?? atOnce(exit), transition.room]
+  }
+
+  private environment(): Environment {
+    const { address, random, guard, hasPlayers, servingSince, shared } = this
+    return {
+      id: address.id,
+      now: shared.now(),
+      random,
+      guard,
+      hasPlayers,
+      isShared: shared.store.shared,
+      servingSince,
+      healthySince: shared.healthySince
+    }
+  }
+
+  private readMissing(): Outcome<Snapshot> {
+    const read: Request = { kind: "Read", identity: SPECTATOR }
+    const { transition, outcomes } = step(this.shared.rules, undefined, [read], this.environment())
+    transition.faults.forEach(this.report)
+    // The step answers a `Read` with a `Snapshot`.
+    return outcomes[0] as Outcome<Snapshot>
   }
 
   private openBatch(): Batch {
@@ -189,6 +210,7 @@ export class LiveRoom {
 
   private succeed(batch: Batch, log: Log): void {
     const changed = batch.room !== this.saved.room
+    if (batch.room?.seats !== this.saved.room?.seats) this.presence?.check()
     this.saved = { room: batch.room, log }
     this.inFlight = undefined
     if (isFolding(log) && !this.isLeaving) this.openBatch()
@@ -230,6 +252,16 @@ export class LiveRoom {
         onUnreadable,
         awaitPage: (bytesRead) => memory.awaitPage(this, bytesRead)
       })
+      if (rules.definition.presence !== undefined) {
+        this.servingSince = this.shared.servingSince(this.address)
+        this.presence ??= yield* makePresence({
+          saved: () => this.saved.room,
+          connections: () => this.watchers.players,
+          // A request after the end would bring the room back, on a node that has given it up.
+          ask: (requests) => this.closedWith ? Effect.fail(this.closedWith) : this.shared.ask(this.address, requests, true)
+        }).pipe(Scope.provide(this.scope))
+        this.presence.check()
+      }
       this.apply ??= yield* engine
         .start(this.saved.room, (held, requests: Requests): Stepped => {
           const stepped = this.guardedStep(held, requests)

@@ -37,7 +37,9 @@ const hasOwnShare = ({ machine, id }: Address): boolean =>
 const weightOf = (room: Room | undefined): number =>
   ROOM_BYTES + (room ? BYTES_PER_JSON_BYTE * sizeOf(room) + SEAT_BYTES * room.seats.length : 0)
 
-export const isIdle = (room: LiveRoom): boolean => !room.isBusy && room.watchers.size === 0
+/** A room with a seat that is online stays, since nothing else would put that seat offline. */
+export const isIdle = (room: LiveRoom): boolean =>
+  !room.isBusy && room.watchers.size === 0 && !room.saved.room?.online
 
 const overloaded = (): Effect.Effect<never, Overloaded> =>
   Effect.fail(new Overloaded({ message: "The server has no memory for another room. Try again." }))

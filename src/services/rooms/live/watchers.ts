@@ -3,12 +3,13 @@ import { Result } from "effect"
 import type { RoomError } from "../../../domain/errors.ts"
 import type { Json } from "../../../domain/values/json.ts"
 import { checkedView, viewOf } from "../../../domain/views.ts"
-import type { Address, Emitted, Identity, Signal, Snapshot } from "../../../domain/request.ts"
-import { type Room, roomNotFound, seatOf } from "../../../domain/room.ts"
+import type { Emitted, Identity, Outcome, Signal, Snapshot } from "../../../domain/request.ts"
+import { type Room, seatOf } from "../../../domain/room.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
 import { type Fault, ruleFailed } from "../../../domain/step/transition.ts"
 import type { Guard } from "../../watchdog/guard.ts"
 import type { Watcher } from "../host.ts"
+import type { Saved } from "../saving/batch.ts"
 
 interface Member {
   readonly identity: Identity
@@ -20,22 +21,31 @@ interface Member {
   seat: number | undefined
 }
 
+/** What the watchers need of their room. */
+interface Watched {
+  readonly guard: Guard
+  readonly report: (fault: Fault) => void
+  /** What a read gives while the room does not exist: its first state, or why there is none. */
+  readonly readMissing: () => Outcome<Snapshot>
+  readonly onPlayerGone: () => void
+}
+
+/** Stands for the version of a first state, which a room that is then created has too. */
+const FIRST_STATE = -1
+
 export class Watchers {
   private readonly members = new Set<Member>()
   private readonly rules: Rules
-  private readonly address: Address
-  private readonly guard: Guard
-  private readonly report: (fault: Fault) => void
+  private readonly watched: Watched
   /** Watchers who see the same share one snapshot, which lets a transport encode it once. */
   private last: Snapshot | undefined
   /** A spectator's view of a room that has none yet, as when it was just loaded. */
   private spectated: { readonly room: Room; readonly view: Json } | undefined
+  private missing: Outcome<Snapshot> | undefined
 
-  constructor(rules: Rules, address: Address, guard: Guard, report: (fault: Fault) => void) {
+  constructor(rules: Rules, watched: Watched) {
     this.rules = rules
-    this.address = address
-    this.guard = guard
-    this.report = report
+    this.watched = watched
   }
 
   get size(): number {
@@ -47,8 +57,16 @@ export class Watchers {
     return false
   }
 
-  /** Shows `room` to the newcomer, and returns what removes it again. */
-  add(identity: Identity, watcher: Watcher, room: Room | undefined): () => void {
+  /** The token hashes of the players who watch. */
+  get players(): ReadonlySet<string> {
+    const hashes = new Set<string>()
+    for (const { identity } of this.members)
+      if (identity.role === "player") hashes.add(identity.tokenHash)
+    return hashes
+  }
+
+  /** Shows the newcomer what is saved, if that is known. Returns what removes it again. */
+  add(identity: Identity, watcher: Watcher, saved: Saved | undefined): () => void {
     const member: Member = {
       identity,
       watcher,
@@ -57,12 +75,12 @@ export class Watchers {
       seat: undefined
     }
     this.members.add(member)
-    this.showTo(member, room)
-    return () => void this.members.delete(member)
+    if (saved !== undefined) this.showTo(member, saved.room)
+    return () => void this.remove(member)
   }
 
   show(room: Room | undefined): void {
-    this.spectated = this.last = undefined
+    this.spectated = this.last = this.missing = undefined
     for (const member of this.members) this.showTo(member, room)
   }
 
@@ -89,11 +107,7 @@ export class Watchers {
   }
 
   private showTo(member: Member, room: Room | undefined): void {
-    if (room === undefined) {
-      member.shown = undefined
-      if (!member.watcher.evenIfMissing) this.end(member, roomNotFound(this.address))
-      return
-    }
+    if (room === undefined) return this.showMissing(member)
     if (member.seats !== room.seats) {
       const seat = seatOf(room, member.identity)
       if (Result.isFailure(seat)) return this.end(member, seat.failure)
@@ -105,9 +119,25 @@ export class Watchers {
     try {
       member.watcher.onView(this.snapshot(room, member.seat))
     } catch (cause) {
-      this.report({ rule: "view", cause })
-      this.end(member, ruleFailed(this.rules, "view"))
+      this.failToShow(member, cause)
     }
+  }
+
+  private showMissing(member: Member): void {
+    if (member.shown === FIRST_STATE) return
+    member.shown = FIRST_STATE
+    const read = (this.missing ??= this.watched.readMissing())
+    try {
+      if (Result.isSuccess(read)) member.watcher.onView(read.success)
+      else if (!member.watcher.evenIfMissing) this.end(member, read.failure)
+    } catch (cause) {
+      this.failToShow(member, cause)
+    }
+  }
+
+  private failToShow(member: Member, cause: unknown): void {
+    this.watched.report({ rule: "view", cause })
+    this.end(member, ruleFailed(this.rules, "view"))
   }
 
   private snapshot(room: Room, seat: number | undefined): Snapshot {
@@ -119,13 +149,19 @@ export class Watchers {
   }
 
   private freshView(room: Room, seat: number | undefined): Json {
-    const run = () => this.guard({ rule: "view", seat }, () => viewOf(this.rules, room, seat))
+    const run = () => this.watched.guard({ rule: "view", seat }, () => viewOf(this.rules, room, seat))
     if (seat !== undefined) return run()
     if (this.spectated?.room !== room) this.spectated = { room, view: run() }
     return this.spectated.view
   }
 
   private end(member: Member, reason: RoomError): void {
-    if (this.members.delete(member)) member.watcher.onEnd(reason)
+    if (this.remove(member)) member.watcher.onEnd(reason)
+  }
+
+  private remove(member: Member): boolean {
+    if (!this.members.delete(member)) return false
+    if (member.identity.role === "player") this.watched.onPlayerGone()
+    return true
   }
 }

@@ -26,6 +26,10 @@ export interface Committer {
   readonly arrive: (callers: number) => void
   /** Fails while the store fails or hangs. */
   readonly health: Effect.Effect<void, StoreFailed | OutcomeUnknown | Unavailable>
+  /** When the store last failed or hung. While it does, that is now. */
+  readonly healthySince: () => number
+  /** The store, whose reads of rooms and alarms count towards `healthySince` as commits do. */
+  readonly store: Store["Service"]
 }
 
 const STALLED_AFTER_MS = 5000
@@ -45,11 +49,28 @@ export const makeCommitter: Effect.Effect<Committer, never, Store | Scope.Scope>
     const pacing = new Pacing()
     let failing = false
     let busySince = Infinity
+    let outageEndedAt = -Infinity
+
+    const isStalled = (since: number): boolean =>
+      clock.currentTimeMillisUnsafe() - since > STALLED_AFTER_MS
+
+    const noteOutage = (): void => void (outageEndedAt = clock.currentTimeMillisUnsafe())
+
+    /** A room that cannot be loaded attempts no commit, yet its players cannot come back either. */
+    const noting = <A, E>(read: Effect.Effect<A, E>): Effect.Effect<A, E> =>
+      Effect.suspend(() => {
+        const since = clock.currentTimeMillisUnsafe()
+        return Effect.onExitPrimitive(read, (exit) => {
+          if (Exit.hasFails(exit) || isStalled(since)) noteOutage()
+          return undefined
+        })
+      })
 
     /** Logs only the start and the end of an outage, however many commits fail in between. */
     const note = (error: CommitError | undefined): Effect.Effect<void> => {
       if (failing === (error !== undefined)) return Effect.void
       failing = !failing
+      noteOutage()
       return error ? Effect.logError(error.message) : Effect.logInfo("The store works again.")
     }
 
@@ -61,6 +82,7 @@ export const makeCommitter: Effect.Effect<Committer, never, Store | Scope.Scope>
       busySince = clock.currentTimeMillisUnsafe()
       const saving = Effect.suspend(() => store.commit(group.map(({ write }) => write)))
       return Effect.flatMap(Effect.exit(saving), (exit) => {
+        if (isStalled(busySince)) noteOutage()
         busySince = Infinity
         const requests = group.reduce((sum, pending) => sum + pending.requests, 0)
         record(requests, performance.now() - startedAt)
@@ -99,9 +121,15 @@ export const makeCommitter: Effect.Effect<Committer, never, Store | Scope.Scope>
     return {
       enqueue: (seal) => void Queue.offerUnsafe(rooms, seal),
       arrive: (callers) => pacing.arrive(callers),
+      healthySince: () =>
+        failing || isStalled(busySince) ? clock.currentTimeMillisUnsafe() : outageEndedAt,
+      store: {
+        ...store,
+        records: (...page) => noting(store.records(...page)),
+        alarms: (...page) => noting(store.alarms(...page))
+      },
       health: Effect.suspend(() => {
-        if (clock.currentTimeMillisUnsafe() - busySince > STALLED_AFTER_MS)
-          return Effect.fail(stalled())
+        if (isStalled(busySince)) return Effect.fail(stalled())
         // A load balancer stops the traffic that would show a recovery, so the check has to write.
         return failing || store.shared ? probe : Effect.void
       })
