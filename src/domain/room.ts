@@ -67,6 +67,9 @@ export interface Room {
 export const openSeats = (room: Room): number =>
   room.private || room.over || !room.open ? 0 : room.seats.length - room.taken
 
+/** Whether a server that starts, or takes the room over, must open it though nobody asks. */
+export const isActive = (room: Room): boolean => room.online > 0
+
 const SEAT_BYTES = 200
 const TIMER_BYTES = 64
 

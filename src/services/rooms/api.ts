@@ -2,6 +2,7 @@
 import type { Effect, Scope } from "effect"
 import type { RoomError } from "../../domain/errors.ts"
 import type { Claim } from "../../domain/holders.ts"
+import type { Where } from "../../domain/people.ts"
 import type {
   Address,
   Command,
@@ -29,6 +30,19 @@ export interface Caller {
   readonly patient?: boolean | undefined
   /** With it, a join or a resume fails with `SeatTakenOver` if it comes back too late. */
   readonly claim?: Claim | undefined
+  /** Whether a connection is about to watch for the seat, which is then online at once. */
+  readonly connects?: boolean | undefined
+}
+
+/** What a join asks for. */
+export interface JoinRequest {
+  /** With none, it is a quick match. */
+  readonly id?: string | undefined
+  readonly key?: string | undefined
+  readonly player?: unknown
+  /** For a quick match: what the room's listing must have, and the options of a new room. */
+  readonly where?: Where | undefined
+  readonly options?: unknown
 }
 
 export interface Joined extends Seated {
@@ -54,11 +68,7 @@ export interface RoomsApi {
     caller: Caller
   ) => Answer<{ readonly id: string; readonly created: boolean }>
   /** Takes a seat: with no id, by quick match. The same `key` gets the same seat and token. */
-  readonly join: (
-    machine: string,
-    where: { readonly id?: string | undefined; readonly key?: string | undefined },
-    caller: Caller
-  ) => Answer<Joined>
+  readonly join: (machine: string, request: JoinRequest, caller: Caller) => Answer<Joined>
   /** Takes a seat over. The connection that held it ends with `SeatTakenOver`. */
   readonly resume: (token: string, caller: Caller) => Answer<Joined>
   readonly leave: (

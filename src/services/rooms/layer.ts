@@ -7,7 +7,7 @@ import { layerAlarms } from "./alarms/alarms.ts"
 import type { Host } from "./host.ts"
 import { layerSingleHost, LocalHost } from "./local-host.ts"
 import type { Machines } from "./machines.ts"
-import { Matchmaker } from "./matchmaker.ts"
+import { Matchmaker } from "./lobby/matchmaker.ts"
 import { Rooms } from "./rooms.ts"
 
 /** Decides where rooms run and who matches players. A cluster brings its own. */

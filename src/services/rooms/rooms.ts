@@ -1,25 +1,18 @@
 /** The rooms service: all that a transport calls. It checks names, rights and rates, then asks. */
 import { Context, Effect, Layer } from "effect"
 import { InvalidInput, OperatorOnly, type RoomError } from "../../domain/errors.ts"
-import { limits } from "../../domain/limits.ts"
-import {
-  type Address,
-  type Identity,
-  OPERATOR,
-  type Player,
-  type Change,
-  type Seated
-} from "../../domain/request.ts"
+import { type Address, type Identity, OPERATOR, type Change } from "../../domain/request.ts"
 import { roomNotFound } from "../../domain/room.ts"
 import { Entropy } from "../entropy.ts"
 import { Settings } from "../settings.ts"
 import { Store } from "../stores/store.ts"
-import { checkKey, digest, formatToken, makeSecret, parseToken } from "../tokens.ts"
-import type { Answer, Caller, Joined, RoomsApi } from "./api.ts"
-import { createWithCode } from "./codes.ts"
+import type { Answer, Caller, RoomsApi } from "./api.ts"
 import { askOne, Host } from "./host.ts"
+import { createWithCode } from "./lobby/codes.ts"
+import { makeJoining } from "./lobby/joining.ts"
+import { makeLists } from "./lobby/lists.ts"
+import type { Matchmaker } from "./lobby/matchmaker.ts"
 import { Machines, unknownMachine } from "./machines.ts"
-import { Matchmaker } from "./matchmaker.ts"
 import { makeRateLimit } from "./rate-limit.ts"
 import { makeSending, type RefusalIn } from "./sending.ts"
 
@@ -31,18 +24,11 @@ const invalidId = (): InvalidInput =>
     field: "id"
   })
 
-const joined = (address: Address, token: string, tokenHash: string, seated: Seated): Joined => {
-  const { seat, hold, version, view, over } = seated
-  const player: Player = { role: "player", seat, tokenHash, hold }
-  return { address, token, player, seat, hold, version, view, over }
-}
-
 const make = Effect.gen(function* () {
   const host = yield* Host
   const store = yield* Store
   const entropy = yield* Entropy
   const machines = yield* Machines
-  const matchmaker = yield* Matchmaker
   const { rateLimit } = yield* Settings
   const clock = yield* Effect.clockWith(Effect.succeed)
   const perAddress = makeRateLimit(clock, rateLimit, "joins a second for each address")
@@ -105,48 +91,7 @@ const make = Effect.gen(function* () {
       return admitted(machine, caller, inRoom({ machine, id }, OPERATOR, answer, true))
     },
 
-    join: (machine, { id, key }, caller) =>
-      Effect.gen(function* () {
-        if (machines.get(machine)?.operatorOnly) {
-          return yield* new InvalidInput({ message: `"${machine}" has no seats.`, field: "" })
-        }
-        if (key !== undefined) yield* Effect.fromResult(checkKey(key, limits.joinKeyMinLength))
-        const user = caller.user ?? null
-        const secret = makeSecret(key === undefined ? key : JSON.stringify([user, key]))
-        const applicant = { tokenHash: digest(secret), user, claim: caller.claim }
-        const patient = caller.patient === true
-        const seated =
-          id === undefined
-            ? yield* matchmaker.match(
-                machine,
-                { ...applicant, mayRepeat: key !== undefined },
-                patient
-              )
-            : {
-                id,
-                ...(yield* inRoom(
-                  { machine, id },
-                  OPERATOR,
-                  askOne(host, { machine, id }, { kind: "Join", ...applicant }, patient)
-                ))
-              }
-        const address = { machine, id: seated.id }
-        return joined(
-          address,
-          formatToken(address, seated.seat, secret),
-          applicant.tokenHash,
-          seated
-        )
-      }).pipe((joining) => admitted(machine, caller, joining)),
-
-    resume: (token, caller) =>
-      Effect.flatMap(Effect.fromResult(parseToken(token)), ({ address, player }) =>
-        admitted(
-          address.machine,
-          caller,
-          askOne(host, address, { kind: "Resume", player, claim: caller.claim }, true)
-        ).pipe(Effect.map((seated) => joined(address, token, player.tokenHash, seated)))
-      ),
+    ...(yield* makeJoining(admitted, refusalIn)),
 
     leave: (address, player, { unlessActed }) =>
       inRoom(
@@ -163,8 +108,7 @@ const make = Effect.gen(function* () {
     watch: (address, identity, watcher) =>
       inRoom(address, identity, host.watch(address, identity, watcher)),
 
-    listOpen: (machine, { after, limit }, caller) =>
-      onMachine(machine, caller.operator, store.openRooms(machine, after, limit)),
+    ...(yield* makeLists(admitted)),
 
     listAll: (machine, { after = "", limit }) =>
       onMachine(machine, true, store.rooms(machine, after, limit)),

@@ -136,6 +136,11 @@ export const makeMemoryStore = (): Store["Service"] => {
           .map(({ retainMs, id }) => ({ retainMs, id }))
         return pageOf(rooms, byRetention, { retainMs: after.retainMs, id: after.id ?? "" }, limit)
       }),
+    active: (machine, afterId, limit) =>
+      Effect.sync(() => {
+        const ids = summaries(machine).flatMap(({ id, isActive }) => (isActive ? [id] : []))
+        return pageOf(ids, Order.String, afterId, limit)
+      }),
     findSeats: (machine, tokenHashes) =>
       Effect.sync(() => {
         const wanted = new Set(tokenHashes)

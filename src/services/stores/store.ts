@@ -23,6 +23,8 @@ export interface RoomSummary {
   readonly over: boolean
   /** The machine's `retain` when `wakeAt` was worked out. */
   readonly retainMs: number
+  /** Whether a server that starts must open the room, though nobody asks for it. */
+  readonly isActive: boolean
 }
 
 /** One room's part of a commit. It applies whole, and only if the room's revision is `expected`. */
@@ -117,6 +119,8 @@ export class Store extends Context.Service<
       after: { readonly retainMs: number; readonly id?: string },
       limit: number
     ) => Read<Array<{ readonly retainMs: number; readonly id: string }>>
+    /** The ids of a machine's active rooms that follow `afterId`, in order. All follow "". */
+    readonly active: (machine: string, afterId: string, limit: number) => Read<Array<string>>
     /** The id of a room where each of these token hashes holds a seat. */
     readonly findSeats: (
       machine: string,

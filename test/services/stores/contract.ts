@@ -5,7 +5,14 @@ import { ABSENT, FOREVER, PAGE, type RoomWrite, Store } from "../../../src/servi
 
 const at = (id: string, machine = "m") => ({ machine, id })
 
-const summary = { createdAt: 1, openSeats: 0, wakeAt: null, over: false, retainMs: FOREVER }
+const summary = {
+  createdAt: 1,
+  openSeats: 0,
+  wakeAt: null,
+  over: false,
+  retainMs: FOREVER,
+  isActive: false
+}
 
 export const write = (id: string, expected: number, rest: Partial<RoomWrite> = {}): RoomWrite => ({
   address: at(id),
@@ -202,6 +209,16 @@ export const storeContract = (name: string, makeLayer: () => Layer.Layer<Store, 
       yield* store.commit([write("a", 1), write("c", 1, { summary })])
       expect(ids(yield* store.openRooms("m", undefined, 9))).toBe("da")
       expect(ids(yield* store.alarms(["m"], undefined, 9))).toBe("da")
+    })
+
+    test("pages through the active rooms", function* (store) {
+      const active = { summary: { ...summary, isActive: true } }
+      yield* store.commit([write("a", 0, active), write("b", 0), write("c", 0, active)])
+      expect(yield* store.active("m", "", 1)).toEqual(["a"])
+      expect(yield* store.active("m", "a", 9)).toEqual(["c"])
+      expect(yield* store.active("other", "", 9)).toEqual([])
+      yield* store.commit([write("a", 1, { summary }), write("b", 1, active)])
+      expect(yield* store.active("m", "", 9)).toEqual(["b", "c"])
     })
 
     test("finds the room in which a token holds a seat", function* (store) {

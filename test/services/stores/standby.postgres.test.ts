@@ -90,7 +90,14 @@ test("every read by another node waits for a commit that timed out", async () =>
   const { url, standby } = await replicated()
   const [writer, reader] = [await openStore(url), await openStore(url)]
   await standby.stop()
-  const summary = { createdAt: 1, openSeats: 1, wakeAt: 1, over: false, retainMs: FOREVER }
+  const summary = {
+    createdAt: 1,
+    openSeats: 1,
+    wakeAt: 1,
+    over: false,
+    retainMs: FOREVER,
+    isActive: false
+  }
   const seats = [{ tokenHash: "hash", isHeld: true }]
   const history = [{ slot: 0, version: 0, body: "change" }]
   const timeOut = Effect.andThen(

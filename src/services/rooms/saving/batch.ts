@@ -5,7 +5,7 @@ import type { RoomError } from "../../../domain/errors.ts"
 import { limits } from "../../../domain/limits.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
 import type { Address, Change, Emitted } from "../../../domain/request.ts"
-import { openSeats, type Room, SEATS } from "../../../domain/room.ts"
+import { isActive, openSeats, type Room, SEATS } from "../../../domain/room.ts"
 import { orNever } from "../../../domain/saved/records.ts"
 import type { Fault, Transition } from "../../../domain/step/transition.ts"
 import { undoChanges } from "../../../domain/values/freeze.ts"
@@ -29,11 +29,17 @@ const summaryOf = (room: Room): RoomSummary => ({
   openSeats: openSeats(room),
   wakeAt: orNever(room.wakeAt),
   over: room.over,
-  retainMs: Math.min(Math.ceil(room.retainMs ?? FOREVER), FOREVER)
+  retainMs: Math.min(Math.ceil(room.retainMs ?? FOREVER), FOREVER),
+  isActive: isActive(room)
 })
 
 const isSummedUpAlike = (a: Room, b: Room): boolean =>
-  a.wakeAt === b.wakeAt && a.over === b.over && a.taken === b.taken && a.retainMs === b.retainMs
+  a.wakeAt === b.wakeAt &&
+  a.over === b.over &&
+  a.taken === b.taken &&
+  a.retainMs === b.retainMs &&
+  a.open === b.open &&
+  isActive(a) === isActive(b)
 
 const historyRow = (change: Change): RoomWrite["history"][number] => {
   const bytes = bytesOf(change.input)

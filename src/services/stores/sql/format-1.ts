@@ -72,7 +72,8 @@ const roomWrite = (row: Row): RoomWrite => {
       openSeats: Number(openSeats),
       wakeAt: dueAt === Infinity ? null : dueAt,
       over: over === true,
-      retainMs: FOREVER
+      retainMs: FOREVER,
+      isActive: false
     },
     seats: [],
     history: []

@@ -19,12 +19,14 @@ export const roomTables: ReadonlyArray<string> = [
     wake_at BIGINT,
     is_over INTEGER NOT NULL,
     retain_ms BIGINT NOT NULL,
+    is_active INTEGER NOT NULL,
     PRIMARY KEY (machine, id))`,
   `CREATE INDEX roomkeeper_open ON roomkeeper_rooms (machine, created_at, id)
     WHERE open_seats > 0`,
   `CREATE INDEX roomkeeper_alarms ON roomkeeper_rooms (wake_at, machine, id)
     WHERE wake_at IS NOT NULL`,
   "CREATE INDEX roomkeeper_retained ON roomkeeper_rooms (machine, is_over, retain_ms, id)",
+  "CREATE INDEX roomkeeper_active ON roomkeeper_rooms (machine, id) WHERE is_active = 1",
   `CREATE TABLE roomkeeper_seats (
     machine TEXT NOT NULL,
     room TEXT NOT NULL,

@@ -141,6 +141,13 @@ export const makeSqlStore = (driver: Driver): Store["Service"] => {
         [machine, Number(over), retainMs, ...(id === undefined ? [] : [id]), limit],
         (row) => ({ retainMs: Number(row[0]), id: String(row[1]) })
       ),
+    active: (machine, afterId, limit) =>
+      select(
+        `SELECT id FROM roomkeeper_rooms WHERE machine = ? AND is_active = 1 AND id > ?
+          ORDER BY id LIMIT ?`,
+        [machine, afterId, limit],
+        ([id]) => String(id)
+      ),
     findSeats: (machine, tokenHashes) =>
       inChunks(tokenHashes, (chunk) =>
         select(

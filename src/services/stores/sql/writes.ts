@@ -38,17 +38,19 @@ const templates = {
     `SELECT FROM roomkeeper_rooms WHERE (machine, id) IN (SELECT * FROM (ROWS) AS v) FOR UPDATE`
   ),
   insertRooms: template(
-    7,
+    8,
     true,
-    `INSERT INTO roomkeeper_rooms (machine, id, created_at, open_seats, wake_at, is_over, retain_ms)
+    `INSERT INTO roomkeeper_rooms
+      (machine, id, created_at, open_seats, wake_at, is_over, retain_ms, is_active)
       ROWS ON CONFLICT DO NOTHING`
   ),
   relistRooms: template(
-    8,
+    9,
     true,
     `UPDATE roomkeeper_rooms SET created_at = CAST(v.column4 AS BIGINT),
       open_seats = CAST(v.column5 AS INTEGER), wake_at = CAST(v.column6 AS BIGINT),
-      is_over = CAST(v.column7 AS INTEGER), retain_ms = CAST(v.column8 AS BIGINT)
+      is_over = CAST(v.column7 AS INTEGER), retain_ms = CAST(v.column8 AS BIGINT),
+      is_active = CAST(v.column9 AS INTEGER)
       FROM (ROWS) AS v WHERE ${UNCHANGED}`
   ),
   checkRooms: template(
@@ -132,8 +134,8 @@ export const statementsFor = (
     if (removes && records.length === 0) {
       add(templates.removeRooms, machine, id, expected)
     } else if (summary !== undefined) {
-      const { createdAt, openSeats, wakeAt, over, retainMs } = summary
-      const row = [createdAt, openSeats, wakeAt, Number(over), retainMs]
+      const { createdAt, openSeats, wakeAt, over, retainMs, isActive } = summary
+      const row = [createdAt, openSeats, wakeAt, Number(over), retainMs, Number(isActive)]
       if (expected === ABSENT) add(templates.insertRooms, machine, id, ...row)
       else add(templates.relistRooms, machine, id, expected, ...row)
     } else if (removes || records.length === 0) {

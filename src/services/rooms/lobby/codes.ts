@@ -1,9 +1,9 @@
 /** Makes a room under a short code that no other room of its machine has. */
 import { Clock, Effect } from "effect"
-import { type RoomError, Unavailable } from "../../domain/errors.ts"
-import type { Requests } from "../../domain/request.ts"
-import type { Entropy } from "../entropy.ts"
-import { askOne, type Host } from "./host.ts"
+import { type RoomError, Unavailable } from "../../../domain/errors.ts"
+import type { Requests } from "../../../domain/request.ts"
+import type { Entropy } from "../../entropy.ts"
+import { askOne, type Host } from "../host.ts"
 
 const ATTEMPTS = 100
 

@@ -3,15 +3,15 @@
  * crowd fills rooms one after another instead of making a room each.
  */
 import { Context, Deferred, Effect, Exit, Layer, Queue } from "effect"
-import { Overloaded, type RoomError } from "../../domain/errors.ts"
-import { limits } from "../../domain/limits.ts"
-import type { Requests, Seated } from "../../domain/request.ts"
-import { Entropy } from "../entropy.ts"
-import { Store } from "../stores/store.ts"
+import { Overloaded, type RoomError } from "../../../domain/errors.ts"
+import { limits } from "../../../domain/limits.ts"
+import type { Requests, Seated } from "../../../domain/request.ts"
+import { Entropy } from "../../entropy.ts"
+import { Store } from "../../stores/store.ts"
 import { createWithCode } from "./codes.ts"
-import { askOne, Host } from "./host.ts"
-import { stopping } from "./local-host.ts"
-import { Machines, unknownMachine } from "./machines.ts"
+import { askOne, Host } from "../host.ts"
+import { stopping } from "../local-host.ts"
+import { Machines, unknownMachine } from "../machines.ts"
 
 export type Matched = Seated & { readonly id: string }
 
@@ -44,8 +44,8 @@ const make = Effect.gen(function* () {
     Effect.forEach(
       placements,
       ([ticket, id]) => {
-        const { tokenHash, user, claim } = ticket.applicant
-        return askOne(host, { machine, id }, { kind: "Join", tokenHash, user, claim }, false).pipe(
+        const { mayRepeat: _, match: __, ...request } = ticket.applicant
+        return askOne(host, { machine, id }, { kind: "Join", ...request }, false).pipe(
           Effect.match({
             onSuccess: (seated) => {
               Deferred.doneUnsafe(ticket.answer, Exit.succeed({ ...seated, id }))
