@@ -10,7 +10,7 @@ import { LocalHost } from "../local-host.ts"
 import { Machines } from "../machines.ts"
 import { type RunBy, scheduledTask } from "../scheduled-task.ts"
 import { type Backlog, makeBacklog, makeLane, PAGE, startOf } from "./backlog.ts"
-import { makeRetentionSweep } from "./retention.ts"
+import { makeSweeps } from "./sweeps.ts"
 import { type Failure, makeWaker, retryMs, type Waker, WakesRoom } from "./waker.ts"
 
 /** Other servers set alarms without telling us. */
@@ -96,12 +96,13 @@ const run = Effect.gen(function* () {
   const scanBy: RunBy = yield* scheduledTask(scan)
   const waker: Waker = yield* makeWaker(onLeft)
   const lane = makeLane(waker)
-  const sweepBy = yield* makeRetentionSweep(lane)
+  const sweepBy = yield* makeSweeps(lane)
   scanBy(-Infinity)
   sweepBy(-Infinity)
 })
 
 export const layerAlarms: Layer.Layer<never, never, Host | LocalHost | Machines> =
   Layer.effectDiscard(
-// An outage that only the alarms meet must not cost anyone a seat either.
-LocalHost.use(({ store }) => Effect.provideService(run, Store, store)))
+    // An outage that only the alarms meet must not cost anyone a seat either.
+    LocalHost.use(({ store }) => Effect.provideService(run, Store, store))
+  )

@@ -10,7 +10,14 @@ import {
   StoreFailed
 } from "../../../domain/errors.ts"
 import type { Random } from "../../../domain/random.ts"
-import { type Address, type Identity, type Outcome, type Request, type Snapshot, SPECTATOR } from "../../../domain/request.ts"
+import {
+  type Address,
+  type Identity,
+  type Outcome,
+  type Request,
+  type Snapshot,
+  SPECTATOR
+} from "../../../domain/request.ts"
 import { type Room, seatOf } from "../../../domain/room.ts"
 import type { Environment } from "../../../domain/step/context.ts"
 import { step } from "../../../domain/step/step.ts"
@@ -258,7 +265,10 @@ export class LiveRoom {
           saved: () => this.saved.room,
           connections: () => this.watchers.players,
           // A request after the end would bring the room back, on a node that has given it up.
-          ask: (requests) => this.closedWith ? Effect.fail(this.closedWith) : this.shared.ask(this.address, requests, true)
+          ask: (requests) =>
+            this.closedWith
+              ? Effect.fail(this.closedWith)
+              : this.shared.ask(this.address, requests, true)
         }).pipe(Scope.provide(this.scope))
         this.presence.check()
       }

@@ -75,7 +75,12 @@ export const makePresence = Effect.fnUntraced(function* (
       if (online === (taken.online === true)) continue
       if (!online && until > now) checkBy(until)
       // The hold makes this void if the seat has been resumed since, which may not be saved yet.
-      else requests.push({ kind: "Presence", player: { role: "player", seat, tokenHash, hold }, online })
+      else
+        requests.push({
+          kind: "Presence",
+          player: { role: "player", seat, tokenHash, hold },
+          online
+        })
     }
     return requests
   }

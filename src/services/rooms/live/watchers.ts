@@ -149,7 +149,8 @@ export class Watchers {
   }
 
   private freshView(room: Room, seat: number | undefined): Json {
-    const run = () => this.watched.guard({ rule: "view", seat }, () => viewOf(this.rules, room, seat))
+    const run = () =>
+      this.watched.guard({ rule: "view", seat }, () => viewOf(this.rules, room, seat))
     if (seat !== undefined) return run()
     if (this.spectated?.room !== room) this.spectated = { room, view: run() }
     return this.spectated.view
