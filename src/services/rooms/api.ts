@@ -79,6 +79,13 @@ export interface RoomsApi {
     identity: Identity,
     commands: ReadonlyArray<Command>
   ) => Effect.Effect<ReadonlyArray<Outcome<Sent>>>
+  /** Tells the room's other clients. It waits for no commit, and fails at a limit. */
+  readonly signal: (
+    address: Address,
+    identity: Identity,
+    name: string,
+    data: unknown
+  ) => Answer<void>
   readonly read: (address: Address, identity: Identity, patient?: boolean) => Answer<Snapshot>
   readonly watch: (
     address: Address,
@@ -101,6 +108,10 @@ export interface RoomsApi {
     machine: string,
     page: { readonly after?: string | undefined; readonly limit: number }
   ) => Answer<ReadonlyArray<OpenRoom & Pick<RoomSummary, "wakeAt">>>
+  /** Frees a seat through the `leave` rule. Its client ends with `Kicked`. */
+  readonly kick: (address: Address, seat: number) => Answer<void>
+  /** Deletes a room with all that is saved of it. Its clients end with `RoomNotFound`. */
+  readonly remove: (address: Address) => Answer<void>
   readonly inspect: (address: Address) => Answer<Inspection>
   /** The events before a version, newest first. */
   readonly history: (

@@ -1,10 +1,17 @@
-/** The part of the rooms service that sends commands, within each seat's rate. */
+/** The part of the rooms service that sends commands and signals, within each seat's rate. */
 import { type Clock, Effect, Result } from "effect"
-import type { RoomError } from "../../domain/errors.ts"
+import { type RoomError, SeatRequired } from "../../domain/errors.ts"
 import { limits } from "../../domain/limits.ts"
-import type { Address, Command, Identity, Outcome, Sent } from "../../domain/request.ts"
+import {
+  type Address,
+  type Command,
+  type Identity,
+  OPERATOR,
+  type Outcome,
+  type Sent
+} from "../../domain/request.ts"
 import type { Answer, RoomsApi } from "./api.ts"
-import type { Host } from "./host.ts"
+import { askOne, type Host } from "./host.ts"
 import { makeRateLimit } from "./rate-limit.ts"
 
 /** Why this identity may not ask that room, if it may not. */
@@ -21,8 +28,10 @@ export const makeSending = (
   clock: Clock.Clock,
   rateLimit: number,
   refusalIn: RefusalIn
-): Pick<RoomsApi, "send" | "sendAll"> => {
+): Pick<RoomsApi, "send" | "sendAll" | "signal" | "kick" | "remove"> => {
   const perSeat = makeRateLimit(clock, rateLimit, "commands a second for each seat")
+  const signalRate = rateLimit === 0 ? 0 : limits.signalsPerSecond
+  const signals = makeRateLimit(clock, signalRate, "signals a second for each seat")
 
   const ask = (
     address: Address,
@@ -56,6 +65,24 @@ export const makeSending = (
 
   return {
     sendAll,
+    signal: (address, identity, name, data) => {
+      const refusal = refusalIn(address, identity)
+      if (refusal !== undefined) return Effect.fail(refusal)
+      // No limit counts a spectator's signals, so they must not reach the room's queue.
+      if (identity.role === "spectator") {
+        return Effect.fail(new SeatRequired({ message: "A signal is sent from a seat." }))
+      }
+      const asked = askOne(host, address, { kind: "Signal", identity, name, data }, false)
+      return identity.role === "player" ? signals.run(identity.tokenHash, 1, false, asked) : asked
+    },
+    kick: (address, seat) => {
+      const refusal = refusalIn(address, OPERATOR)
+      return refusal ? Effect.fail(refusal) : askOne(host, address, { kind: "Kick", seat }, true)
+    },
+    remove: (address) => {
+      const refusal = refusalIn(address, OPERATOR)
+      return refusal ? Effect.fail(refusal) : askOne(host, address, { kind: "Remove" }, true)
+    },
     send: (address, identity, command, patient = false) =>
       Effect.flatMap(ask(address, identity, [command], patient), ([outcome]) =>
         Effect.fromResult(outcome!)
