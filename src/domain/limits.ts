@@ -18,6 +18,12 @@ export const limits = {
   seats: 10_000,
   playerBytes: 4 * KiB,
   listingBytes: KiB,
+  /** A listing with no more scalar fields than this is indexed by every combination of them. */
+  combinedListingFields: 5,
+  whereFields: 8,
+  /** How many rooms a live list shows, and how many different ones a server keeps. */
+  lobbyRooms: 100,
+  lobbyLists: 1000,
   keyedTimers: 100_000,
   timerKeyLength: 255,
   /** Of one rule. */

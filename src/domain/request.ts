@@ -72,7 +72,7 @@ export interface Requests {
     readonly match?:
       | {
           readonly where: Where
-          /** If given, a missing room is created with these, and kept only if the join succeeds. */
+          /** If given, the room is created with these, and kept only if the join succeeds. One that exists is full. */
           readonly options?: unknown
         }
       | undefined

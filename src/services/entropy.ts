@@ -6,10 +6,12 @@ import type { Address } from "../domain/request.ts"
 import { Settings } from "./settings.ts"
 
 /** Leaves out 0, O, 1, I and L, which people mix up. */
-const CODE_LETTERS = [..."23456789ABCDEFGHJKMNPQRSTUVWXYZ"]
+export const CODE = { letters: "23456789ABCDEFGHJKMNPQRSTUVWXYZ", length: 6 } as const
+
+const CODE_LETTERS = [...CODE.letters]
 
 const drawCode = (random: Random): string =>
-  Array.from({ length: 6 }, () => random.pick(CODE_LETTERS)).join("")
+  Array.from({ length: CODE.length }, () => random.pick(CODE_LETTERS)).join("")
 
 const cryptographic = (): Entropy["Service"] => {
   const words = new Uint32Array(256)

@@ -64,12 +64,14 @@ const checkPlayer = (transition: Transition, given: unknown): Outcome<Json | und
   }
 }
 
+const full = (): RoomFull => new RoomFull({ message: "This room has no free seat." })
+
 const takeFreeSeat = (transition: Transition, request: Requests["Join"]): Outcome<Seat> => {
   const { rules, environment } = transition
   const { tokenHash, user, claim } = request
   const room = transition.room!
   const place = room.seats.indexOf(undefined)
-  if (place < 0) return Result.fail(new RoomFull({ message: "This room has no free seat." }))
+  if (place < 0) return Result.fail(full())
   return Result.flatMap(checkPlayer(transition, request.player), (player) => {
     const seat: Seat = {
       seat: place,
@@ -143,12 +145,15 @@ export const join = (
     if (Result.isFailure(joined)) transition.discard(false)
     return joined
   }
+  // A join that was to create the room has drawn a code that is in use, unless it is a retry.
+  const wantsNew = match?.options !== undefined
   const own = transition.room.seats.find(
     (seat) =>
       seat !== undefined &&
-      (isSameHash(seat.tokenHash, tokenHash) || (user !== null && seat.user === user))
+      (isSameHash(seat.tokenHash, tokenHash) || (user !== null && seat.user === user && !wantsNew))
   )
-  return own ? takeOver(transition, own, request, tokenHash) : joinAnew(transition, request, false)
+  if (own) return takeOver(transition, own, request, tokenHash)
+  return wantsNew ? Result.fail(full()) : joinAnew(transition, request, false)
 }
 
 export const resume = (

@@ -2,7 +2,6 @@
 import type { Effect, Scope } from "effect"
 import type { RoomError } from "../../domain/errors.ts"
 import type { Claim } from "../../domain/holders.ts"
-import type { Where } from "../../domain/people.ts"
 import type {
   Address,
   Command,
@@ -16,7 +15,7 @@ import type {
   Sent,
   Snapshot
 } from "../../domain/request.ts"
-import type { RoomSummary, OpenRoom } from "../stores/store.ts"
+import type { ListedRoom, OpenRoom, OpenRoomsQuery, RoomSummary } from "../stores/store.ts"
 import type { Watcher } from "./host.ts"
 
 /** Someone who has no seat yet. */
@@ -41,7 +40,7 @@ export interface JoinRequest {
   readonly key?: string | undefined
   readonly player?: unknown
   /** For a quick match: what the room's listing must have, and the options of a new room. */
-  readonly where?: Where | undefined
+  readonly where?: unknown
   readonly options?: unknown
 }
 
@@ -51,6 +50,8 @@ export interface Joined extends Seated {
   /** The identity for this connection. It lapses when the seat is resumed elsewhere. */
   readonly player: Player
 }
+
+export type LobbyRoom = Omit<ListedRoom, "company">
 
 export type Answer<A> = Effect.Effect<A, RoomError>
 
@@ -95,15 +96,21 @@ export interface RoomsApi {
     identity: Identity,
     watcher: Watcher
   ) => Effect.Effect<void, RoomError, Scope.Scope>
-  /** The public rooms with a free seat, newest first. */
+  /** The address of the room that a typed code means. An exact id wins, and a miss is left as it is. */
+  readonly find: (address: Address) => Answer<Address>
+  /** The public rooms with a free seat whose listing matches, newest first. */
   readonly listOpen: (
     machine: string,
-    page: {
-      readonly after?: Pick<OpenRoom, "id" | "createdAt"> | undefined
-      readonly limit: number
-    },
+    page: Pick<OpenRoomsQuery, "after" | "limit"> & { readonly where?: unknown },
     caller: Caller
-  ) => Answer<ReadonlyArray<OpenRoom>>
+  ) => Answer<ReadonlyArray<LobbyRoom>>
+  /** Shows the first page of that list as a view, until the scope closes. */
+  readonly watchOpen: (
+    machine: string,
+    where: unknown,
+    caller: Caller,
+    watcher: Watcher
+  ) => Effect.Effect<void, RoomError, Scope.Scope>
 
   // The rest is the operator's. The transport must have checked that.
 

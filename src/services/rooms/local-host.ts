@@ -230,6 +230,7 @@ const make = Effect.gen(function* () {
         const room = byMachine.get(machine)?.rooms.get(id)
         return room === undefined ? Effect.void : release(room, reason)
       }),
+    has: ({ machine, id }) => byMachine.get(machine)?.rooms.get(id)?.saved.room !== undefined,
     loaded: Effect.sync(() => allRooms().map(({ address }) => address)),
     health: committer.health
   })
@@ -242,6 +243,8 @@ export class LocalHost extends Context.Service<
     readonly followLeaving: (listener: LeaveListener) => Effect.Effect<void, never, Scope.Scope>
     /** Lets a room finish what is in flight, ends its watchers with `reason`, and drops it. */
     readonly release: (address: Address, reason: Unavailable) => Effect.Effect<void>
+    /** Whether the room is saved, and in memory here. */
+    readonly has: (address: Address) => boolean
     /** The rooms that are in memory. */
     readonly loaded: Effect.Effect<ReadonlyArray<Address>>
     readonly health: Committer["health"]

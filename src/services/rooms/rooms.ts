@@ -8,10 +8,11 @@ import { Settings } from "../settings.ts"
 import { Store } from "../stores/store.ts"
 import type { Answer, Caller, RoomsApi } from "./api.ts"
 import { askOne, Host } from "./host.ts"
-import { createWithCode } from "./lobby/codes.ts"
+import { createWithCode, makeFind } from "./lobby/codes.ts"
 import { makeJoining } from "./lobby/joining.ts"
 import { makeLists } from "./lobby/lists.ts"
 import type { Matchmaker } from "./lobby/matchmaker.ts"
+import type { LocalHost } from "./local-host.ts"
 import { Machines, unknownMachine } from "./machines.ts"
 import { makeRateLimit } from "./rate-limit.ts"
 import { makeSending, type RefusalIn } from "./sending.ts"
@@ -29,6 +30,7 @@ const make = Effect.gen(function* () {
   const store = yield* Store
   const entropy = yield* Entropy
   const machines = yield* Machines
+  const find = yield* makeFind
   const { rateLimit } = yield* Settings
   const clock = yield* Effect.clockWith(Effect.succeed)
   const perAddress = makeRateLimit(clock, rateLimit, "joins a second for each address")
@@ -91,7 +93,7 @@ const make = Effect.gen(function* () {
       return admitted(machine, caller, inRoom({ machine, id }, OPERATOR, answer, true))
     },
 
-    ...(yield* makeJoining(admitted, refusalIn)),
+    ...(yield* makeJoining(admitted, refusalIn, find)),
 
     leave: (address, player, { unlessActed }) =>
       inRoom(
@@ -107,6 +109,8 @@ const make = Effect.gen(function* () {
 
     watch: (address, identity, watcher) =>
       inRoom(address, identity, host.watch(address, identity, watcher)),
+
+    find,
 
     ...(yield* makeLists(admitted)),
 
@@ -128,6 +132,6 @@ const make = Effect.gen(function* () {
 })
 
 export class Rooms extends Context.Service<Rooms, RoomsApi>()("roomkeeper/Rooms") {
-  static readonly layer: Layer.Layer<Rooms, never, Host | Store | Entropy | Machines | Matchmaker> =
+  static readonly layer: Layer.Layer<Rooms, never, Host | LocalHost | Store | Entropy | Machines | Matchmaker> =
     Layer.effect(Rooms, make)
 }

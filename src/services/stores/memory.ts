@@ -1,10 +1,11 @@
-/** A store that lasts as long as its process. Lookups scan, so it suits tests and trials. */
+/** A store that lasts as long as its process. Most lookups scan, so it suits tests and trials. */
 import { Effect, Layer, Order } from "effect"
 import type { Address } from "../../domain/request.ts"
+import { MemoryLobby } from "./memory-lobby.ts"
 import {
   ABSENT,
   type Alarm,
-  type OpenRoom,
+  type ListedRoom,
   PAGE,
   type RecordPage,
   type RoomSummary,
@@ -16,6 +17,7 @@ interface Kept {
   /** That of the last of `records`. Those before it count down. */
   revision: number
   summary: RoomSummary
+  listed?: ListedRoom
   readonly records: Array<string>
   readonly seats: Set<string>
   readonly history: Map<number, RoomWrite["history"][number]>
@@ -38,8 +40,6 @@ const recordsAfter = (kept: Kept | undefined, after: number): RecordPage => {
 }
 
 const byRetention = Order.Struct({ retainMs: Order.Number, id: Order.String })
-const byAge = Order.Struct({ createdAt: Order.Number, id: Order.String })
-const newestFirst = Order.flip<Pick<OpenRoom, "id" | "createdAt">>(byAge)
 const earliestFirst = Order.Struct({
   wakeAt: Order.Number,
   machine: Order.String,
@@ -62,12 +62,25 @@ export const makeMemoryStore = (): Store["Service"] => {
   const find = ({ machine, id }: Address) => machines.get(machine)?.get(id)
   const summaries = (machine: string) =>
     Array.from(machines.get(machine) ?? [], ([id, { summary }]) => ({ id, ...summary }))
+  const lobbies = new Map<string, MemoryLobby>()
+
+  const relist = ({ machine, id }: Address, kept: Kept, summary: RoomSummary): void => {
+    if (!lobbies.has(machine)) lobbies.set(machine, new MemoryLobby(machine))
+    const lobby = lobbies.get(machine)!
+    const { createdAt, openSeats, company, listing = kept.listed?.listing ?? null } = summary
+    if (kept.listed !== undefined) lobby.delete(kept.listed)
+    lobby.add((kept.listed = { id, createdAt, openSeats, company, listing }))
+    kept.summary = summary
+  }
 
   /** Returns whether the room had the expected revision. */
   const apply = (write: RoomWrite): boolean => {
     const { address, records, summary, dropBefore } = write
     if ((find(address)?.revision ?? ABSENT) !== write.expected) return false
-    if (write.removes) machines.get(address.machine)?.delete(address.id)
+    if (write.removes && write.expected !== ABSENT) {
+      lobbies.get(address.machine)!.delete(find(address)!.listed!)
+      machines.get(address.machine)!.delete(address.id)
+    }
 
     let kept = find(address)
     if (kept === undefined) {
@@ -82,7 +95,7 @@ export const makeMemoryStore = (): Store["Service"] => {
       if (!machines.has(address.machine)) machines.set(address.machine, new Map())
       machines.get(address.machine)!.set(address.id, kept)
     }
-    kept.summary = summary ?? kept.summary
+    if (summary !== undefined) relist(address, kept, summary)
     for (const record of records) kept.records.push(record)
     if (records.length > 0) kept.revision = write.revision
     if (dropBefore !== undefined) kept.records.splice(0, dropBefore - firstRevision(kept))
@@ -112,13 +125,8 @@ export const makeMemoryStore = (): Store["Service"] => {
       Effect.sync(() =>
         pageOf(summaries(machine), Order.Struct({ id: Order.String }), { id: after }, limit)
       ),
-    openRooms: (machine, after, limit) =>
-      Effect.sync(() => {
-        const open = summaries(machine).flatMap(({ id, createdAt, openSeats }) =>
-          openSeats > 0 ? [{ id, createdAt, openSeats }] : []
-        )
-        return pageOf(open, newestFirst, after, limit)
-      }),
+    existing: (machine, ids) => Effect.sync(() => ids.filter((id) => find({ machine, id }))),
+    openRooms: (machine, query) => Effect.sync(() => lobbies.get(machine)?.page(query) ?? []),
     alarms: (names, after, limit) =>
       Effect.sync(() => {
         const alarms = names.flatMap((machine) =>

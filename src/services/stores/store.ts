@@ -4,7 +4,9 @@
  */
 import { Context, type Effect } from "effect"
 import type { OutcomeUnknown, StoreFailed } from "../../domain/errors.ts"
+import type { Where } from "../../domain/people.ts"
 import type { Address } from "../../domain/request.ts"
+import type { Json } from "../../domain/values/json.ts"
 
 /** The revision of a room that is not in the store. */
 export const ABSENT = 0
@@ -14,6 +16,9 @@ export const FOREVER: number = Number.MAX_SAFE_INTEGER
 
 /** The most that a page of records holds, unless its one record is larger. */
 export const PAGE = { records: 1000, bytes: 1_048_576 } as const
+
+/** Whom a new player would find in a room. A quick match prefers more. */
+export const COMPANY = { nobody: 0, seated: 1, online: 2 } as const
 
 /** What a room is looked up by. */
 export interface RoomSummary {
@@ -25,6 +30,13 @@ export interface RoomSummary {
   readonly retainMs: number
   /** Whether a server that starts must open the room, though nobody asks for it. */
   readonly isActive: boolean
+  /** One of `COMPANY`. */
+  readonly company: number
+  /**
+   * Null unless the room has open seats. It is given only when it must be indexed anew: because it
+   * has changed, or `company` has.
+   */
+  readonly listing?: Json | undefined
 }
 
 /** One room's part of a commit. It applies whole, and only if the room's revision is `expected`. */
@@ -65,6 +77,20 @@ export interface OpenRoom {
   readonly openSeats: number
 }
 
+export interface ListedRoom extends OpenRoom {
+  readonly company: number
+  readonly listing: Json
+}
+
+export interface OpenRoomsQuery {
+  readonly where?: Where | undefined
+  /** Only rooms that are older than this one. */
+  readonly after?: Pick<OpenRoom, "id" | "createdAt"> | undefined
+  readonly limit: number
+  /** Whether rooms with more company come first. */
+  readonly byCompany?: boolean | undefined
+}
+
 export interface Alarm extends Address {
   readonly wakeAt: number
 }
@@ -97,12 +123,10 @@ export class Store extends Context.Service<
       after: string,
       limit: number
     ) => Read<Array<OpenRoom & Pick<RoomSummary, "wakeAt">>>
-    /** The rooms that have open seats, newest first. */
-    readonly openRooms: (
-      machine: string,
-      after: Pick<OpenRoom, "id" | "createdAt"> | undefined,
-      limit: number
-    ) => Read<Array<OpenRoom>>
+    /** Those of these ids that a room has. */
+    readonly existing: (machine: string, ids: ReadonlyArray<string>) => Read<Array<string>>
+    /** The rooms that have open seats and a listing that matches, newest first. */
+    readonly openRooms: (machine: string, query: OpenRoomsQuery) => Read<Array<ListedRoom>>
     /** The rooms of these machines that have something due, earliest first. */
     readonly alarms: (
       machines: ReadonlyArray<string>,

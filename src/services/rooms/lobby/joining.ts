@@ -9,6 +9,7 @@ import { askOne, Host } from "../host.ts"
 import { Machines } from "../machines.ts"
 import type { RefusalIn } from "../sending.ts"
 import { Matchmaker } from "./matchmaker.ts"
+import { checkWhere } from "./where.ts"
 
 /** Runs `effect` if the caller may use the machine, and is within its address's rate. */
 export type Admitted = <A>(machine: string, caller: Caller, effect: Answer<A>) => Answer<A>
@@ -21,18 +22,20 @@ const joined = (address: Address, token: string, tokenHash: string, seated: Seat
 
 export const makeJoining = Effect.fnUntraced(function* (
   admitted: Admitted,
-  refusalIn: RefusalIn
+  refusalIn: RefusalIn,
+  find: RoomsApi["find"]
 ): Effect.fn.Return<Pick<RoomsApi, "join" | "resume">, never, Host | Machines | Matchmaker> {
   const host = yield* Host
   const machines = yield* Machines
   const matchmaker = yield* Matchmaker
 
   const join: RoomsApi["join"] = Effect.fnUntraced(function* (machine, wish, caller) {
-    const { id, key, player, where = {}, options = {} } = wish
+    const { id, key, player, options } = wish
     if (!machines.get(machine)?.hasSeats) {
       return yield* new InvalidInput({ message: `"${machine}" has no seats.`, field: "" })
     }
     if (key !== undefined) yield* Effect.fromResult(checkKey(key, limits.joinKeyMinLength))
+    const where = yield* Effect.fromResult(checkWhere(wish.where))
     const { user = null, claim, connects, patient = false } = caller
     const secret = makeSecret(key === undefined ? key : JSON.stringify([user, key]))
     const request = { tokenHash: digest(secret), user, player, claim, connects }
@@ -41,13 +44,14 @@ export const makeJoining = Effect.fnUntraced(function* (
       return joined({ machine, id }, token, request.tokenHash, seated)
     }
     if (id === undefined) {
-      const applicant = { ...request, match: { where, options }, mayRepeat: key !== undefined }
+      const applicant = { join: request, where, options: options ?? {}, mayRepeat: key !== undefined }
       const matched = yield* matchmaker.match(machine, applicant, patient)
       return answer(matched.id, matched)
     }
-    const refusal = refusalIn({ machine, id }, OPERATOR)
+    const address = yield* find({ machine, id })
+    const refusal = refusalIn(address, OPERATOR)
     if (refusal !== undefined) return yield* Effect.fail(refusal)
-    return answer(id, yield* askOne(host, { machine, id }, { kind: "Join", ...request }, patient))
+    return answer(address.id, yield* askOne(host, address, { kind: "Join", ...request }, patient))
   })
 
   return {

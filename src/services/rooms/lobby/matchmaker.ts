@@ -2,149 +2,65 @@
  * Quick match. One fiber for each machine seats everyone who is waiting in a single round, so a
  * crowd fills rooms one after another instead of making a room each.
  */
-import { Context, Deferred, Effect, Exit, Layer, Queue } from "effect"
+import { Array as Arrays, Clock, Context, Deferred, Effect, Layer, Queue } from "effect"
 import { Overloaded, type RoomError } from "../../../domain/errors.ts"
 import { limits } from "../../../domain/limits.ts"
-import type { Requests, Seated } from "../../../domain/request.ts"
+import { canonicalJson } from "../../../domain/values/json.ts"
 import { Entropy } from "../../entropy.ts"
 import { Store } from "../../stores/store.ts"
-import { createWithCode } from "./codes.ts"
-import { askOne, Host } from "../host.ts"
+import { Host } from "../host.ts"
 import { stopping } from "../local-host.ts"
 import { Machines, unknownMachine } from "../machines.ts"
-
-export type Matched = Seated & { readonly id: string }
-
-export type Applicant = Requests["Join"] & {
-  /** Whether an earlier attempt may have seated this token already. */
-  readonly mayRepeat: boolean
-}
-
-interface Ticket {
-  readonly applicant: Applicant
-  readonly answer: Deferred.Deferred<Matched, RoomError>
-}
-
-type Placement = readonly [ticket: Ticket, id: string]
+import { type Applicant, type Matched, Round, type RoundServices, type Ticket } from "./round.ts"
 
 const ROUND = 512
-const NEW_ROOM_ATTEMPTS = 5
+
+const UNREADABLE = { most: 10_000, forMs: 10 * 60 * 1000 }
+
+const serve = Effect.fnUntraced(function* (
+  shared: RoundServices,
+  tickets: ReadonlyArray<Ticket>
+): Effect.fn.Return<void> {
+  // Attempts with the same token wait for a later round, where they find the first one's seat.
+  const attempts = Object.values(Arrays.groupBy(tickets, ({ join }) => join.tokenHash))
+  const first = attempts.map(([ticket]) => ticket)
+  const groups = Object.values(Arrays.groupBy(first, ({ where }) => canonicalJson(where)))
+  // Those who ask for less go later, so that they can sit in the rooms that the others make.
+  for (let fields: number = limits.whereFields; fields >= 0; fields--) {
+    yield* Effect.forEach(
+      groups.filter(([{ where }]) => Object.keys(where).length === fields),
+      (group) =>
+        Effect.catchCause(new Round(shared, group).run, (cause) =>
+          Effect.forEach(group, ({ answer }) => Deferred.failCause(answer, cause))
+        ),
+      { concurrency: "unbounded" }
+    )
+  }
+  const again = attempts.flatMap((same) => same.slice(1))
+  if (again.length > 0) yield* serve(shared, again)
+})
 
 const make = Effect.gen(function* () {
-  const host = yield* Host
-  const store = yield* Store
-  const entropy = yield* Entropy
-
-  /** Seats each ticket in its room. Returns those for whom `tryElsewhere` holds of the refusal. */
-  const seat = (
-    machine: string,
-    placements: ReadonlyArray<Placement>,
-    tryElsewhere: (error: RoomError) => boolean
-  ): Effect.Effect<Array<Ticket>> =>
-    Effect.forEach(
-      placements,
-      ([ticket, id]) => {
-        const { mayRepeat: _, match: __, ...request } = ticket.applicant
-        return askOne(host, { machine, id }, { kind: "Join", ...request }, false).pipe(
-          Effect.match({
-            onSuccess: (seated) => {
-              Deferred.doneUnsafe(ticket.answer, Exit.succeed({ ...seated, id }))
-              return []
-            },
-            onFailure: (error) => {
-              if (tryElsewhere(error)) return [ticket]
-              Deferred.doneUnsafe(ticket.answer, Exit.fail(error))
-              return []
-            }
-          })
-        )
-      },
-      { concurrency: "unbounded" }
-    ).pipe(Effect.map((left) => left.flat()))
-
-  /** Pairs tickets with places in order. Returns the pairs, and the tickets that are left over. */
-  const deal = (
-    tickets: ReadonlyArray<Ticket>,
-    rooms: ReadonlyArray<readonly [string, number]>
-  ) => {
-    const places = rooms.flatMap(([id, seats]) => Array<string>(Math.min(seats, ROUND)).fill(id))
-    const placed = tickets
-      .slice(0, places.length)
-      .map((ticket, at): Placement => [ticket, places[at]!])
-    return [placed, tickets.slice(places.length)] as const
-  }
-
-  const round = Effect.fnUntraced(function* (machine: string, tickets: ReadonlyArray<Ticket>) {
-    const repeats = tickets.flatMap(({ applicant }) =>
-      applicant.mayRepeat ? applicant.tokenHash : []
-    )
-    const earlier = repeats.length === 0 ? undefined : yield* store.findSeats(machine, repeats)
-    const returning = tickets.flatMap((ticket): Array<Placement> => {
-      const id = earlier?.get(ticket.applicant.tokenHash)
-      return id === undefined ? [] : [[ticket, id]]
-    })
-    const fresh = tickets.filter(({ applicant }) => !earlier?.has(applicant.tokenHash))
-    yield* seat(machine, returning, () => false)
-
-    const open = yield* store.openRooms(machine, undefined, fresh.length)
-    const [placed, unplaced] = deal(
-      fresh,
-      open.map(({ id, openSeats }) => [id, openSeats])
-    )
-    const isRoomsFault = ({ _tag }: RoomError) =>
-      _tag !== "StoreFailed" && _tag !== "OutcomeUnknown" && _tag !== "Unavailable"
-    let left = [...(yield* seat(machine, placed, isRoomsFault)), ...unplaced]
-
-    const create = createWithCode(host, entropy, machine, { private: false, options: {} })
-    for (let attempt = 1; left.length > 0; attempt++) {
-      const first = yield* create
-      const more = Math.ceil(left.length / first.capacity) - 1
-      const rooms = [
-        first,
-        ...(yield* Effect.replicateEffect(create, more, { concurrency: "unbounded" }))
-      ]
-      const [dealt] = deal(
-        left,
-        rooms.map(({ id, capacity }) => [id, capacity])
-      )
-      // A new room is listed at once, so someone may take a seat in it by its id.
-      const wasTaken = ({ _tag }: RoomError) => _tag === "RoomFull" && attempt < NEW_ROOM_ATTEMPTS
-      left = yield* seat(machine, dealt, wasTaken)
-    }
-  })
-
-  /** Attempts with the same token wait for a later round, where they find the first one's seat. */
-  const serve = (machine: string, tickets: ReadonlyArray<Ticket>): Effect.Effect<void> => {
-    const seen = new Set<string>()
-    const again: Array<Ticket> = []
-    const first = tickets.filter((ticket) => {
-      if (seen.has(ticket.applicant.tokenHash)) return void again.push(ticket)
-      return seen.add(ticket.applicant.tokenHash)
-    })
-    return round(machine, first).pipe(
-      Effect.catchCause((cause) =>
-        Effect.forEach(first, ({ answer }) => Deferred.failCause(answer, cause))
-      ),
-      Effect.flatMap(() => (again.length === 0 ? Effect.void : serve(machine, again)))
-    )
-  }
-
+  const services = { host: yield* Host, store: yield* Store, entropy: yield* Entropy }
   const queues = new Map<string, Queue.Queue<Ticket>>()
   const unanswered = new Set<Ticket>()
   let isStopping = false
   for (const machine of (yield* Machines).keys()) {
     const queue = yield* Queue.bounded<Ticket>(limits.waitingPerRoom)
     queues.set(machine, queue)
-    yield* Queue.takeBetween(queue, 1, ROUND).pipe(
-      Effect.flatMap((tickets) =>
-        serve(
-          machine,
-          tickets.filter((ticket) => unanswered.has(ticket))
-        )
-      ),
-      Effect.forever,
-      Effect.forkScoped
-    )
+    const unreadable = new Set<string>()
+    let forgetAt = 0
+    const turn = Effect.gen(function* () {
+      const tickets = yield* Queue.takeBetween(queue, 1, ROUND)
+      const now = yield* Clock.currentTimeMillis
+      if (now >= forgetAt || unreadable.size > UNREADABLE.most) {
+        unreadable.clear()
+        forgetAt = now + UNREADABLE.forMs
+      }
+      const waiting = tickets.filter((ticket) => unanswered.has(ticket))
+      yield* serve({ ...services, machine, unreadable }, waiting)
+    })
+    yield* Effect.forkScoped(Effect.forever(turn))
   }
   yield* Effect.addFinalizer(() => {
     isStopping = true
@@ -160,7 +76,7 @@ const make = Effect.gen(function* () {
         if (!patient && Queue.isFullUnsafe(queue)) {
           return Effect.fail(new Overloaded({ message: "Too many joins wait. Try again soon." }))
         }
-        const ticket: Ticket = { applicant, answer: Deferred.makeUnsafe() }
+        const ticket: Ticket = { ...applicant, answer: Deferred.makeUnsafe(), refusedBy: [] }
         return Effect.sync(() => unanswered.add(ticket)).pipe(
           Effect.andThen(Queue.offer(queue, ticket)),
           Effect.andThen(Deferred.await(ticket.answer)),
@@ -173,7 +89,7 @@ const make = Effect.gen(function* () {
 export class Matchmaker extends Context.Service<
   Matchmaker,
   {
-    /** Seats the applicant in the newest open public room, or else in a new one. */
+    /** Seats the applicant in the matching open room with the most company, or else in a new one. */
     readonly match: (
       machine: string,
       applicant: Applicant,

@@ -5,14 +5,14 @@ import type { RoomError } from "../../../domain/errors.ts"
 import { limits } from "../../../domain/limits.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
 import type { Address, Change, Emitted } from "../../../domain/request.ts"
-import { isActive, openSeats, type Room, SEATS } from "../../../domain/room.ts"
-import { orNever } from "../../../domain/saved/records.ts"
+import { type Room, SEATS } from "../../../domain/room.ts"
 import type { Fault, Transition } from "../../../domain/step/transition.ts"
 import { undoChanges } from "../../../domain/values/freeze.ts"
 import { bytesOf } from "../../../domain/values/json.ts"
 import type { Held } from "../../engines/engine.ts"
-import { ABSENT, FOREVER, type RoomSummary, type RoomWrite } from "../../stores/store.ts"
+import { ABSENT, type RoomWrite } from "../../stores/store.ts"
 import { append, isFolding, type Log, NO_LOG } from "./log.ts"
+import { summaryAfter } from "./summary.ts"
 
 export type Answer = Effect.Effect<unknown, RoomError>
 
@@ -23,23 +23,6 @@ export interface Saved {
 }
 
 export const NOT_SAVED: Saved = { room: undefined, log: NO_LOG }
-
-const summaryOf = (room: Room): RoomSummary => ({
-  createdAt: room.createdAt,
-  openSeats: openSeats(room),
-  wakeAt: orNever(room.wakeAt),
-  over: room.over,
-  retainMs: Math.min(Math.ceil(room.retainMs ?? FOREVER), FOREVER),
-  isActive: isActive(room)
-})
-
-const isSummedUpAlike = (a: Room, b: Room): boolean =>
-  a.wakeAt === b.wakeAt &&
-  a.over === b.over &&
-  a.taken === b.taken &&
-  a.retainMs === b.retainMs &&
-  a.open === b.open &&
-  isActive(a) === isActive(b)
 
 const historyRow = (change: Change): RoomWrite["history"][number] => {
   const bytes = bytesOf(change.input)
@@ -139,7 +122,7 @@ export class Batch {
       records,
       revision: log.span.revision,
       dropBefore,
-      summary: before.room && isSummedUpAlike(before.room, room) ? undefined : summaryOf(room),
+      summary: summaryAfter(before.room, room),
       seats: seats
         ? Array.from(seats, ([key, { value }]) => ({
             tokenHash: key!,

@@ -26,7 +26,7 @@ import { openPostgres } from "./store.ts"
 const ROOMS = "roomkeeper_rooms"
 const SEATS = "roomkeeper_seats"
 const HISTORY = "roomkeeper_history"
-const TABLES = [ROOMS, "roomkeeper_records", SEATS, HISTORY]
+const TABLES = [ROOMS, "roomkeeper_records", "roomkeeper_terms", SEATS, HISTORY]
 
 export interface Copied {
   /** The database's name, with no password. */
@@ -58,7 +58,8 @@ const copyTable = Effect.fnUntraced(function* (
   const columns = (yield* from.query("SELECT name FROM pragma_table_info(?)", [name]))
     .flat()
     .map(String)
-  const bytes = columns.includes("body") ? "octet_length(body)" : "0"
+  const long = columns.find((column) => column === "body" || column === "listing")
+  const bytes = long === undefined ? "0" : `octet_length(${long})`
   yield* eachPage(from, { name, key: ["rowid"], columns, bytes }, ({ rows }) => {
     const sql = `INSERT INTO ${name} (${columns}) VALUES ${marks(rows, `(${marks(columns)})`)}`
     // These tables hold only text and numbers.

@@ -3,7 +3,7 @@
  * and a row for each entry, seat and receipt. Its history is as it is now.
  */
 import { Effect } from "effect"
-import { ABSENT, FOREVER, type RoomWrite } from "../store.ts"
+import { ABSENT, COMPANY, FOREVER, type RoomWrite } from "../store.ts"
 import { marks, type Row, type Session, type Statement } from "./driver.ts"
 import { eachPage, type Page, type Table } from "./pages.ts"
 import { statementsFor } from "./writes.ts"
@@ -46,7 +46,7 @@ const entriesTable: Table = {
 }
 
 /** A damaged room comes through as it is, so that it fails alone when it is loaded. */
-const fieldsOf = (body: string): { readonly over?: unknown; readonly changedAt?: unknown } => {
+const fieldsOf = (body: string): Readonly<Record<string, unknown>> => {
   try {
     return Object(JSON.parse(body))
   } catch {
@@ -56,7 +56,7 @@ const fieldsOf = (body: string): { readonly over?: unknown; readonly changedAt?:
 
 const roomWrite = (row: Row): RoomWrite => {
   const [machine, id, revision, createdAt, openSeats, wakeAt, body, hasReceipts] = row
-  const { over, changedAt } = fieldsOf(String(body))
+  const { over, changedAt, capacity } = fieldsOf(String(body))
   const expiresAt =
     hasReceipts && typeof changedAt === "number" ? changedAt + RECEIPTS_DUE_MS : Infinity
   const dueAt = Math.min(Number(wakeAt ?? Infinity), expiresAt)
@@ -73,7 +73,8 @@ const roomWrite = (row: Row): RoomWrite => {
       wakeAt: dueAt === Infinity ? null : dueAt,
       over: over === true,
       retainMs: FOREVER,
-      isActive: false
+      isActive: false,
+      company: Number(openSeats) === capacity ? COMPANY.nobody : COMPANY.seated
     },
     seats: [],
     history: []

@@ -20,13 +20,23 @@ export const roomTables: ReadonlyArray<string> = [
     is_over INTEGER NOT NULL,
     retain_ms BIGINT NOT NULL,
     is_active INTEGER NOT NULL,
+    company INTEGER NOT NULL,
+    listing TEXT NOT NULL,
     PRIMARY KEY (machine, id))`,
-  `CREATE INDEX roomkeeper_open ON roomkeeper_rooms (machine, created_at, id)
+  `CREATE INDEX roomkeeper_open ON roomkeeper_rooms (machine, company, created_at, id)
     WHERE open_seats > 0`,
   `CREATE INDEX roomkeeper_alarms ON roomkeeper_rooms (wake_at, machine, id)
     WHERE wake_at IS NOT NULL`,
   "CREATE INDEX roomkeeper_retained ON roomkeeper_rooms (machine, is_over, retain_ms, id)",
   "CREATE INDEX roomkeeper_active ON roomkeeper_rooms (machine, id) WHERE is_active = 1",
+  `CREATE TABLE roomkeeper_terms (
+    machine TEXT NOT NULL,
+    room TEXT NOT NULL,
+    term BIGINT NOT NULL,
+    company INTEGER NOT NULL,
+    created_at BIGINT NOT NULL)`,
+  "CREATE INDEX roomkeeper_room_terms ON roomkeeper_terms (room, machine)",
+  "CREATE INDEX roomkeeper_matches ON roomkeeper_terms (term, company, created_at, room)",
   `CREATE TABLE roomkeeper_seats (
     machine TEXT NOT NULL,
     room TEXT NOT NULL,

@@ -3,6 +3,7 @@ import { Array as Arrays, Effect } from "effect"
 import { StoreFailed } from "../../../domain/errors.ts"
 import { ABSENT, PAGE, type RoomWrite, type Store } from "../store.ts"
 import { type Driver, marks, type Row, type Value } from "./driver.ts"
+import { openRoomsQuery } from "./open-rooms.ts"
 import { onlyChecks, revisionOf, statementsFor } from "./writes.ts"
 
 const LOOKUPS_PER_QUERY = 64
@@ -107,18 +108,22 @@ export const makeSqlStore = (driver: Driver): Store["Service"] => {
           wakeAt: wakeAt === null ? null : Number(wakeAt)
         })
       ),
-    openRooms: (machine, after, limit) =>
+    existing: (machine, ids) =>
       select(
-        `SELECT id, created_at, open_seats FROM roomkeeper_rooms
-          WHERE machine = ? AND open_seats > 0 AND (created_at, id) < (?, ?)
-          ORDER BY created_at DESC, id DESC LIMIT ?`,
-        [machine, after?.createdAt ?? Number.MAX_SAFE_INTEGER, after?.id ?? "", limit],
-        ([id, createdAt, openSeats]) => ({
-          id: String(id),
-          createdAt: Number(createdAt),
-          openSeats: Number(openSeats)
-        })
+        `SELECT id FROM roomkeeper_rooms WHERE machine = ? AND id IN (${marks(ids)})`,
+        [machine, ...ids],
+        ([id]) => String(id)
       ),
+    openRooms: (machine, query) => {
+      const { sql, values } = openRoomsQuery(machine, query)
+      return select(sql, values, ([id, createdAt, company, openSeats, listing]) => ({
+        id: String(id),
+        createdAt: Number(createdAt),
+        openSeats: Number(openSeats),
+        company: Number(company),
+        listing: JSON.parse(String(listing))
+      }))
+    },
     alarms: (machines, after, limit) =>
       select(
         // The `|| ''` keeps the planner on the index by time, and off the one by machine.

@@ -1,5 +1,6 @@
 /** Turns a group commit into a few SQL statements, each of which writes many rows. */
 import { ABSENT, type RoomWrite } from "../store.ts"
+import { termsOf } from "../terms.ts"
 import type { Statement, Value } from "./driver.ts"
 
 const ROWS_PER_STATEMENT = 64
@@ -38,19 +39,20 @@ const templates = {
     `SELECT FROM roomkeeper_rooms WHERE (machine, id) IN (SELECT * FROM (ROWS) AS v) FOR UPDATE`
   ),
   insertRooms: template(
-    8,
+    10,
     true,
     `INSERT INTO roomkeeper_rooms
-      (machine, id, created_at, open_seats, wake_at, is_over, retain_ms, is_active)
+      (machine, id, created_at, open_seats, wake_at, is_over, retain_ms, is_active, company, listing)
       ROWS ON CONFLICT DO NOTHING`
   ),
   relistRooms: template(
-    9,
+    11,
     true,
     `UPDATE roomkeeper_rooms SET created_at = CAST(v.column4 AS BIGINT),
       open_seats = CAST(v.column5 AS INTEGER), wake_at = CAST(v.column6 AS BIGINT),
       is_over = CAST(v.column7 AS INTEGER), retain_ms = CAST(v.column8 AS BIGINT),
-      is_active = CAST(v.column9 AS INTEGER)
+      is_active = CAST(v.column9 AS INTEGER), company = CAST(v.column10 AS INTEGER),
+      listing = coalesce(v.column11, listing)
       FROM (ROWS) AS v WHERE ${UNCHANGED}`
   ),
   checkRooms: template(
@@ -75,6 +77,12 @@ const templates = {
   clearRecords: clearing("roomkeeper_records"),
   clearSeats: clearing("roomkeeper_seats"),
   clearHistory: clearing("roomkeeper_history"),
+  clearTerms: clearing("roomkeeper_terms"),
+  putTerms: template(
+    5,
+    false,
+    "INSERT INTO roomkeeper_terms (machine, room, term, company, created_at) ROWS"
+  ),
   putRecords: template(
     4,
     false,
@@ -134,10 +142,16 @@ export const statementsFor = (
     if (removes && records.length === 0) {
       add(templates.removeRooms, machine, id, expected)
     } else if (summary !== undefined) {
-      const { createdAt, openSeats, wakeAt, over, retainMs, isActive } = summary
-      const row = [createdAt, openSeats, wakeAt, Number(over), retainMs, Number(isActive)]
-      if (expected === ABSENT) add(templates.insertRooms, machine, id, ...row)
-      else add(templates.relistRooms, machine, id, expected, ...row)
+      const { createdAt, openSeats, wakeAt, over, retainMs, isActive, company, listing } = summary
+      const row = [createdAt, openSeats, wakeAt, Number(over), retainMs, Number(isActive), company]
+      const isNew = expected === ABSENT || removes
+      const text = listing === undefined && !isNew ? null : JSON.stringify(listing ?? null)
+      if (expected === ABSENT) add(templates.insertRooms, machine, id, ...row, text)
+      else add(templates.relistRooms, machine, id, expected, ...row, text)
+      if (listing !== undefined && !isNew) add(templates.clearTerms, machine, id)
+      for (const term of termsOf(machine, listing ?? null)) {
+        add(templates.putTerms, machine, id, term, company, createdAt)
+      }
     } else if (removes || records.length === 0) {
       add(templates.checkRooms, machine, id, expected)
     } else {
@@ -147,6 +161,7 @@ export const statementsFor = (
       add(templates.clearRecords, machine, id)
       add(templates.clearSeats, machine, id)
       add(templates.clearHistory, machine, id)
+      add(templates.clearTerms, machine, id)
       if (records.length === 0) continue
     }
     for (let at = appended; at < records.length; at++) {
