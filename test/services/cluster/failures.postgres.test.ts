@@ -155,7 +155,8 @@ test("the timers of a dead node's rooms fire although nobody asks for those room
   await Promise.all(rooms.map((room) => room.send(nodes[0], "ringIn", { ms: 3000 })))
   await ownsRooms(nodes[2])
   await nodes[2].kill("SIGKILL")
-  const rung = `SELECT count(*)::int FROM roomkeeper_rooms WHERE body LIKE '%"rings":1,%'`
+  const rung = `SELECT count(DISTINCT room)::int FROM roomkeeper_records
+    WHERE body ~ 'rings"(,"value")?:1[,}]'`
   await expect.poll(() => runSql(store, rung), patiently).toEqual([[ids.length]])
 })
 
