@@ -17,7 +17,9 @@ import { step } from "../../../domain/step/step.ts"
 import { type Fault, ruleFailed } from "../../../domain/step/transition.ts"
 import type { Apply, Engine, Held } from "../../engines/engine.ts"
 import type { Store } from "../../stores/store.ts"
+import type { Guard, GuardFor } from "../../watchdog/guard.ts"
 import { Admission } from "./admission.ts"
+import type { RoomMemory } from "./room-memory.ts"
 import { Watchers } from "./watchers.ts"
 import { type Answer, Batch, NOT_SAVED, type Saved } from "../saving/batch.ts"
 import type { CommitError, Committer, Pending } from "../saving/committer.ts"
@@ -34,13 +36,16 @@ export interface RoomServices {
   readonly traced: boolean
   readonly now: () => number
   readonly randomFor: (address: Address) => (version: number) => Random
+  readonly guardFor: GuardFor
   /** Runs an effect that no caller's interruption may stop. */
   readonly fork: (effect: Effect.Effect<unknown>, scope: Scope.Scope) => void
   readonly onFault: (address: Address, fault: Fault) => void
+  readonly onUnreadable: (address: Address, message: string) => void
   readonly onWarning: (address: Address, warning: string) => void
   readonly onCommit: (address: Address, room: Room | undefined, changes: Array<Change>) => void
   /** Called when nobody uses a room that does not exist. */
   readonly onVacant: (room: LiveRoom) => void
+  readonly memory: Pick<RoomMemory, "weigh" | "rest" | "awaitPage">
 }
 
 type Requests = ReadonlyArray<Request>
@@ -66,6 +71,7 @@ export class LiveRoom {
 
   private readonly shared: RoomServices
   private readonly random: (version: number) => Random
+  private readonly guard: Guard
   private readonly report = (fault: Fault): void => this.shared.onFault(this.address, fault)
   private readonly hasPlayers = (): boolean => this.watchers.hasPlayers
   private readonly leavers = new WaitList()
@@ -85,7 +91,8 @@ export class LiveRoom {
     this.shared = shared
     this.address = address
     this.random = shared.randomFor(address)
-    this.watchers = new Watchers(shared.rules, address, this.report)
+    this.guard = shared.guardFor(address)
+    this.watchers = new Watchers(shared.rules, address, this.guard, this.report)
   }
 
   get isBusy(): boolean {
@@ -123,22 +130,34 @@ export class LiveRoom {
   private step(held: Room | undefined, requests: Requests): Stepped {
     if (!this.isLoaded) return [atOnce(Effect.suspend(() => this.run(requests))), held]
     const { rules, store, now, onWarning } = this.shared
-    const { address, random, hasPlayers } = this
+    const { address, random, guard, hasPlayers } = this
     const room = this.rewind ? this.saved.room : held
 
-    const environment = { id: address.id, now: now(), random, hasPlayers, isShared: store.shared }
+    const environment = {
+      id: address.id,
+      now: now(),
+      random,
+      guard,
+      hasPlayers,
+      isShared: store.shared
+    }
     const { transition, outcomes } = step(rules, room, requests, environment)
     this.rewind = false
+    this.shared.memory.weigh(this, transition.room)
     for (const fault of transition.faults) this.report(fault)
     for (const warning of transition.warnings) onWarning(address, warning)
+    if (transition.signals.length > 0) this.watchers.signal(transition.signals)
+    const exit = Exit.succeed(outcomes)
+    // A signal depends on nothing that is saved.
+    const isOnlySignals =
+      transition.room === room && requests.every(({ kind }) => kind === "Signal")
+    if (isOnlySignals) return [atOnce(exit), room]
     // Where other servers write too, even a read must ask the store if this room is still current.
     if (transition.room !== room || store.shared) {
       const callers = callersOf(requests)
       this.openBatch().add(transition, callers)
       this.shared.committer.arrive(callers)
     }
-
-    const exit = Exit.succeed(outcomes)
     const batch = this.open ?? this.inFlight
     return [batch?.hold(exit) ?? atOnce(exit), transition.room]
   }
@@ -175,6 +194,7 @@ export class LiveRoom {
     if (isFolding(log) && !this.isLeaving) this.openBatch()
     if (changed) {
       this.watchers.show(batch.room)
+      if (batch.events.length > 0) this.watchers.emit(batch.room!, batch.events)
       this.shared.onCommit(this.address, batch.room, batch.changes)
     }
     batch.release()
@@ -203,9 +223,13 @@ export class LiveRoom {
     if (this.closedWith !== undefined) return Effect.fail(this.closedWith)
     if (this.loading !== undefined) return Deferred.await(this.loading)
     const loading = (this.loading = Deferred.makeUnsafe<void, RoomError>())
-    const { store, rules, engine, traced, fork, onCommit } = this.shared
+    const { store, rules, engine, traced, fork, onCommit, onUnreadable, memory } = this.shared
     const load = Effect.gen({ self: this }, function* () {
-      this.saved = yield* loadRoom(store, rules, this.address)
+      this.saved = yield* loadRoom(store, rules, this.address, {
+        guard: this.guard,
+        onUnreadable,
+        awaitPage: (bytesRead) => memory.awaitPage(this, bytesRead)
+      })
       this.apply ??= yield* engine
         .start(this.saved.room, (held, requests: Requests): Stepped => {
           const stepped = this.guardedStep(held, requests)
@@ -238,7 +262,9 @@ export class LiveRoom {
   advance(): void {
     this.admission.advance()
     this.leavers.advance()
+    if (this.isBusy) return
     const isMissing = this.saved.room === undefined && this.isLoaded
-    if (isMissing && this.watchers.size === 0 && !this.isBusy) this.shared.onVacant(this)
+    if (isMissing && this.watchers.size === 0) this.shared.onVacant(this)
+    else this.shared.memory.rest(this)
   }
 }

@@ -5,13 +5,22 @@ import type { Address } from "../../../domain/request.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
 import { Restoring } from "../../../domain/saved/restore.ts"
 import type { RecordPage, Store } from "../../stores/store.ts"
+import type { Guard } from "../../watchdog/guard.ts"
 import { NOT_SAVED, type Saved } from "./batch.ts"
 import { extended, NO_LOG, NO_SPAN } from "./log.ts"
+
+interface LoadHooks {
+  readonly guard: Guard
+  readonly onUnreadable: (address: Address, message: string) => void
+  /** Waits until there is memory for one more page. */
+  readonly awaitPage: (bytesRead: number) => Effect.Effect<void>
+}
 
 export const loadRoom = Effect.fnUntraced(function* (
   store: Store["Service"],
   rules: Rules,
-  address: Address
+  address: Address,
+  { guard, onUnreadable, awaitPage }: LoadHooks
 ): Effect.fn.Return<Saved, StoreFailed | RoomUnreadable | Unavailable> {
   const { machine, id } = address
   const message =
@@ -19,9 +28,8 @@ export const loadRoom = Effect.fnUntraced(function* (
     `Raise the machine's "version" and give it "migrate".`
   // The detail may quote the room's secrets, so it goes only to the log.
   const fitting = <A>(restore: () => A) =>
-    Effect.try({ try: restore, catch: messageOf }).pipe(
-      Effect.tapError((detail) => Effect.logError(`${message} ${detail}`)),
-      Effect.annotateLogs({ machine, room: id }),
+    Effect.try({ try: () => guard({ rule: "migrate" }, restore), catch: messageOf }).pipe(
+      Effect.tapError((detail) => Effect.sync(() => onUnreadable(address, `${message} ${detail}`))),
       Effect.mapError(() => new RoomUnreadable({ message }))
     )
 
@@ -37,6 +45,7 @@ export const loadRoom = Effect.fnUntraced(function* (
     for (const { revision, body } of page.records) span = extended(span, revision, body)
     yield* fitting(() => page.records.forEach(({ body }) => restoring.add(body)))
     isLast = page.isLast
+    if (!isLast) yield* awaitPage(span.bytes)
   }
   const { room, body } = yield* fitting(() => restoring.finish())
   return { room, log: { ...NO_LOG, body, span } }
