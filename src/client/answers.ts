@@ -16,6 +16,9 @@ const FRAMES: Readonly<Record<ServerFrame["type"], Shape>> = {
   view: { version: "number", over: "boolean" },
   patch: { version: "number", over: "boolean", patch: "object" },
   reply: { id: "number", version: "number" },
+  event: { name: "string" },
+  signals: { signals: "object" },
+  signalled: { id: "number" },
   error: FAILURE,
   end: FAILURE,
   pong: {},
@@ -53,5 +56,9 @@ export const isRoom =
   (id: string | undefined): Expected<{ readonly id: string }> =>
   (body, status): body is { readonly id: string } =>
     fits(body, { id: "string" }) && (id === undefined ? status === 201 : Object(body).id === id)
+
+export const isCookieCheck: Expected<{ readonly returned: boolean }> = (
+  body
+): body is { readonly returned: boolean } => fits(body, { returned: "boolean" })
 
 export const isList: Expected<ReadonlyArray<unknown>> = Array.isArray

@@ -26,12 +26,29 @@ export interface Client<M extends Machine = Machine> {
     readonly options?: Machine.Options<M> | undefined
   }) => Promise<string>
   /** Takes a seat in that room or, with no id, in any open public one. */
-  readonly join: (id?: string) => Promise<Room<M>>
+  readonly join: (id?: string, options?: JoinOptions<M>) => Promise<Room<M>>
   /** Takes back the token's seat or, with no token, the cookie's. */
   readonly resume: (token?: string) => Promise<Room<M>>
   /** Follows a room without a seat. */
   readonly watch: (id: string) => Promise<Room<M>>
 }
+
+export interface JoinOptions<M extends Machine = Machine> {
+  /** What the machine's `player` asks for. It is saved with the seat. */
+  readonly player?: Machine.Player<M> | undefined
+  /** For a quick match: values that the room's listing must have. */
+  readonly where?: Where<M> | undefined
+  /** For a quick match: the options of the room that it makes if none is open. */
+  readonly options?: Machine.Options<M> | undefined
+}
+
+type Scalar = string | number | boolean | null
+
+/** Values for a listing's top-level scalar fields. */
+export type Where<M extends Machine = Machine> =
+  unknown extends Machine.Listing<M>
+    ? Readonly<Record<string, Scalar>>
+    : { readonly [Key in keyof Machine.Listing<M>]?: Extract<Machine.Listing<M>[Key], Scalar> }
 
 /** A room as one client sees it. Its functions need no `this`. */
 export interface Room<M extends Machine = Machine> {
@@ -45,6 +62,23 @@ export interface Room<M extends Machine = Machine> {
     name: Name,
     ...rest: SendArguments<Machine.Input<M, Name>>
   ) => Promise<Answer<M, Name>>
+  /** Calls `listener` with each such event, after the view of its version. Returns what stops that. */
+  readonly on: <Name extends keyof Machine.Events<M> & string>(
+    event: Name,
+    listener: (data: Machine.Events<M>[Name]) => void
+  ) => () => void
+  /** Tells the room's other clients, once or not at all. The promise never rejects. */
+  readonly signal: <Name extends keyof Machine.Signals<M> & string>(
+    name: Name,
+    ...rest: null extends Machine.Signals<M>[Name]
+      ? [data?: Machine.Signals<M>[Name]]
+      : [data: Machine.Signals<M>[Name]]
+  ) => Promise<SignalAnswer>
+  /** Calls `listener` with each such signal of another seat. Returns what stops that. */
+  readonly onSignal: <Name extends keyof Machine.Signals<M> & string>(
+    name: Name,
+    listener: (data: Machine.Signals<M>[Name], seat: number) => void
+  ) => () => void
   /** The same object until something changes. */
   readonly getSnapshot: () => Snapshot<M>
   /** Calls `listener` after each change, and returns what stops that. */
@@ -54,6 +88,10 @@ export interface Room<M extends Machine = Machine> {
   /** Disconnects, once the commands that went out are answered. The seat stays taken, and can be resumed. */
   readonly close: () => void
 }
+
+/** Whether the server took a signal, or why not. */
+export type SignalAnswer =
+  { readonly ok: true } | { readonly ok: false; readonly code: string; readonly message: string }
 
 export interface SendOptions {
   /** Fails with `StaleVersion` unless the room has this version. */

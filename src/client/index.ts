@@ -2,12 +2,22 @@
 import type { Machine } from "../domain/machine/machine.ts"
 import { isRoom, isSeat, type Seat } from "./answers.ts"
 import type { Client, ClientOptions } from "./api.ts"
+import { checkCookies, inTurn } from "./cookie-seat.ts"
 import { encode, randomKey } from "./encode.ts"
 import { invalidInput, RoomkeeperError } from "./error.ts"
 import { enter, GREETING_ID, type Place } from "./room.ts"
 import { Servers } from "./servers.ts"
 
-export type { Answer, Client, ClientOptions, Room, SendOptions, Snapshot } from "./api.ts"
+export type {
+  Answer,
+  Client,
+  ClientOptions,
+  JoinOptions,
+  Room,
+  SendOptions,
+  SignalAnswer,
+  Snapshot
+} from "./api.ts"
 export { RoomkeeperError } from "./error.ts"
 
 const greeting = (type: "join" | "resume" | "watch", fields: object): string =>
@@ -22,6 +32,7 @@ const makeClient = (options: ClientOptions): Client => {
   if (!machine) throw invalidInput("Give the machine's name as machine.", "machine")
   const servers = new Servers(options)
   const name = encodeURIComponent(machine)
+  const cookieName = `${servers.current} ${machine}`
 
   // All tabs share the cookie. Asking first keeps one from resuming a seat that another has taken.
   const enterByCookie = (holder: string, joined?: Seat) =>
@@ -39,26 +50,32 @@ const makeClient = (options: ClientOptions): Client => {
 
   return {
     create: async (room = {}) => (await servers.post(`/rooms/${name}`, room, isRoom(room.id))).id,
-    join: async (room) => {
-      const key = randomKey()
+    join: async (room, { player, where, options } = {}) => {
+      // A copy, since the caller may change its objects while this is tried again.
+      const wish: object = JSON.parse(encode({ player, where, options }))
       const holder = randomKey()
       if (cookie) {
         const path =
           room === undefined ? `/join/${name}` : `/rooms/${name}/${encodeURIComponent(room)}/join`
-        return enterByCookie(holder, await servers.post(path, { key, cookie, holder }, isSeat))
+        return inTurn(cookieName, path + encode(wish), async (key) => {
+          await checkCookies(servers)
+          const body = { ...wish, key, cookie, holder }
+          return enterByCookie(holder, await servers.post(path, body, isSeat))
+        })
       }
+      const key = randomKey()
       return enter(servers, {
         takesSeat: true,
         greeting: (place) =>
           place === undefined
-            ? greeting("join", { machine, room, key, auth, holder })
+            ? greeting("join", { ...wish, machine, room, key, auth, holder })
             : resuming(holder, place, { token: place.token })
       })
     },
     resume: async (token) => {
       const holder = randomKey()
       if (!token) {
-        if (cookie) return enterByCookie(holder)
+        if (cookie) return inTurn(cookieName, "resume", () => enterByCookie(holder))
         throw invalidInput("Give the seat's token, or set the cookie option.", "token")
       }
       if (!token.startsWith(`${machine}.`)) {
@@ -68,7 +85,7 @@ const makeClient = (options: ClientOptions): Client => {
       return enter(servers, { greeting: (place) => resuming(holder, place, { token }) })
     },
     watch: (room) =>
-      enter(servers, { greeting: () => greeting("watch", { machine, room, operator }) })
+      enter(servers, { greeting: () => greeting("watch", { machine, room, operator, auth }) })
   }
 }
 

@@ -14,7 +14,7 @@ const LANES: (typeof limits)["retryLanes"] = 64
 const MOST_WAITING = 10_000
 
 /** These are said before the server looks for a receipt, so they tell nothing of an earlier try. */
-const SEAT_IS_GONE = ["InvalidToken", "RoomNotFound"]
+const SEAT_IS_GONE = ["InvalidToken", "Kicked", "RoomNotFound"]
 const ROOM_IS_LOST = [...SEAT_IS_GONE, "SeatTakenOver", "RoomUnreadable", "UnknownMachine"]
 
 export type Verdict = Extract<ServerFrame, { type: "reply" | "error" }>

@@ -2,7 +2,9 @@
 import type { ServerFrame } from "../domain/wire.ts"
 import type { Room, Snapshot } from "./api.ts"
 import { failureAt, outcomeUnknown, RoomkeeperError, timedOut } from "./error.ts"
+import { Listeners } from "./listeners.ts"
 import { PendingCalls } from "./pending-calls.ts"
+import { PendingSignals } from "./pending-signals.ts"
 import { applyPatch } from "./patch.ts"
 import type { Attempt, Servers } from "./servers.ts"
 import { converse, type Write } from "./socket.ts"
@@ -30,7 +32,10 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
   new Promise((resolve, reject) => {
     const deadlines = servers.makeDeadlines()
     const calls = new PendingCalls(servers.timeoutMs, deadlines)
-    const listeners = new Set<{ readonly notify: (snapshot: Snapshot) => void }>()
+    const signals = new PendingSignals()
+    const changes = new Listeners<[Snapshot]>()
+    const events = new Listeners<[data: unknown]>()
+    const heard = new Listeners<[data: unknown, seat: number]>()
     const life = new AbortController()
     const { signal } = life
     let place: Place | undefined
@@ -44,19 +49,10 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
       error: undefined
     }
 
-    const publish = (changes: Partial<Snapshot>) => {
+    const publish = (changed: Partial<Snapshot>) => {
       if (snapshot.status === "closed") return
-      snapshot = { ...snapshot, ...changes }
-      for (const { notify } of listeners) {
-        try {
-          notify(snapshot)
-        } catch (thrown) {
-          // The listener's fault is reported as uncaught, and the connection is none the worse.
-          queueMicrotask(() => {
-            throw thrown
-          })
-        }
-      }
+      snapshot = { ...snapshot, ...changed }
+      changes.tell("", snapshot)
     }
 
     const end = (error?: RoomkeeperError) => {
@@ -65,6 +61,7 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
       clearDeadline()
       reject(error)
       calls.end(error ?? closed())
+      signals.disconnect(error ?? closed())
       deadlines.stall()
       publish({ status: "closed", error: calls.hasLeft ? undefined : error })
     }
@@ -82,11 +79,10 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
           : { ok: false, code: verdict.code, details: verdict.details ?? null }
       },
       getSnapshot: () => snapshot,
-      subscribe: (notify) => {
-        const listener = { notify }
-        listeners.add(listener)
-        return () => void listeners.delete(listener)
-      },
+      subscribe: (listener) => changes.add("", listener),
+      on: (name, listener) => events.add(name, listener),
+      signal: (name, data) => signals.send(name, data),
+      onSignal: (name, listener) => heard.add(name, listener),
       leave: async () => {
         const verdict = place?.seat === undefined ? undefined : await calls.add({ type: "leave" })
         if (verdict?.type === "error") throw new RoomkeeperError(verdict)
@@ -97,6 +93,7 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
         if (snapshot.status === "closed") return
         const timer = setTimeout(() => end(), CLOSE_WITHIN_MS)
         clearDeadline = () => clearTimeout(timer)
+        signals.disconnect(closed())
         calls.finish(closed(), end)
         publish({ status: "closed" })
       }
@@ -117,6 +114,7 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
             // With calls waiting, only an answer shows that the trouble is over.
             if (calls.isEmpty) failures = 0
             calls.connect(write)
+            signals.connect(write)
             clearDeadline()
             resolve({ ...place, ...controls })
           }
@@ -127,11 +125,22 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
           const { version, over, patch } = frame
           return publish({ view: applyPatch(snapshot.view, patch), version, over })
         }
+        case "event":
+          if (snapshot.status !== "closed") events.tell(frame.name, frame.data)
+          return
+        case "signals":
+          for (const { name, data, seat } of frame.signals) {
+            if (snapshot.status !== "closed") heard.tell(name, data, seat)
+          }
+          return
+        case "signalled":
+          return void signals.answer(frame.id)
         case "end":
           throw new RoomkeeperError(frame)
         case "error":
         case "reply":
           if (frame.type === "error" && frame.id === GREETING_ID) throw new RoomkeeperError(frame)
+          if (frame.type === "error" && signals.answer(frame.id, frame)) return
           calls.answer(frame)
           failures = 0
       }
@@ -152,6 +161,7 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
           const error = failureAt(url, thrown)
           if (snapshot.status === "closed" || !error.retryable) return end(error)
           calls.disconnect(error)
+          signals.disconnect(error)
           deadlines.stall()
           if (snapshot.status === "connected") publish({ status: "reconnecting", error })
           await servers.backOff(url, failures++, signal)

@@ -24,6 +24,8 @@ export const limits = {
   events: { count: 1000, bytes: MiB },
   signalBytes: KiB,
   signalsPerSecond: 60,
+  /** A reader with more than this unsent gets no signals, so that they never bury its views. */
+  unsentSignalBytes: 256 * KiB,
   /** How many of those who were kicked from a room can still learn of that. */
   rememberedKicks: 64,
   historyChanges: 1000,

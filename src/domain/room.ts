@@ -99,6 +99,8 @@ export const invalidToken = (): InvalidToken =>
 export const seatTakenOver = (): SeatTakenOver =>
   new SeatTakenOver({ message: "Your seat was resumed from somewhere else." })
 
+export const kicked = (): Kicked => new Kicked({ message: "You were removed from the room." })
+
 const unseated = Result.succeed(undefined)
 
 /** The seat that an identity acts for, or `undefined` if it claims none. */
@@ -115,9 +117,7 @@ export const seatOf = (
   }
   if (seat === undefined || !isSameHash(seat.tokenHash, identity.tokenHash)) {
     const wasKicked = room.kicked.some((hash) => isSameHash(hash, identity.tokenHash))
-    return Result.fail(
-      wasKicked ? new Kicked({ message: "You were removed from the room." }) : invalidToken()
-    )
+    return Result.fail(wasKicked ? kicked() : invalidToken())
   }
   return identity.hold === undefined || identity.hold === seat.hold
     ? Result.succeed(seat)

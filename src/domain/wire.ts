@@ -1,8 +1,10 @@
 /** The frames of the WebSocket protocol and the shape of errors, as docs/wire.md describes them. */
-import { type JsonPatch, Schema } from "effect"
-import { codeOf, isRetryable, type RoomError } from "./errors.ts"
+import { type JsonPatch, type Result, Schema } from "effect"
+import { codeOf, type InvalidInput, isRetryable, type RoomError } from "./errors.ts"
+import { decoderFor } from "./values/codec.ts"
 import type { Json } from "./values/json.ts"
 import { limits } from "./limits.ts"
+import type { Signal } from "./request.ts"
 
 const id = Schema.Finite
 
@@ -29,15 +31,39 @@ const entering = { id, parts: flag }
 
 const seating = { ...entering, holder: Schema.optionalKey(Holder) }
 
+const Scalar = Schema.Union([Schema.String, Schema.Finite, Schema.Boolean, Schema.Null])
+
+/** What a join may ask for, on any transport. The machine's own schemas check the rest. */
+export const joinFields = {
+  player: Schema.optionalKey(Schema.Json),
+  where: Schema.optionalKey(Schema.Record(Schema.String, Scalar)),
+  options: Schema.optionalKey(Schema.Json)
+}
+
+export type JoinFields = Schema.Struct<typeof joinFields>["Type"]
+
+export const decodeJoin: (json: unknown) => Result.Result<JoinFields, InvalidInput> = decoderFor(
+  "Invalid join",
+  Schema.Struct(joinFields)
+)
+
 /** What a client may send, by `type`. */
 export const clientFrames = {
-  join: frame("join", { ...seating, machine: Schema.String, room: text, key: text, auth: text }),
+  join: frame("join", {
+    ...seating,
+    ...joinFields,
+    machine: Schema.String,
+    room: text,
+    key: text,
+    auth: text
+  }),
   resume: frame("resume", { ...seating, token: text, machine: text, reconnect: flag }),
   watch: frame("watch", {
     ...entering,
     machine: Schema.String,
     room: Schema.String,
-    operator: text
+    operator: text,
+    auth: text
   }),
   command: frame("command", {
     id,
@@ -46,6 +72,7 @@ export const clientFrames = {
     retry: Schema.optionalKey(Schema.Struct({ key: RetryKey, sequence: Schema.Int })),
     ifVersion: Schema.optionalKey(Schema.Int)
   }),
+  signal: frame("signal", { id, name: Schema.String, data: Schema.optionalKey(Schema.Unknown) }),
   leave: frame("leave", { id }),
   ping: frame("ping", {})
 }
@@ -79,6 +106,9 @@ export type ServerFrame =
       readonly token: string | null
     }
   | { readonly type: "reply"; readonly id: number; readonly version: number; readonly reply: Json }
+  | { readonly type: "event"; readonly version: number; readonly name: string; readonly data: Json }
+  | { readonly type: "signals"; readonly signals: ReadonlyArray<Signal> }
+  | { readonly type: "signalled"; readonly id: number }
   | ({ readonly type: "error"; readonly id: number | null } & Failure)
   | ({ readonly type: "end" } & Failure)
   | { readonly type: "pong" | "progress" }

@@ -20,12 +20,19 @@ export interface ServerRoom<M extends Machine = Machine, S extends Style = "prom
     readonly options?: Machine.Options<M> | undefined
   }) => Later<S, boolean>
   /** Takes a seat, for a user of the application if one is named. A client can resume the token. */
-  readonly join: (user?: string) => Later<S, { readonly seat: number; readonly token: string }>
+  readonly join: (
+    user?: string,
+    options?: { readonly player?: Machine.Player<M> | undefined }
+  ) => Later<S, { readonly seat: number; readonly token: string }>
   /** Gives the rule's reply or its rejection, once it is saved. Anything else is a failure. */
   readonly send: <Name extends Machine.CommandName<M>>(
     name: Name,
     ...rest: SendArguments<Machine.Input<M, Name>, OperatorSendOptions>
   ) => Later<S, Answer<M, Name>>
+  /** Frees a taken seat through the `leave` rule. Its client ends with `Kicked`. */
+  readonly kick: (seat: number) => Later<S, void>
+  /** Deletes the room and its history. Its clients end with `RoomNotFound`. */
+  readonly remove: () => Later<S, void>
   /** A taken seat's view, or a spectator's. */
   readonly view: (seat?: number) => Later<S, Machine.View<M>>
   /** The whole state, with all that no view shows. */

@@ -27,8 +27,9 @@ export const serverRoom = (
         Effect.map(({ created }) => created),
         call
       ),
-    join: (user) =>
-      rooms.join(machine, { id }, { ...OPERATOR, user }).pipe(
+    join: (user, options) =>
+      asInput(options?.player).pipe(
+        Effect.flatMap((player) => rooms.join(machine, { id, player }, { ...OPERATOR, user })),
         Effect.map(({ seat, token }) => ({ seat, token })),
         call
       ),
@@ -42,6 +43,8 @@ export const serverRoom = (
       },
       (sent) => call(asAnswer(sent))
     ),
+    kick: (seat) => call(Effect.asVoid(rooms.kick(address, seat))),
+    remove: () => call(Effect.asVoid(rooms.remove(address))),
     view: (seat) =>
       call(
         Effect.map(rooms.read(address, { role: "operator", seat }, true), ({ view }) =>

@@ -14,7 +14,9 @@ export interface ServeOptions extends ServerOptions {
 
 const withPromises = (room: ServerRoom<Machine, "effect">): ServerRoom => ({
   create: (options) => Effect.runPromise(room.create(options)),
-  join: (user) => Effect.runPromise(room.join(user)),
+  join: (user, options) => Effect.runPromise(room.join(user, options)),
+  kick: (seat) => Effect.runPromise(room.kick(seat)),
+  remove: () => Effect.runPromise(room.remove()),
   send: (name, ...rest) => Effect.runPromise(room.send(name, ...rest)),
   view: (seat) => Effect.runPromise(room.view(seat)),
   state: () => Effect.runPromise(room.state())

@@ -5,7 +5,15 @@ import { Machine } from "../domain/machine/machine.ts"
 export const MAX_PLAYERS = 1000
 export const MAX_GUESS = 1_000_000_000_000
 
+export const MAX_NAME_LENGTH = 20
+
+const Name = Schema.String.check(
+  Schema.isMaxLength(MAX_NAME_LENGTH),
+  Schema.isPattern(/^(?!\s*$)\P{Cc}+$/u, { message: "Expected one line of text that is not blank" })
+)
+
 const Player = Schema.Struct({
+  name: Schema.optionalKey(Schema.String),
   guesses: Schema.Int,
   last: Schema.NullOr(Schema.Int),
   /** What this player's own guesses leave possible, both ends included. */
@@ -20,15 +28,18 @@ const hint = (value: number, secret: number): "higher" | "lower" | "won" =>
   value < secret ? "higher" : value > secret ? "lower" : "won"
 
 type Players = ReadonlyArray<typeof Player.Type | null>
-type Counts = ReadonlyArray<{ readonly guesses: number } | null>
+type Counts = ReadonlyArray<{ readonly guesses: number; readonly name?: string } | null>
 
 /** Every view holds the same list. Made once for all of them, it is also compared only once. */
 const counts = new WeakMap<Players, Counts>()
 
-/** Only a count: even the width of a rival's range would give the secret away. */
+const nameOf = ({ name }: { readonly name?: string }) => (name === undefined ? {} : { name })
+
+/** Only a name and a count: even the width of a rival's range would give the secret away. */
 const countsOf = (players: Players): Counts => {
   const known =
-    counts.get(players) ?? players.map((player) => player && { guesses: player.guesses })
+    counts.get(players) ??
+    players.map((player) => player && { guesses: player.guesses, ...nameOf(player) })
   counts.set(players, known)
   return known
 }
@@ -41,6 +52,7 @@ const define = (defaults: { readonly players: number; readonly maxGuess: number 
       maxGuess: Schema.optionalKey(between(0, MAX_GUESS))
     }),
     seats: ({ players = defaults.players }) => players,
+    player: Schema.Struct({ name: Schema.optionalKey(Name) }),
     state: Schema.Struct({
       secret: Schema.Int,
       max: Schema.Int,
@@ -53,8 +65,8 @@ const define = (defaults: { readonly players: number; readonly maxGuess: number 
       players: Array.from({ length: players }, () => null),
       winner: null
     }),
-    join: (state, { seat }) => {
-      const player = { guesses: 0, last: null, low: 0, high: state.max }
+    join: (state, { seat, player: given }) => {
+      const player = { ...nameOf(given), guesses: 0, last: null, low: 0, high: state.max }
       return { state: { ...state, players: state.players.with(seat, player) } }
     },
     leave: (state, { seat }) => ({ state: { ...state, players: state.players.with(seat, null) } }),
@@ -63,8 +75,10 @@ const define = (defaults: { readonly players: number; readonly maxGuess: number 
         if (state.winner !== null) return reject("OtherPlayerWon", { winner: state.winner })
         if (value < 0 || value > state.max) return reject("OutOfRange", { max: state.max })
         const result = hint(value, state.secret)
-        const { guesses, low, high } = state.players[seat]!
+        const before = state.players[seat]!
+        const { guesses, low, high } = before
         const players = state.players.with(seat, {
+          ...before,
           guesses: guesses + 1,
           last: value,
           low: result === "lower" ? low : Math.max(low, result === "won" ? value : value + 1),
@@ -84,6 +98,7 @@ const define = (defaults: { readonly players: number; readonly maxGuess: number 
         secret: winner === null ? null : secret
       }
     },
+    listing: ({ max, players }) => ({ host: players.find(Boolean)?.name ?? null, max }),
     over: (state) => state.winner !== null,
     text: {
       parse: (line, { max }) => {

@@ -1,7 +1,8 @@
 /** Decides who is the operator, and asks the application who a visitor is. */
 import { BlockList, isIP } from "node:net"
 import { Context, Effect, Layer, Result } from "effect"
-import { OperatorOnly, Unauthenticated, Unavailable } from "../domain/errors.ts"
+import { NoSpectators, OperatorOnly, Unauthenticated, Unavailable } from "../domain/errors.ts"
+import type { Rules } from "../domain/machine/rules.ts"
 import { isSameHash } from "../domain/room.ts"
 import { Settings, type Visitor } from "./settings.ts"
 import { digest } from "./tokens.ts"
@@ -19,6 +20,19 @@ const refuse = (message: string) => Result.fail(new OperatorOnly({ message }))
 const make = Effect.map(Settings, ({ token, host, authenticate }): Access["Service"] => {
   const tokenHash = token === undefined ? undefined : digest(token)
   const isLocal = isLoopback(host)
+  const identify: Access["Service"]["identify"] = (visitor) =>
+    authenticate === undefined
+      ? Effect.succeed(null)
+      : Effect.tryPromise(async () => authenticate(visitor)).pipe(
+          Effect.timeout("10 seconds"),
+          Effect.tapError((error) => Effect.logError("The authenticate hook failed", error)),
+          Effect.mapError(() => new Unavailable({ message: "Signing in failed. Try again." })),
+          Effect.flatMap((user) =>
+            typeof user === "string" && user !== ""
+              ? Effect.succeed(user)
+              : Effect.fail(new Unauthenticated({ message: "Sign in to take a seat." }))
+          )
+        )
   return {
     checkOperator: ({ token: given, proxied }) => {
       if (tokenHash !== undefined) {
@@ -30,19 +44,14 @@ const make = Effect.map(Settings, ({ token, host, authenticate }): Access["Servi
       const cause = isLocal ? "the request came through a proxy" : `the server listens on ${host}`
       return refuse(`This is the operator's, and closed because ${cause} with no --token set.`)
     },
-    identify: (visitor) =>
-      authenticate === undefined
-        ? Effect.succeed(null)
-        : Effect.tryPromise(async () => authenticate(visitor)).pipe(
-            Effect.timeout("10 seconds"),
-            Effect.tapError((error) => Effect.logError("The authenticate hook failed", error)),
-            Effect.mapError(() => new Unavailable({ message: "Signing in failed. Try again." })),
-            Effect.flatMap((user) =>
-              typeof user === "string" && user !== ""
-                ? Effect.succeed(user)
-                : Effect.fail(new Unauthenticated({ message: "Sign in to take a seat." }))
-            )
-          )
+    identify,
+    admitSpectator: ({ name, spectators }, visitor) => {
+      if (spectators === true) return Effect.void
+      const who = spectators === false ? "its players" : "its players and those who are signed in"
+      const refusal = new NoSpectators({ message: `A ${name} room is shown only to ${who}.` })
+      if (spectators === false || authenticate === undefined) return Effect.fail(refusal)
+      return Effect.catchTag(identify(visitor), "Unauthenticated", () => Effect.fail(refusal))
+    }
   }
 })
 
@@ -58,6 +67,11 @@ export class Access extends Context.Service<
     readonly identify: (
       visitor: Visitor
     ) => Effect.Effect<string | null, Unauthenticated | Unavailable>
+    /** Succeeds if the machine's `spectators` lets this visitor, who has no seat, see its rooms. */
+    readonly admitSpectator: (
+      rules: Rules,
+      visitor: Visitor
+    ) => Effect.Effect<void, NoSpectators | Unavailable>
   }
 >()("roomkeeper/Access") {
   static readonly layer: Layer.Layer<Access> = Layer.effect(Access, make)

@@ -1,7 +1,7 @@
 /** The options of a running server that more than one service reads. */
 import { Context, Layer } from "effect"
 
-/** What the `authenticate` hook learns about someone who wants a seat. */
+/** What the `authenticate` hook learns about someone who wants a seat, or to watch. */
 export interface Visitor {
   readonly transport: "tcp" | "http" | "websocket"
   readonly machine: string
@@ -9,7 +9,7 @@ export interface Visitor {
   readonly address: string
   /** The HTTP request's headers, with lower-case names. Over TCP there are none. */
   readonly headers: Readonly<Record<string, string | undefined>>
-  /** The client's `auth` option, or an HTTP join's bearer token. */
+  /** The client's `auth` option, or an HTTP request's bearer token. */
   readonly credential: string | undefined
 }
 
@@ -35,7 +35,7 @@ export interface Settings {
   readonly trustedProxies: ReadonlyArray<string>
   /** A folder to serve in place of the built-in page. */
   readonly static: string | undefined
-  /** Commands a second per seat, and joins a second per address. `0` is off. */
+  /** Commands a second per seat, and joins and seatless reads a second per address. `0` is off. */
   readonly rateLimit: number
   readonly maxConnections: number
   /** The seconds after which a rule that has not returned ends the process. `0` is off. */

@@ -5,7 +5,7 @@
 import { randomUUID } from "node:crypto"
 import { Data, Effect, Schedule } from "effect"
 import { limits } from "../../domain/limits.ts"
-import { invalidToken, seatTakenOver } from "../../domain/room.ts"
+import { invalidToken, kicked, seatTakenOver } from "../../domain/room.ts"
 import { type Bound, formatBound } from "../../services/address.ts"
 import { CommandFailed } from "../report.ts"
 import { type Link, openLink, Unreachable } from "./link.ts"
@@ -25,7 +25,7 @@ const QUITS = /^\s*\/quit(\s|$)/i
 const TAKEN_OVER = seatTakenOver().message
 
 const isGone = (line: string): boolean =>
-  line === invalidToken().message || line.startsWith("There is no ")
+  line === invalidToken().message || line === kicked().message || line.startsWith("There is no ")
 
 /** The connection ended, or could not get back to the seat, and another may do better. */
 class Dropped extends Data.TaggedError("Dropped") {}

@@ -96,6 +96,8 @@ export interface RoomsApi {
     name: string,
     data: unknown
   ) => Answer<void>
+  /** Runs a read, a watch or a command from the network, within its address's rate if it has no seat. */
+  readonly visit: <A>(identity: Identity, caller: Caller, asked: Answer<A>) => Answer<A>
   readonly read: (address: Address, identity: Identity, patient?: boolean) => Answer<Snapshot>
   readonly watch: (
     address: Address,

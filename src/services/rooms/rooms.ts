@@ -15,6 +15,7 @@ import type { Matchmaker } from "./lobby/matchmaker.ts"
 import { Machines, unknownMachine } from "./machines.ts"
 import { makeRateLimit } from "./rate-limit.ts"
 import { makeSending, type RefusalIn } from "./sending.ts"
+import { makeVisit } from "./visits.ts"
 
 const ROOM_ID = /^(?!\.+$)[\w.:@-]{1,128}$/
 
@@ -72,6 +73,10 @@ const make = Effect.gen(function* () {
 
   return Rooms.of({
     create: (machine, { id, private: hidden = false, options, retry }, caller) => {
+      if (!caller.operator && machines.get(machine)?.hasSeats === false) {
+        const message = `Only the operator may create a room of "${machine}".`
+        return Effect.fail(new OperatorOnly({ message }))
+      }
       const room = { private: hidden, options, retry }
       if (id === undefined) {
         const created = createWithCode(host, entropy, machine, room)
@@ -100,7 +105,9 @@ const make = Effect.gen(function* () {
         Effect.asVoid(askOne(host, address, { kind: "Leave", player, unlessActed }, true))
       ),
 
-    ...makeSending(host, clock, rateLimit, refusalIn),
+    ...makeSending(host, machines, clock, rateLimit, refusalIn),
+
+    visit: makeVisit(clock, rateLimit),
 
     read: (address, identity, patient = false) =>
       inRoom(address, identity, askOne(host, address, { kind: "Read", identity }, patient)),
@@ -112,6 +119,11 @@ const make = Effect.gen(function* () {
 
     listAll: (machine, { after = "", limit }) =>
       onMachine(machine, true, store.rooms(machine, after, limit)),
+
+    kick: (address, seat) =>
+      inRoom(address, OPERATOR, askOne(host, address, { kind: "Kick", seat }, true)),
+
+    remove: (address) => inRoom(address, OPERATOR, askOne(host, address, { kind: "Remove" }, true)),
 
     inspect: (address) =>
       inRoom(address, OPERATOR, askOne(host, address, { kind: "Inspect" }, false)),

@@ -6,12 +6,12 @@ import {
   type Address,
   type Command,
   type Identity,
-  OPERATOR,
   type Outcome,
   type Sent
 } from "../../domain/request.ts"
 import type { Answer, RoomsApi } from "./api.ts"
 import { askOne, type Host } from "./host.ts"
+import type { Machines } from "./machines.ts"
 import { makeRateLimit } from "./rate-limit.ts"
 
 /** Why this identity may not ask that room, if it may not. */
@@ -25,20 +25,29 @@ type Outcomes = ReadonlyArray<Outcome<Sent>>
 
 export const makeSending = (
   host: Host["Service"],
+  machines: Machines["Service"],
   clock: Clock.Clock,
   rateLimit: number,
   refusalIn: RefusalIn
-): Pick<RoomsApi, "send" | "sendAll" | "signal" | "kick" | "remove"> => {
+): Pick<RoomsApi, "send" | "sendAll" | "signal"> => {
   const perSeat = makeRateLimit(clock, rateLimit, "commands a second for each seat")
   const signalRate = rateLimit === 0 ? 0 : limits.signalsPerSecond
   const signals = makeRateLimit(clock, signalRate, "signals a second for each seat")
 
+  /** Anyone may watch a room of `seats: 0` before it exists, so a command does not miss it either. */
+  const isAlwaysThere = ({ machine }: Address): boolean => {
+    const rules = machines.get(machine)
+    return rules?.hasSeats === false && !rules.operatorOnly
+  }
+
   const ask = (
     address: Address,
     identity: Identity,
-    commands: ReadonlyArray<Command>,
+    given: ReadonlyArray<Command>,
     patient: boolean
   ): Answer<Outcomes> => {
+    const creates = identity.role === "operator" && isAlwaysThere(address)
+    const commands = creates ? given.map((command) => ({ ...command, create: true })) : given
     const refusal = refusalIn(address, identity, commands[0]?.create)
     if (refusal !== undefined) return Effect.fail(refusal)
     const requests = commands.map((command) => ({ kind: "Send" as const, identity, command }))
@@ -74,14 +83,6 @@ export const makeSending = (
       }
       const asked = askOne(host, address, { kind: "Signal", identity, name, data }, false)
       return identity.role === "player" ? signals.run(identity.tokenHash, 1, false, asked) : asked
-    },
-    kick: (address, seat) => {
-      const refusal = refusalIn(address, OPERATOR)
-      return refusal ? Effect.fail(refusal) : askOne(host, address, { kind: "Kick", seat }, true)
-    },
-    remove: (address) => {
-      const refusal = refusalIn(address, OPERATOR)
-      return refusal ? Effect.fail(refusal) : askOne(host, address, { kind: "Remove" }, true)
     },
     send: (address, identity, command, patient = false) =>
       Effect.flatMap(ask(address, identity, [command], patient), ([outcome]) =>

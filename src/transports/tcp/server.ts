@@ -15,8 +15,12 @@ import { Session } from "./session.ts"
 export const listenTcp = Effect.fnUntraced(function* (
   port: number
 ): Effect.fn.Return<Bound, StartupError, Rooms | Machines | Access | Lifecycle | Scope.Scope> {
-  const playable = [...(yield* Machines).values()].filter((rules) => !rules.operatorOnly)
+  const machines = yield* Machines
+  const playable = [...machines.values()]
+    .filter((rules) => !rules.operatorOnly)
+    .toSorted((a, b) => Number(b.hasSeats) - Number(a.hasSeats))
   const services = {
+    machines,
     rooms: yield* Rooms,
     access: yield* Access,
     guardFor: yield* GuardFor,

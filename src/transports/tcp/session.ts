@@ -1,24 +1,28 @@
 /** One terminal's conversation: each line becomes a call to the rooms service. */
 import { Cause, Effect, Exit, Result, Scope } from "effect"
 import { type RoomError, RoomNotFound } from "../../domain/errors.ts"
-import { type Claim, claimOf } from "../../domain/holders.ts"
+import type { Claim } from "../../domain/holders.ts"
 import { limits } from "../../domain/limits.ts"
 import { type Address, type Snapshot, SPECTATOR } from "../../domain/request.ts"
 import { describeError, type TextForm } from "../../domain/machine/text.ts"
+import type { JoinFields } from "../../domain/wire.ts"
 import type { Access } from "../../services/access.ts"
 import type { Caller, Joined } from "../../services/rooms/api.ts"
-import { unknownMachine } from "../../services/rooms/machines.ts"
+import { type Machines, unknownMachine } from "../../services/rooms/machines.ts"
 import type { Rooms } from "../../services/rooms/rooms.ts"
+import type { Visitor } from "../../services/settings.ts"
 import { type GuardFor, guardText } from "../../services/watchdog/guard.ts"
 import type { Connection } from "../sockets/connection.ts"
+import { claimIn, HELP, readJoin, splitLine } from "./arguments.ts"
 import { LineDecoder } from "./lines.ts"
 import { print, Screen } from "./screen.ts"
 
 export interface Services {
   readonly rooms: Rooms["Service"]
   readonly access: Access["Service"]
+  readonly machines: Machines["Service"]
   readonly guardFor: GuardFor
-  /** The public machines. A new connection joins the first. */
+  /** The public machines, those with seats first. A new connection joins the first. */
   readonly forms: ReadonlyMap<string, TextForm>
 }
 
@@ -29,16 +33,6 @@ interface Place {
   readonly screen: Screen
   readonly watching: Scope.Closeable
 }
-
-const HELP = [
-  "/new           start a private room",
-  "/join CODE     take a seat in a room",
-  "/watch CODE    follow a room without playing",
-  "/resume TOKEN  return to your seat",
-  "/help          show this",
-  "/quit          leave",
-  "An empty line repeats the view."
-]
 
 const STOPPING = "The server is stopping. To come back later, use /resume."
 
@@ -53,7 +47,7 @@ export class Session {
   constructor(services: Services, connection: Connection) {
     this.services = services
     this.connection = connection
-    this.caller = { address: connection.address, patient: true }
+    this.caller = { address: connection.address, patient: true, connects: true }
   }
 
   run(): Effect.Effect<void, never, Scope.Scope> {
@@ -76,7 +70,11 @@ export class Session {
     return Effect.gen({ self: this }, function* () {
       yield* Effect.addFinalizer(() => this.stopWatching(this.place))
       connection.onDrain(() => this.safely(() => this.place?.screen.refresh()))
-      yield* this.guarded(() => this.join(this.machine, undefined))
+      yield* this.guarded(() =>
+        this.services.machines.get(this.machine)!.hasSeats
+          ? this.join(this.machine, undefined)
+          : this.say("This server has no machine with seats. Type /watch and a room's id.")
+      )
       const ending = yield* connection.read(readLines)
       const last = ending === "peer ended" ? decoder.end() : undefined
       if (last !== undefined) yield* this.guarded(() => this.handle(last))
@@ -92,7 +90,7 @@ export class Session {
   }
 
   private handle(line: string): Work {
-    if (line.startsWith("/")) return this.handleSlash(line.split(/\s+/))
+    if (line.startsWith("/")) return this.handleSlash(line)
     const { place } = this
     if (place === undefined) return this.say("You are in no room. Type /help.")
     const { address, joined, screen } = place
@@ -108,25 +106,32 @@ export class Session {
       onSuccess: (sent) => screen.answer(sent),
       onFailure: (error) => {
         // Losing the seat is told once, by the watcher.
-        if (error._tag !== "SeatTakenOver") screen.refuse(error)
+        if (error._tag !== "SeatTakenOver" && error._tag !== "Kicked") screen.refuse(error)
       }
     })
   }
 
-  private handleSlash([word = "", ...args]: ReadonlyArray<string>): Work {
+  private handleSlash(line: string): Work {
+    const { words, json } = splitLine(line)
+    const [word = "", ...args] = words
     const { rooms, forms } = this.services
     const [argument, named = this.machine] = args
     switch (word.toLowerCase()) {
       case "/new":
         return Effect.gen({ self: this }, function* () {
           const machine = argument ?? this.machine
+          const { player, options } = yield* Effect.fromResult(readJoin(json))
           yield* this.identify(machine)
-          const { id } = yield* rooms.create(machine, { private: true }, this.caller)
-          yield* this.join(machine, id)
+          const { id } = yield* rooms.create(machine, { private: true, options }, this.caller)
+          yield* this.join(machine, id, player === undefined ? {} : { player })
         })
       case "/join":
-        if (argument === undefined) return this.say("Type /join and a room's code.")
-        return inAnyCase(argument, (id) => this.join(named, id))
+        if (argument === undefined && json === "") return this.say("Type /join and a room's code.")
+        return Effect.flatMap(Effect.fromResult(readJoin(json)), (wish) =>
+          argument === undefined || argument === "*"
+            ? this.join(named, undefined, wish)
+            : inAnyCase(argument, (id) => this.join(named, id, wish))
+        )
       case "/watch":
         if (argument === undefined) return this.say("Type /watch and a room's code.")
         return inAnyCase(argument, (id) => this.spectate({ machine: named, id }))
@@ -148,26 +153,32 @@ export class Session {
     }
   }
 
-  private identify(machine: string): Effect.Effect<string | null, RoomError> {
-    if (!this.services.forms.has(machine)) return Effect.fail(unknownMachine(machine))
+  private visitor(machine: string): Visitor {
     const { address } = this.connection
-    const visitor = {
-      transport: "tcp",
-      machine,
-      address,
-      headers: {},
-      credential: undefined
-    } as const
-    return this.services.access.identify(visitor)
+    return { transport: "tcp", machine, address, headers: {}, credential: undefined }
   }
 
-  private join(machine: string, id: string | undefined): Work {
+  private identify(machine: string): Effect.Effect<string | null, RoomError> {
+    if (!this.services.forms.has(machine)) return Effect.fail(unknownMachine(machine))
+    return this.services.access.identify(this.visitor(machine))
+  }
+
+  private join(machine: string, id: string | undefined, wish: JoinFields = {}): Work {
     const held = this.place?.joined
     // Every connection starts in a seat, which may well be in the room that it then asks for.
-    if (held?.address.machine === machine && held.address.id === id) return this.resume(held.token)
+    if (held?.address.machine === machine && held.address.id === id) {
+      if (wish.player !== undefined) print(this.connection, "You sit here already, as you were.")
+      return this.resume(held.token)
+    }
+    const { rooms } = this.services
     return this.identify(machine).pipe(
-      Effect.flatMap((user) => this.services.rooms.join(machine, { id }, { ...this.caller, user })),
-      Effect.flatMap((joined) => this.sit(joined))
+      Effect.flatMap((user) => rooms.join(machine, { ...wish, id }, { ...this.caller, user })),
+      Effect.flatMap((joined) => this.sit(joined)),
+      Effect.catchTag("InvalidInput", (error) => {
+        if (!/^player\b/.test(error.field)) return Effect.fail(error)
+        const how = `/join ${id ?? "*"} ${machine} {"player": {…}}`
+        return this.say(error.message, `To say who you are, type: ${how}`)
+      })
     )
   }
 
@@ -186,7 +197,14 @@ export class Session {
   }
 
   private spectate(address: Address): Work {
-    return Effect.flatMap(this.services.rooms.read(address, SPECTATOR, true), (first) =>
+    const { rooms, access, machines } = this.services
+    const rules = machines.get(address.machine)
+    if (rules === undefined) return Effect.fail(unknownMachine(address.machine))
+    const reading = Effect.andThen(
+      access.admitSpectator(rules, this.visitor(rules.name)),
+      rooms.read(address, SPECTATOR, true)
+    )
+    return Effect.flatMap(rooms.visit(SPECTATOR, this.caller, reading), (first) =>
       this.enter(address, undefined, first, [`Watching room ${address.id}.`])
     )
   }
@@ -259,12 +277,6 @@ const greeting = ({ seat, address, token }: Joined): ReadonlyArray<string> => [
   `You are player ${seat}`,
   `Room ${address.id}. To come back later, type: /resume ${token}`
 ]
-
-/** `roomkeeper play` follows a token with `holder=ID`, or `reconnect=ID` when nobody typed it. */
-const claimIn = (word = ""): Claim | undefined => {
-  const [, kind, holder] = /^(holder|reconnect)=(.+)$/.exec(word) ?? []
-  return claimOf(holder?.slice(0, limits.holderLength), kind === "reconnect")
-}
 
 /** Codes are upper-case, but a room's own id may not be, so the typed spelling goes first. */
 const inAnyCase = (typed: string, enter: (id: string) => Work): Work =>

@@ -6,8 +6,9 @@ import type { OperatorOnly, RoomError } from "../../domain/errors.ts"
 import { type Address, type Identity, OPERATOR, SPECTATOR } from "../../domain/request.ts"
 import { invalidToken } from "../../domain/room.ts"
 import { Access } from "../../services/access.ts"
-import type { Caller } from "../../services/rooms/api.ts"
+import type { Answer, Caller } from "../../services/rooms/api.ts"
 import { Machines, unknownMachine } from "../../services/rooms/machines.ts"
+import { Rooms } from "../../services/rooms/rooms.ts"
 import { Settings, type Visitor } from "../../services/settings.ts"
 import { parseToken } from "../../services/tokens.ts"
 import { isSignedIn, readCookie, seatCookie } from "./cookies.ts"
@@ -21,13 +22,16 @@ const bearerOf = ({ authorization }: Headers): string | undefined => {
   return isUtf8(bytes) ? bytes.toString() : token
 }
 
+export const ipAddressOf = (request: HttpServerRequest.HttpServerRequest): string =>
+  Option.getOrElse(request.remoteAddress, () => "").replace(/^::ffff:(?=\d+\.)/, "")
+
 export const visitorOf = (
   request: HttpServerRequest.HttpServerRequest,
   machine: string
 ): Visitor => ({
   transport: "http",
   machine,
-  address: Option.getOrElse(request.remoteAddress, () => "").replace(/^::ffff:(?=\d+\.)/, ""),
+  address: ipAddressOf(request),
   headers: request.headers,
   credential: bearerOf(request.headers)
 })
@@ -40,6 +44,7 @@ const seatIn = ({ machine, id }: Address, token: string | undefined): Identity |
 const make = Effect.gen(function* () {
   const access = yield* Access
   const machines = yield* Machines
+  const rooms = yield* Rooms
   const { token: secret } = yield* Settings
   const clock = yield* Effect.clockWith(Effect.succeed)
 
@@ -70,16 +75,29 @@ const make = Effect.gen(function* () {
       if (command !== undefined && rule === undefined && Result.isSuccess(checkOperator(headers))) {
         return Result.succeed(OPERATOR)
       }
-      return bearer === undefined || isProvenOperator(headers)
+      const isGuardedRead = command === undefined && rules.spectators !== true
+      if (isProvenOperator(headers)) return Result.succeed(isGuardedRead ? OPERATOR : SPECTATOR)
+      // Such a bearer may be a credential. Another room's token is none, and no hook may see it.
+      return bearer === undefined || (isGuardedRead && Result.isFailure(parseToken(bearer)))
         ? Result.succeed(SPECTATOR)
         : Result.fail(invalidToken())
     },
-    admit: (visitor) => {
+    look: (visitor, identity, looking) => {
+      const { machine, address, transport } = visitor
+      const rules = machines.get(machine)
+      if (rules === undefined) return Effect.fail(unknownMachine(machine))
+      const admitted = Effect.suspend(() =>
+        identity.role === "spectator" ? access.admitSpectator(rules, visitor) : Effect.void
+      )
+      const caller = { address, patient: transport === "websocket" }
+      return rooms.visit(identity, caller, Effect.andThen(admitted, looking))
+    },
+    admit: (visitor, wish = "join") => {
       const { machine, address, headers, transport } = visitor
       const rules = machines.get(machine)
       if (rules === undefined) return Effect.fail(unknownMachine(machine))
       const patient = transport === "websocket"
-      return rules.operatorOnly
+      return (wish === "create" ? !rules.hasSeats : rules.operatorOnly)
         ? Effect.as(Effect.fromResult(checkOperator(headers)), { operator: true, patient })
         : Effect.map(access.identify(visitor), (user) => ({ address, user, patient }))
     }
@@ -97,11 +115,13 @@ export class Callers extends Context.Service<
       address: Address,
       command?: string
     ) => Result.Result<Identity, RoomError>
+    /** Runs a read, or starts a watch, if the machine's `spectators` and the rate limit let it. */
+    readonly look: <A>(visitor: Visitor, identity: Identity, looking: Answer<A>) => Answer<A>
     /** Lets someone join or create a room, if the `authenticate` hook does. */
-    readonly admit: (visitor: Visitor) => Effect.Effect<Caller, RoomError>
+    readonly admit: (visitor: Visitor, wish?: "join" | "create") => Answer<Caller>
   }
 >()("roomkeeper/http/Callers") {
-  static readonly layer: Layer.Layer<Callers, never, Access | Machines> = Layer.effect(
+  static readonly layer: Layer.Layer<Callers, never, Access | Machines | Rooms> = Layer.effect(
     Callers,
     make
   )

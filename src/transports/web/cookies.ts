@@ -16,6 +16,9 @@ export const seatCookie = (machine: string): Cookie => ({
   lifeMs: 30 * 24 * HOUR_MS
 })
 
+/** Lets a page find out whether its browser would keep a seat's cookie, before it takes a seat. */
+export const checkCookie: Cookie = { name: "roomkeeper_check", lifeMs: 60_000 }
+
 export const operatorCookie: Cookie = { name: "roomkeeper_operator", lifeMs: 12 * HOUR_MS }
 
 export const readCookie = ({ cookie }: Headers, { name }: Cookie): string | undefined =>

@@ -8,6 +8,7 @@ import type { ClientFrame } from "../../domain/wire.ts"
 import type { Joined } from "../../services/rooms/api.ts"
 import { Machines } from "../../services/rooms/machines.ts"
 import { Rooms } from "../../services/rooms/rooms.ts"
+import type { Visitor } from "../../services/settings.ts"
 import { Callers } from "../web/callers.ts"
 import { readCookie, seatCookie } from "../web/cookies.ts"
 import type { Peer } from "../web/web-sockets.ts"
@@ -20,16 +21,15 @@ export interface Entered {
   readonly seat: number | null
   /** What the client is told. A token from a cookie stays out of the reach of scripts. */
   readonly token: string | null
+  readonly hasSignals: boolean
 }
 
 export type Enter = (frame: EntryFrame, peer: Peer) => Effect.Effect<Entered, RoomError>
 
-const seated = ({ address, player, seat }: Joined, token: string | null): Entered => ({
-  address,
-  identity: player,
-  seat,
-  token
-})
+const visitorOf = (
+  peer: Peer,
+  { machine, auth }: Extract<EntryFrame, { type: "join" | "watch" }>
+): Visitor => ({ ...peer, transport: "websocket", machine, credential: auth ?? peer.credential })
 
 export const makeEntrance: Effect.Effect<Enter, never, Rooms | Machines | Callers> = Effect.gen(
   function* () {
@@ -37,13 +37,18 @@ export const makeEntrance: Effect.Effect<Enter, never, Rooms | Machines | Caller
     const machines = yield* Machines
     const callers = yield* Callers
 
+    const seated = ({ address, player, seat }: Joined, token: string | null): Entered => {
+      const hasSignals = machines.get(address.machine)!.signals.size > 0
+      return { address, identity: player, seat, token, hasSignals }
+    }
+
     return Effect.fnUntraced(function* (frame, peer) {
       switch (frame.type) {
         case "join": {
-          const { machine, room, key, auth: credential = peer.credential } = frame
-          const visitor = { ...peer, transport: "websocket", machine, credential } as const
-          const caller = { ...(yield* callers.admit(visitor)), claim: claimOf(frame.holder) }
-          const joined = yield* rooms.join(machine, { id: room, key }, caller)
+          const { machine, room: id, key, player, where, options } = frame
+          const admitted = yield* callers.admit(visitorOf(peer, frame))
+          const caller = { ...admitted, claim: claimOf(frame.holder), connects: true }
+          const joined = yield* rooms.join(machine, { id, key, player, where, options }, caller)
           return seated(joined, joined.token)
         }
         case "resume": {
@@ -54,7 +59,8 @@ export const makeEntrance: Effect.Effect<Enter, never, Rooms | Machines | Caller
           const token = frame.token ?? readCookie(peer.headers, seatCookie(frame.machine!))
           if (token === undefined) return yield* invalidToken()
           const claim = claimOf(frame.holder, frame.reconnect)
-          const joined = yield* rooms.resume(token, { address: peer.address, patient: true, claim })
+          const caller = { address: peer.address, patient: true, claim, connects: true }
+          const joined = yield* rooms.resume(token, caller)
           return seated(joined, frame.token ?? null)
         }
         case "watch": {
@@ -63,12 +69,9 @@ export const makeEntrance: Effect.Effect<Enter, never, Rooms | Machines | Caller
             frame.operator !== undefined || machines.get(frame.machine)?.operatorOnly === true
           if (mustBeOperator && Result.isFailure(checked)) return yield* checked.failure
           const address = { machine: frame.machine, id: frame.room }
-          return {
-            address,
-            identity: mustBeOperator ? OPERATOR : SPECTATOR,
-            seat: null,
-            token: null
-          }
+          const identity = mustBeOperator ? OPERATOR : SPECTATOR
+          yield* callers.look(visitorOf(peer, frame), identity, Effect.void)
+          return { address, identity, seat: null, token: null, hasSignals: false }
         }
       }
     })

@@ -17,6 +17,8 @@ const INVALID_TEXT = 1007
 
 export interface LinkListener {
   onInput(): void
+  /** Gets each frame as it comes while `readsEarly` is set. Gives whether that has dealt with it. */
+  onEarlyFrame(frame: Incoming): boolean
   onDrain(): void
   onClose(): void
 }
@@ -27,14 +29,18 @@ const JOINED_BYTES = 64 * 1024
 /** The heartbeat's ping waits behind all that is unsent, so others go out along the way. */
 const PING_EVERY_LENGTH = 2 * PART_LENGTH
 
+const asRead = (frame: string | Incoming): Incoming =>
+  typeof frame === "string" ? readFrame(frame) : frame
+
 const flushSoon = batching(process.nextTick, (link: Link) => link.flush())
 
 export class Link implements Outlet {
   /** The length of all the text that has been sent. */
   sentLength = 0
+  readsEarly = false
   private readonly webSocket: WebSocket
   private readonly socket: Socket
-  private inbox: Array<string> | undefined
+  private inbox: Array<string | Incoming> | undefined
   private inboxBytes = 0
   /** The frames of this tick, as Latin-1. */
   private frames = ""
@@ -50,8 +56,10 @@ export class Link implements Outlet {
     this.socket = socket
     webSocket.on("message", (data: Buffer, isBinary) => {
       if (isBinary && !isUtf8(data)) return this.close(INVALID_TEXT)
-      if (this.inbox === undefined) this.inbox = [data.toString()]
-      else this.inbox.push(data.toString())
+      const frame = this.readsEarly ? readFrame(data.toString()) : data.toString()
+      if (typeof frame !== "string" && listener.onEarlyFrame(frame)) return
+      if (this.inbox === undefined) this.inbox = [frame]
+      else this.inbox.push(frame)
       this.inboxBytes += data.length + FRAME_OVERHEAD_BYTES
       if (this.inboxBytes > UNHANDLED_BYTES) webSocket.pause()
       listener.onInput()
@@ -83,12 +91,16 @@ export class Link implements Outlet {
 
   /** All the frames that have come since the last call. */
   take(): ReadonlyArray<Incoming> {
-    const frames = this.inbox?.map(readFrame) ?? []
+    const frames = this.inbox?.map(asRead) ?? []
     if (this.inboxBytes > UNHANDLED_BYTES) this.webSocket.resume()
     this.inbox = undefined
     this.inboxBytes = 0
     this.isAlive = true
     return frames
+  }
+
+  get unsentBytes(): number {
+    return this.socket.writableLength
   }
 
   get isBackedUp(): boolean {

@@ -25,7 +25,11 @@ const make = Effect.gen(function* () {
       attributes: { ...address, commands: commands.length }
     })
   const shared: SessionServices = {
-    rooms: { leave: rooms.leave, sendAll: (yield* Traced) ? sendTraced : rooms.sendAll },
+    rooms: {
+      leave: rooms.leave,
+      signal: rooms.signal,
+      sendAll: (yield* Traced) ? sendTraced : rooms.sendAll
+    },
     streams: yield* Streams,
     enter: yield* makeEntrance,
     watch: yield* makeWatch,

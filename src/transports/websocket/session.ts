@@ -26,10 +26,11 @@ import type { Peer } from "../web/web-sockets.ts"
 import type { Enter, EntryFrame } from "./entrance.ts"
 import type { Incoming } from "./frames.ts"
 import { Link, type LinkListener } from "./link.ts"
+import { answerSignal, type SignalFrame } from "./signals.ts"
 
 /** What all sessions share. */
 export interface SessionServices {
-  readonly rooms: Pick<Rooms["Service"], "leave" | "sendAll">
+  readonly rooms: Pick<Rooms["Service"], "leave" | "sendAll" | "signal">
   readonly streams: Streams["Service"]
   readonly enter: Enter
   readonly watch: Watch
@@ -42,6 +43,7 @@ interface InRoom {
   readonly address: Address
   readonly identity: Identity
   readonly feed: Feed
+  readonly hasSignals: boolean
   readonly stopWatching: Effect.Effect<void>
 }
 
@@ -98,6 +100,13 @@ export class Session implements LinkListener, OpenStream {
     if (this.isWorking) return
     this.isWorking = true
     startSoon(this)
+  }
+
+  /** A signal waits for no command before it. After a `leave` it may be meant for the next room. */
+  onEarlyFrame(frame: Incoming): boolean {
+    if (frame.type === "leave") this.link.readsEarly = false
+    if (frame.type === "signal") this.runInline(() => this.signal(frame))
+    return frame.type === "signal"
   }
 
   start(): void {
@@ -194,6 +203,7 @@ export class Session implements LinkListener, OpenStream {
 
   private handle(frame: Exclude<Incoming, CommandFrame>): Effect.Effect<void> {
     if (frame.type === "ping") return Effect.sync(() => this.send({ type: "pong" }))
+    if (frame.type === "signal") return this.signal(frame)
     const handled: Effect.Effect<void, RoomError> =
       frame.type === "invalid"
         ? Effect.fail(frame.error)
@@ -201,6 +211,15 @@ export class Session implements LinkListener, OpenStream {
           ? this.leave(frame.id)
           : this.enter(frame)
     return Effect.catch(handled, (error) => Effect.sync(() => this.refuse(frame.id, error)))
+  }
+
+  private signal(frame: SignalFrame): Effect.Effect<void> {
+    const { inRoom, shared } = this
+    const sent =
+      inRoom === undefined
+        ? Effect.fail(notInRoom())
+        : shared.rooms.signal(inRoom.address, inRoom.identity, frame.name, frame.data)
+    return answerSignal(this.link, frame, sent)
   }
 
   private enter(frame: EntryFrame): Effect.Effect<void, RoomError> {
@@ -212,7 +231,10 @@ export class Session implements LinkListener, OpenStream {
     }
     if (frame.parts === true) this.link.showProgress()
     return Effect.gen({ self: this }, function* () {
-      const { address, identity, seat, token } = yield* this.shared.enter(frame, this.peer)
+      const { address, identity, seat, token, hasSignals } = yield* this.shared.enter(
+        frame,
+        this.peer
+      )
       const feed = new Feed(this.link)
       let greeting: ServerFrame | undefined = {
         type: "joined",
@@ -227,9 +249,12 @@ export class Session implements LinkListener, OpenStream {
           greeting = undefined
           feed.show(snapshot)
         },
+        onEvent: (event) => feed.tell(event),
+        onSignal: (signal) => feed.gather(signal),
         onEnd: (reason) => this.end(reason)
       })
-      this.inRoom = { address, identity, feed, stopWatching }
+      this.inRoom = { address, identity, feed, hasSignals, stopWatching }
+      this.link.readsEarly = hasSignals
     })
   }
 
@@ -241,6 +266,7 @@ export class Session implements LinkListener, OpenStream {
         yield* this.shared.rooms.leave(address, identity, { unlessActed: false })
       }
       yield* stopWatching
+      feed.sendSignals()
       // The room has ended our watching because the seat is gone, which is what was asked for.
       if (this.ending?._tag === "InvalidToken") this.ending = undefined
       this.reply(id, feed.version, null)
@@ -267,6 +293,7 @@ export class Session implements LinkListener, OpenStream {
   /** Nothing is in flight, so a session that is over can let go of everything. */
   private rest(): void {
     this.isWorking = false
+    this.link.readsEarly = this.inRoom?.hasSignals === true
     if (this.ending !== undefined && this.link.isOpen) {
       this.send({ type: "end", ...failureOf(this.ending) })
       this.link.close(isRetryable(this.ending) ? GOING_AWAY : NORMAL)

@@ -26,6 +26,9 @@ const serverApi = HttpApiGroup.make("server").add(
     success: Schema.String.pipe(HttpApiSchema.asText()),
     error: problems(401)
   }).annotateMerge(about("Prometheus metrics", { needs: ["operator"] })),
+  HttpApiEndpoint.post("cookieCheck", "/cookie-check", {
+    success: Schema.Struct({ returned: Schema.Boolean })
+  }).annotateMerge(about("Set a test cookie, and tell whether the last one came back")),
   HttpApiEndpoint.get("machines", "/machines", {
     success: Schema.Array(Schema.Struct({ name: Schema.String }))
   }).annotateMerge(about("List the public machines"))
@@ -33,6 +36,7 @@ const serverApi = HttpApiGroup.make("server").add(
 
 const securitySchemes = {
   seat: { type: "http", scheme: "bearer", description: "The token that a join gave" },
+  user: { type: "http", scheme: "bearer", description: "What the authenticate hook accepts" },
   operator: { type: "http", scheme: "bearer", description: "The server's --token, if it has one" }
 }
 

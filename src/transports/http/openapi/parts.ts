@@ -44,7 +44,7 @@ export const pageQuery = {
 export const about = (
   summary: string,
   options: {
-    readonly needs?: ReadonlyArray<"operator" | "seat" | "nobody">
+    readonly needs?: ReadonlyArray<"operator" | "seat" | "user" | "nobody">
     readonly optionalBody?: boolean
   } = {}
 ): Context.Context<never> =>

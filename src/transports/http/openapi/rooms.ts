@@ -3,7 +3,7 @@ import { Result, Schema } from "effect"
 import { HttpApiEndpoint, HttpApiGroup, HttpApiSchema } from "effect/http-api"
 import type { Codec } from "../../../domain/values/codec.ts"
 import type { CommandRule, Rules } from "../../../domain/machine/rules.ts"
-import { Holder } from "../../../domain/wire.ts"
+import { Holder, joinFields } from "../../../domain/wire.ts"
 import { about, commandHeaders, pageQuery, problems, retryHeader } from "./parts.ts"
 
 export const NewRoom = Schema.Struct({
@@ -15,7 +15,8 @@ export const NewRoom = Schema.Struct({
 export const JoinRequest = Schema.Struct({
   key: Schema.optionalKey(Schema.String),
   cookie: Schema.optionalKey(Schema.Boolean),
-  holder: Schema.optionalKey(Holder)
+  holder: Schema.optionalKey(Holder),
+  ...joinFields
 })
 
 const params = { id: Schema.String }
@@ -26,18 +27,53 @@ const Snapshot = Schema.Struct({ version: Schema.Int, view: Schema.Json })
 
 const Listed = Schema.Struct({ ...params, createdAt: Schema.Int, openSeats: Schema.Int })
 
-const joining = {
-  headers: retryHeader,
-  payload: JoinRequest,
-  success: Schema.Struct({
-    ...params,
-    seat: Schema.Int,
-    token: Schema.NullOr(Schema.String),
-    ...Snapshot.fields
-  })
-}
+const Joined = Schema.Struct({
+  ...params,
+  seat: Schema.Int,
+  token: Schema.NullOr(Schema.String),
+  ...Snapshot.fields
+})
 
 const jsonOf = ({ schema }: Codec) => Schema.toEncoded(Schema.toCodecJson(schema))
+
+const takesNothing = (codec: Codec): boolean => Result.isSuccess(Result.try(() => codec.decode({})))
+
+/** The frames that a stream carries besides views, with the machine's own names and data. */
+const streamSchema = ({ events, signals }: Rules) => {
+  const named = (codecs: Rules["events"], fields: Schema.Struct.Fields) =>
+    [...codecs].map(([name, codec]) =>
+      Schema.Struct({ ...fields, name: Schema.Literal(name), data: jsonOf(codec) })
+    )
+  const type = <Name extends string>(name: Name) => ({ type: Schema.Literal(name) })
+  const versioned = { version: Schema.Int, over: Schema.Boolean }
+  const Signals = Schema.Array(Schema.Union(named(signals, { seat: Schema.Int })))
+  return Schema.Union([
+    Schema.Struct({ ...type("view"), ...versioned, view: Schema.Json }),
+    Schema.Struct({ ...type("patch"), ...versioned, patch: Schema.Array(Schema.Json) }),
+    ...named(events, { ...type("event"), version: Schema.Int }),
+    ...(signals.size > 0 ? [Schema.Struct({ ...type("signals"), signals: Signals })] : []),
+    Schema.Struct({
+      ...type("end"),
+      code: Schema.String,
+      message: Schema.String,
+      retryable: Schema.Boolean
+    })
+  ])
+}
+
+const operatorEndpoints = ({ name, hasSeats }: Rules) => {
+  const path = `/operator/rooms/${name}/:id` as const
+  const needs = ["operator"] as const
+  const remove = HttpApiEndpoint.delete("remove", path, {
+    params,
+    error: problems(401, 404)
+  }).annotateMerge(about("Remove the room", { needs }))
+  const kick = HttpApiEndpoint.delete("kick", `${path}/seats/:seat`, {
+    params: { ...params, seat: Schema.Int },
+    error: problems(400, 401, 404, 409)
+  }).annotateMerge(about("Free a seat, whose client ends with Kicked", { needs }))
+  return hasSeats ? [remove, kick] : [remove]
+}
 
 const commandEndpoint = (machine: string, name: string, { input, operatorOnly }: CommandRule) =>
   HttpApiEndpoint.post(`commands.${name}`, `/rooms/${machine}/:id/commands/${name}`, {
@@ -45,28 +81,41 @@ const commandEndpoint = (machine: string, name: string, { input, operatorOnly }:
     headers: commandHeaders,
     payload: input && jsonOf(input),
     success: Schema.Struct({ ...Snapshot.fields, reply: Schema.Json }),
-    error: problems(400, 401, 404, 409, 412, 422)
+    error: problems(400, 401, 404, 409, 412, 422, 429)
   }).annotateMerge(
     about(`Send ${name}`, {
       needs: [operatorOnly ? "operator" : "seat"],
-      optionalBody: input && Result.isSuccess(Result.try(() => input.decode({})))
+      optionalBody: input && takesNothing(input)
     })
   )
 
 export const roomGroup = (rules: Rules): HttpApiGroup.Constraint => {
-  const { name, operatorOnly } = rules
-  const needs = operatorOnly ? (["operator"] as const) : []
-  const toLook = { needs: operatorOnly ? needs : (["seat", "nobody"] as const) }
+  const { name, operatorOnly, hasSeats, spectators, player } = rules
+  const needs = hasSeats ? [] : (["operator"] as const)
+  const others = spectators === true ? "nobody" : spectators === false ? "operator" : "user"
+  const optionalBody = player === undefined || takesNothing(player)
+  const { key, cookie, holder, where } = JoinRequest.fields
+  const joinBody = {
+    key,
+    cookie,
+    holder,
+    ...(player && { player: optionalBody ? Schema.optionalKey(jsonOf(player)) : jsonOf(player) })
+  }
+  const options = Schema.optionalKey(jsonOf(rules.options))
+  const joining = { headers: retryHeader, success: Joined }
+  const toLook = { needs: operatorOnly ? needs : (["seat", others] as const) }
   const seating = [
     HttpApiEndpoint.post("quickMatch", `/join/${name}`, {
       ...joining,
+      payload: Schema.Struct({ ...joinBody, where, options }),
       error: problems(400, 401, 409, 429)
-    }).annotateMerge(about("Take a seat in an open room, or a new one", { optionalBody: true })),
+    }).annotateMerge(about("Take a seat in an open room, or a new one", { optionalBody })),
     HttpApiEndpoint.post("join", `/rooms/${name}/:id/join`, {
       ...joining,
+      payload: Schema.Struct(joinBody),
       params,
       error: problems(400, 401, 404, 409, 429)
-    }).annotateMerge(about("Take a seat in this room", { optionalBody: true })),
+    }).annotateMerge(about("Take a seat in this room", { optionalBody })),
     HttpApiEndpoint.get("list", `/rooms/${name}`, {
       query: pageQuery,
       success: Schema.Array(Listed),
@@ -76,24 +125,22 @@ export const roomGroup = (rules: Rules): HttpApiGroup.Constraint => {
   return HttpApiGroup.make(`rooms/${name}`).add(
     HttpApiEndpoint.post("create", `/rooms/${name}`, {
       headers: retryHeader,
-      payload: Schema.Struct({
-        ...NewRoom.fields,
-        options: Schema.optionalKey(jsonOf(rules.options))
-      }),
+      payload: Schema.Struct({ ...NewRoom.fields, options }),
       success: [Created, Created.pipe(HttpApiSchema.status(201))],
       error: problems(400, 401, 429)
     }).annotateMerge(about("Create a room, unless its id exists", { needs, optionalBody: true })),
-    ...(operatorOnly ? [] : seating),
+    ...(hasSeats ? seating : []),
     HttpApiEndpoint.get("read", `/rooms/${name}/:id`, {
       params,
       success: Snapshot,
-      error: problems(401, 404)
+      error: problems(401, 403, 404, 429)
     }).annotateMerge(about("Read the view", toLook)),
     HttpApiEndpoint.get("events", `/rooms/${name}/:id/events`, {
       params,
-      success: Schema.String.pipe(HttpApiSchema.asText({ contentType: "text/event-stream" })),
-      error: problems(401, 404)
-    }).annotateMerge(about("Watch the view, as server-sent events", toLook)),
-    ...[...rules.commands].map(([command, rule]) => commandEndpoint(name, command, rule))
+      success: streamSchema(rules).pipe(HttpApiSchema.asJson({ contentType: "text/event-stream" })),
+      error: problems(401, 403, 404, 429)
+    }).annotateMerge(about("Watch, as server-sent events whose data is one frame each", toLook)),
+    ...[...rules.commands].map(([command, rule]) => commandEndpoint(name, command, rule)),
+    ...operatorEndpoints(rules)
   )
 }

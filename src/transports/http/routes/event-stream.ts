@@ -1,4 +1,4 @@
-/** A room's views as server-sent events. Each event's data is the frame that a WebSocket gets. */
+/** A room's views, events and signals as server-sent events. Each event's data is the frame that a WebSocket gets. */
 import { PassThrough } from "node:stream"
 import { toServerResponse } from "@effect/platform-node/NodeHttpServerRequest"
 import { Effect } from "effect"
@@ -9,6 +9,7 @@ import type { Address, Identity } from "../../../domain/request.ts"
 import { failureOf, type ServerFrame } from "../../../domain/wire.ts"
 import type { Machines } from "../../../services/rooms/machines.ts"
 import type { Rooms } from "../../../services/rooms/rooms.ts"
+import { Callers, visitorOf } from "../../web/callers.ts"
 import { Feed, type Outlet } from "../../web/feed.ts"
 import type { Answer, Request } from "../route.ts"
 import { type OpenStream, Streams } from "../../web/streams.ts"
@@ -22,8 +23,12 @@ class EventStream implements Outlet, OpenStream {
     this.body.on("drain", () => this.feed.catchUp())
   }
 
+  get unsentBytes(): number {
+    return this.body.writableLength
+  }
+
   get isBackedUp(): boolean {
-    return this.body.writableLength > limits.unsentBytes
+    return this.unsentBytes > limits.unsentBytes
   }
 
   send(text: string): void {
@@ -52,19 +57,23 @@ const headers = {
 export const makeEvents: Effect.Effect<
   (request: Request, address: Address, identity: Identity) => Answer,
   never,
-  Rooms | Machines | Streams
+  Rooms | Machines | Callers | Streams
 > = Effect.gen(function* () {
   const watch = yield* makeWatch
   const streams = yield* Streams
+  const callers = yield* Callers
   const runFork = Effect.runForkWith(yield* Effect.context<never>())
   return (request, address, identity) =>
     Effect.uninterruptibleMask((restore) => {
       const stream = new EventStream()
       const watching = watch(address, identity, {
         onView: (snapshot) => stream.feed.show(snapshot),
+        onEvent: (event) => stream.feed.tell(event),
+        onSignal: (signal) => stream.feed.gather(signal),
         onEnd: (reason) => stream.end(reason)
       })
-      return Effect.map(restore(watching), (stop) => {
+      const looking = callers.look(visitorOf(request, address.machine), identity, watching)
+      return Effect.map(restore(looking), (stop) => {
         const release = () => {
           streams.delete(stream)
           stream.body.destroy()

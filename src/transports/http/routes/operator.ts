@@ -1,7 +1,8 @@
-/** The operator's routes: signing in, raw state and history, any command, and the metrics. */
+/** The operator's routes: signing in, raw state and history, any command, kicks, removals and metrics. */
 import { Clock, Effect, Schema } from "effect"
 import { HttpServerResponse } from "effect/http"
 import { PrometheusMetrics } from "effect/observability"
+import { InvalidInput, type SeatRequired } from "../../../domain/errors.ts"
 import type { Codec } from "../../../domain/values/codec.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
 import { Machines } from "../../../services/rooms/machines.ts"
@@ -17,16 +18,21 @@ import { type Call, forOperator, type Route, route } from "../route.ts"
 
 const readSignIn = bodyReader(Schema.Struct({ token: Schema.String }))
 
+/** The usual 401 would tell the operator to sign in again. */
+const conflict = (error: SeatRequired) => Effect.fail(withStatus(409, error))
+
 const jsonSchemaOf = (codec: Codec | undefined) => {
   if (codec === undefined) return null
   const { schema, definitions } = Schema.toJsonSchemaDocument(Schema.toCodecJson(codec.schema))
   return Object.keys(definitions).length === 0 ? schema : { ...schema, $defs: definitions }
 }
 
-const describe = ({ name, operatorOnly, definition, commands }: Rules) => ({
+const describe = ({ name, operatorOnly, definition, player, commands }: Rules) => ({
   name,
   operatorOnly,
   history: definition.history === true,
+  presence: definition.presence !== undefined,
+  player: jsonSchemaOf(player),
   commands: [...commands].map(([name, { operatorOnly, input }]) => ({
     name,
     operator: operatorOnly,
@@ -75,9 +81,17 @@ export const makeOperatorRoutes: Effect.Effect<
       const seat = yield* numberParameter(call, "seat")
       return yield* sendCommand(rooms, call, { role: "operator", seat })
     },
-    // The usual 401 would tell the operator to sign in again.
-    Effect.catchTag("SeatRequired", (error) => Effect.fail(withStatus(409, error)))
+    (sent) => Effect.catchTag(sent, "SeatRequired", conflict)
   )
+
+  const kick = Effect.fnUntraced(function* (call: Call) {
+    const { seat = "" } = call.params
+    if (!/^\d{1,15}$/.test(seat)) {
+      return yield* new InvalidInput({ message: "A seat is a whole number.", field: "seat" })
+    }
+    yield* Effect.catchTag(rooms.kick(addressOf(call), Number(seat)), "SeatRequired", conflict)
+    return HttpServerResponse.empty()
+  })
 
   const metrics = Effect.map(PrometheusMetrics.format(), (text) =>
     HttpServerResponse.text(text, { contentType: "text/plain; version=0.0.4; charset=utf-8" })
@@ -92,6 +106,10 @@ export const makeOperatorRoutes: Effect.Effect<
     route("GET", "/operator/rooms/:machine/:id", (call) =>
       Effect.map(rooms.inspect(addressOf(call)), (room) => HttpServerResponse.jsonUnsafe(room))
     ),
+    route("DELETE", "/operator/rooms/:machine/:id", (call) =>
+      Effect.as(rooms.remove(addressOf(call)), HttpServerResponse.empty())
+    ),
+    route("DELETE", "/operator/rooms/:machine/:id/seats/:seat", kick),
     route("GET", "/operator/rooms/:machine/:id/history", history),
     route("POST", "/operator/rooms/:machine/:id/commands/:name", command)
   ]

@@ -4,15 +4,15 @@ import { HttpServerResponse } from "effect/http"
 import { claimOf } from "../../../domain/holders.ts"
 import { limits } from "../../../domain/limits.ts"
 import type { Address, Identity } from "../../../domain/request.ts"
-import { invalidToken } from "../../../domain/room.ts"
-import { Machines, unknownMachine } from "../../../services/rooms/machines.ts"
+import { Machines } from "../../../services/rooms/machines.ts"
 import { Rooms } from "../../../services/rooms/rooms.ts"
-import { checkKey, digest, parseToken } from "../../../services/tokens.ts"
+import { checkKey, digest } from "../../../services/tokens.ts"
 import { bodyReader, readJson } from "../body.ts"
-import { Callers, visitorOf } from "../../web/callers.ts"
+import { Callers, ipAddressOf, visitorOf } from "../../web/callers.ts"
 import { expectedVersion, idempotencyKey, retryOf, versioned } from "../conditions.ts"
-import { readCookie, seatCookie, withCookie } from "../../web/cookies.ts"
+import { seatCookie, withCookie } from "../../web/cookies.ts"
 import { makeEvents } from "./event-stream.ts"
+import { makeSeatRoutes } from "./seat.ts"
 import { paged, textParameter } from "../query.ts"
 import { JoinRequest, NewRoom } from "../openapi/rooms.ts"
 import { type Answer, type Call, type Route, route } from "../route.ts"
@@ -35,7 +35,11 @@ export const sendCommand = Effect.fnUntraced(function* (
   const action = `${name} from seat ${"seat" in identity ? identity.seat : undefined}`
   const retry = yield* Effect.fromResult(retryOf(request, action, input))
   const command = { name, input, retry, ifVersion: expectedVersion(request), withView: true }
-  const { version, reply, view } = yield* rooms.send(addressOf(call), identity, command)
+  const { version, reply, view } = yield* rooms.visit(
+    identity,
+    { address: ipAddressOf(request) },
+    rooms.send(addressOf(call), identity, command)
+  )
   return versioned({ version, reply, view }, version)
 })
 
@@ -64,7 +68,7 @@ export const makeRoomRoutes: Effect.Effect<
 
   const create = Effect.fnUntraced(function* (call: Call) {
     const { machine } = addressOf(call)
-    const caller = yield* callers.admit(visitorOf(call.request, machine))
+    const caller = yield* callers.admit(visitorOf(call.request, machine), "create")
     const room = yield* readNewRoom(call.request)
     const key = idempotencyKey(call.request)
     const wanted =
@@ -77,8 +81,16 @@ export const makeRoomRoutes: Effect.Effect<
 
   const join = Effect.fnUntraced(function* ({ request, params: { machine = "", id } }: Call) {
     const caller = yield* callers.admit(visitorOf(request, machine))
-    const { key = idempotencyKey(request), cookie, holder } = yield* readJoinRequest(request)
-    const joining = rooms.join(machine, { id, key }, { ...caller, claim: claimOf(holder) })
+    const {
+      key = idempotencyKey(request),
+      cookie,
+      holder,
+      player,
+      where,
+      options
+    } = yield* readJoinRequest(request)
+    const wish = { id, key, player, where, options }
+    const joining = rooms.join(machine, wish, { ...caller, claim: claimOf(holder) })
     const { address, seat, token, version, view } = yield* joining
     const body = { id: address.id, seat, token: cookie ? null : token, version, view }
     const response = HttpServerResponse.jsonUnsafe(body)
@@ -102,32 +114,11 @@ export const makeRoomRoutes: Effect.Effect<
   })
 
   const read = Effect.fnUntraced(function* (call: Call) {
-    const { version, view } = yield* rooms.read(addressOf(call), yield* identityOf(call))
+    const [address, identity] = [addressOf(call), yield* identityOf(call)]
+    const visitor = visitorOf(call.request, address.machine)
+    const { version, view } = yield* callers.look(visitor, identity, rooms.read(address, identity))
     return versioned({ version, view }, version)
   })
-
-  const cookieSeat = Effect.fnUntraced(function* (call: Call) {
-    const { machine } = addressOf(call)
-    if (!machines.has(machine)) return yield* unknownMachine(machine)
-    const token = readCookie(call.request.headers, seatCookie(machine)) ?? ""
-    const claim = yield* Effect.fromResult(parseToken(token))
-    return claim.address.machine === machine ? claim : yield* invalidToken()
-  })
-
-  const readSeat = Effect.fnUntraced(function* (call: Call) {
-    const { address, player } = yield* cookieSeat(call)
-    const { version, view } = yield* rooms.read(address, player)
-    return HttpServerResponse.jsonUnsafe({ id: address.id, seat: player.seat, version, view })
-  })
-
-  const dropSeat = (call: Call): Answer =>
-    cookieSeat(call).pipe(
-      Effect.flatMap(({ address, player }) => rooms.leave(address, player, { unlessActed: true })),
-      Effect.catchTag(["InvalidToken", "RoomNotFound"], () => Effect.void),
-      Effect.map(() =>
-        withCookie(HttpServerResponse.empty(), call.request, seatCookie(addressOf(call).machine))
-      )
-    )
 
   const publicMachines = HttpServerResponse.jsonUnsafe(
     [...machines.values()].flatMap(({ name, operatorOnly }) => (operatorOnly ? [] : [{ name }]))
@@ -148,7 +139,6 @@ export const makeRoomRoutes: Effect.Effect<
         events(call.request, addressOf(call), identity)
       )
     ),
-    route("GET", "/seat/:machine", readSeat),
-    route("DELETE", "/seat/:machine", dropSeat)
+    ...(yield* makeSeatRoutes)
   ]
 })

@@ -14,6 +14,7 @@ import {
   type Sent
 } from "../../../domain/request.ts"
 import { invalidToken } from "../../../domain/room.ts"
+import { decodeJoin, joinFields } from "../../../domain/wire.ts"
 import { keyedRetry, parseToken } from "../../../services/tokens.ts"
 import { batched, type Commands, failureReply, type Run, waiting } from "../command.ts"
 import type { Peer } from "../peer.ts"
@@ -146,10 +147,18 @@ const create = Effect.fnUntraced(function* ({ shared }: Peer, [, machine = "", .
 })
 
 const join = Effect.fnUntraced(function* ({ shared }: Peer, [, machine = "", ...rest]: Words) {
-  const given = yield* Effect.fromResult(readOptions(rest, ["id", "key", "user"]))
+  const given = yield* Effect.fromResult(
+    readOptions(rest, ["id", "key", "user", "player", "where", "options"])
+  )
   const user = yield* Effect.fromResult(readText(given.get("user") ?? ""))
-  const where = { id: given.get("id"), key: given.get("key") }
-  const joined = yield* shared.rooms.join(machine, where, { ...BACK_END, user: user || null })
+  const fields: Record<string, Json> = {}
+  for (const name of Object.keys(joinFields)) {
+    const json = yield* Effect.fromResult(readJson(given.get(name)))
+    if (json !== undefined) fields[name] = json
+  }
+  const asked = yield* Effect.fromResult(decodeJoin(fields))
+  const wish = { ...asked, id: given.get("id"), key: given.get("key") }
+  const joined = yield* shared.rooms.join(machine, wish, { ...BACK_END, user: user || null })
   const { address, seat, token, version, view } = joined
   return asJson({ id: address.id, seat, token, version, view })
 })
