@@ -73,6 +73,17 @@ export class StateTooLarge extends Schema.TaggedError<StateTooLarge>()("StateToo
 
 export class TooManyTimers extends Schema.TaggedError<TooManyTimers>()("TooManyTimers", message) {}
 
+/** The room has too many jobs and messages pending. */
+export class OutboxFull extends Schema.TaggedError<OutboxFull>()("OutboxFull", message) {}
+
+export class OutboxItemTooLarge extends Schema.TaggedError<OutboxItemTooLarge>()(
+  "OutboxItemTooLarge",
+  message
+) {}
+
+/** The room has jobs or messages pending, so it is removed only by force. */
+export class OutboxPending extends Schema.TaggedError<OutboxPending>()("OutboxPending", message) {}
+
 /** The stored room does not fit its machine. It is never overwritten. */
 export class RoomUnreadable extends Schema.TaggedError<RoomUnreadable>()(
   "RoomUnreadable",
@@ -116,6 +127,9 @@ export const RoomError = Schema.Union([
   RuleFailed,
   StateTooLarge,
   TooManyTimers,
+  OutboxFull,
+  OutboxItemTooLarge,
+  OutboxPending,
   RoomUnreadable,
   Overloaded,
   RateLimited,

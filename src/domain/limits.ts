@@ -28,6 +28,19 @@ export const limits = {
   timerKeyLength: 255,
   /** Of one rule. */
   events: { count: 1000, bytes: MiB },
+  outbox: {
+    /** A job's input or output, or a message. */
+    itemBytes: 256 * KiB,
+    /** What one room may have pending. */
+    count: 10_000,
+    bytes: 16 * MiB,
+    /** How many senders a room remembers. A further one waits until some are forgotten. */
+    senders: 100_000,
+    /** On one server, for each job of a machine. */
+    jobsAtOnce: 64,
+    /** On one server, from the rooms of one machine to those of another. */
+    deliveriesAtOnce: 256
+  },
   signalBytes: KiB,
   signalsPerSecond: 60,
   /** A reader with more than this unsent gets no signals, so that they never bury its views. */

@@ -3,6 +3,7 @@ import type { Result } from "effect"
 import type { RoomError } from "./errors.ts"
 import type { Claim } from "./holders.ts"
 import type { Timer } from "./keyed-timers.ts"
+import type { OutboxAnswers, OutboxInspection, OutboxRequests } from "./outbox/requests.ts"
 import type { Where } from "./people.ts"
 import type { Json } from "./values/json.ts"
 
@@ -54,7 +55,7 @@ export interface Command {
   readonly callers?: number | undefined
 }
 
-export interface Requests {
+export interface Requests extends OutboxRequests {
   readonly Create: {
     readonly private: boolean
     readonly options: unknown
@@ -86,7 +87,8 @@ export interface Requests {
   readonly Presence: { readonly player: Player; readonly online: boolean }
   readonly Signal: { readonly identity: Identity; readonly name: string; readonly data: unknown }
   readonly Kick: { readonly seat: number }
-  readonly Remove: object
+  /** With `force`, its pending jobs and messages are lost. */
+  readonly Remove: { readonly force?: boolean | undefined }
   /** With `unlessActed`, a seat that has played stays taken. */
   readonly Leave: { readonly player: Player; readonly unlessActed: boolean }
   readonly Send: { readonly identity: Identity; readonly command: Command }
@@ -134,9 +136,10 @@ export interface Inspection extends Snapshot {
   readonly listing: Json
   /** How many entries each collection holds. */
   readonly entries: Readonly<Record<string, number>>
+  readonly outbox: OutboxInspection
 }
 
-export interface Answers {
+export interface Answers extends OutboxAnswers {
   readonly Create: { readonly created: boolean; readonly capacity: number }
   readonly Join: Seated
   readonly Resume: Seated
@@ -180,8 +183,8 @@ export interface Signal {
 export type Change = {
   readonly version: number
   readonly at: number
-  readonly kind: "create" | "join" | "leave" | "command" | "timer" | "online" | "offline"
-  /** The command's or the timer's name, or why a seat was freed against its will. */
+  readonly kind: "create" | "join" | "leave" | "command" | "timer" | "online" | "offline" | "done" | "failed" | "bounced"
+  /** The command's, timer's or job's name, or why a seat was freed against its will. */
   readonly name: string | null
   readonly seat: number | null
   readonly input: Json

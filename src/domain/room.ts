@@ -4,6 +4,8 @@ import type { Collections } from "./entries.ts"
 import { InvalidToken, Kicked, RoomNotFound, SeatRequired, SeatTakenOver } from "./errors.ts"
 import type { Holders } from "./holders.ts"
 import type { KeyedTimers } from "./keyed-timers.ts"
+import type { Outbox } from "./outbox/items.ts"
+import type { Senders } from "./outbox/senders.ts"
 import type { Receipts } from "./receipts.ts"
 import type { Address, Identity } from "./request.ts"
 import type { State } from "./state.ts"
@@ -48,6 +50,11 @@ export interface Room {
   readonly timers: Readonly<Record<string, number>>
   readonly keyedTimers: KeyedTimers
   readonly receipts: Receipts
+  readonly outbox: Outbox
+  /** As they were when the step began. A step edits those of its transition. */
+  readonly senders: Senders
+  /** Whether it is stored only for its senders, and counts as missing. */
+  readonly isTombstone: boolean
   readonly private: boolean
   /** What the machine's `open` and `listing` gave for this version. */
   readonly open: boolean
@@ -63,20 +70,29 @@ export interface Room {
   readonly sparedAt: number
 }
 
+export const unlessTombstone = (room: Room | undefined): Room | undefined =>
+  room?.isTombstone ? undefined : room
+
+const ROOM_ID = /^(?!\.+$)[\w.:@-]{1,128}$/
+
+export const isRoomId = (id: string): boolean => ROOM_ID.test(id)
+
 /** How many seats a quick match may fill. */
 export const openSeats = (room: Room): number =>
   room.private || room.over || !room.open ? 0 : room.seats.length - room.taken
 
 /** Whether a server that starts, or takes the room over, must open it though nobody asks. */
-export const isActive = (room: Room): boolean => room.online > 0
+export const isActive = (room: Room): boolean => room.online > 0 || room.outbox.isActive
 
 const SEAT_BYTES = 200
 const TIMER_BYTES = 64
+const SENDER_BYTES = 160
 
 /** About how many bytes of JSON the room takes, with its entries, seats and receipts. */
 export const sizeOf = (room: Room): number => {
   let bytes = room.state.measuredBytes + room.receipts.bytes + SEAT_BYTES * room.taken
   bytes += TIMER_BYTES * room.keyedTimers.byId.size
+  bytes += room.outbox.bytes + SENDER_BYTES * room.senders.byKey.size
   for (const name in room.entries) bytes += room.entries[name]!.bytes
   return bytes
 }

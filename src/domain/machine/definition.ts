@@ -1,6 +1,7 @@
 /** The types of what a user writes in `Machine.define`, and of what is inferred from it. */
 import type { Duration } from "effect"
 import type { PureSchema } from "../values/codec.ts"
+import type { Bounced, HasOrigin, JobBuilder, Jobs, Outside } from "../outbox/types.ts"
 import type { Random } from "../random.ts"
 import type {
   CanReject,
@@ -86,7 +87,9 @@ export interface Definition<
   Events extends EntrySchemas,
   Signals extends EntrySchemas,
   Listing,
-  Base = RuleContext<Schemas, NoInfer<Timer>, Player["Type"], Events>,
+  AllJobs extends Jobs,
+  Inside = RuleContext<Schemas, NoInfer<Timer>, Player["Type"], Events>,
+  Base = Inside & Outside<NoInfer<AllJobs>>,
   Context = Base & HasDraft<NoInfer<State>>,
   Seated = ForSeat<Player["Type"]>
 > {
@@ -113,13 +116,27 @@ export interface Definition<
     readonly [Key in Timer]: Reaction<NoInfer<State>, Context & { readonly key: string }>
   }
   readonly init: (context: Base & { readonly options: Options["Type"] }) => Initial
+  /** Work that may do I/O, which a rule can `start`. Write it above the rules, to have that typed. */
+  readonly jobs?: (
+    job: JobBuilder<
+      NoInfer<State>,
+      Inside & Outside & HasDraft<NoInfer<State>>,
+      Accepted<NoInfer<State>> | void
+    >
+  ) => AllJobs
   readonly commands: (
     command: CommandBuilder<
       NoInfer<State>,
-      Context & CanReject,
+      Context & CanReject & HasOrigin,
       NoInfer<Who> extends "operator" ? unknown : [NoInfer<Count>] extends [0] ? unknown : Seated
     >
   ) => All
+  /** Runs once for each message of this room that its receiver rejected or cannot take. */
+  readonly bounced?: (
+    state: NoInfer<State>,
+    message: Bounced,
+    context: Context
+  ) => Accepted<NoInfer<State>> | void
   /** Runs when a seat is taken. */
   readonly join?: (
     state: NoInfer<State>,

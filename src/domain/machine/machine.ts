@@ -1,5 +1,6 @@
 /** `Machine.define`, and the types that clients and tests infer from a machine. */
 import type { Schema } from "effect"
+import type { Jobs, Outside } from "../outbox/types.ts"
 import type { PureSchema } from "../values/codec.ts"
 import type {
   CanReject,
@@ -83,6 +84,7 @@ export declare namespace Machine {
     PlayerIn<Parts>,
     Part<Parts, "events", Record<never, never>>
   > &
+    Outside &
     HasDraft<Part<Parts, "state", PureSchema>["Type"]>
   /** The same for a helper of a seat's command, `join` or `leave`, which may also reject. */
   type SeatContext<Parts extends ContextParts = Record<never, never>> = Context<Parts> &
@@ -119,7 +121,8 @@ const define = <
   Player extends PureSchema = Schema.Codec<Record<string, never>>,
   Events extends EntrySchemas = Record<never, never>,
   Signals extends EntrySchemas = Record<never, never>,
-  Listing extends object | null = null
+  Listing extends object | null = null,
+  AllJobs extends Jobs = Jobs
 >(
   definition: Definition<
     Name,
@@ -135,7 +138,8 @@ const define = <
     Player,
     Events,
     Signals,
-    Listing
+    Listing,
+    AllJobs
   >
 ): Machine<
   Name,

@@ -4,6 +4,8 @@ import { type Codec, inputCodec, type PureSchema } from "../values/codec.ts"
 import { type Stored, stored } from "../values/stored.ts"
 import type { EntrySchemas } from "./context-types.ts"
 import type { Access, Commands, Definition } from "./definition.ts"
+import { compileJob, type JobRule } from "./jobs.ts"
+import type { Jobs } from "../outbox/types.ts"
 import { limits } from "../limits.ts"
 
 type Untyped = Definition<
@@ -20,7 +22,8 @@ type Untyped = Definition<
   PureSchema,
   EntrySchemas,
   EntrySchemas,
-  unknown
+  unknown,
+  Jobs
 >
 
 export interface CommandRule {
@@ -49,6 +52,7 @@ export interface Rules {
   readonly options: Codec
   readonly entries: Readonly<Record<string, Stored>>
   readonly commands: ReadonlyMap<string, CommandRule>
+  readonly jobs: ReadonlyMap<string, JobRule>
   readonly retainFinishedMs: number
   readonly retainUnfinishedMs: number
 }
@@ -65,6 +69,9 @@ const isRecordOf = (holds: (value: unknown) => boolean) => (value: unknown) =>
 
 export const isSeatCount = (value: unknown): value is number =>
   Number.isInteger(value) && Number(value) >= 1 && Number(value) <= limits.seats
+
+export const isMachineName = (value: unknown): value is string =>
+  Predicate.isString(value) && /^[a-z][a-z0-9_-]{0,63}$/.test(value)
 
 /** The milliseconds of a duration such as `"10 seconds"`, or `undefined` if it is not one. */
 export const millisOf = (value: unknown): number | undefined => {
@@ -84,7 +91,7 @@ const required = new Set(["name", "state", "init", "commands", "view"])
 const parts: Readonly<Record<keyof Untyped, Check>> = {
   name: [
     'up to 64 lower-case letters, digits, "-" and "_", starting with a letter',
-    (value) => Predicate.isString(value) && /^[a-z][a-z0-9_-]{0,63}$/.test(value)
+    isMachineName
   ],
   seats: [
     `a whole number from 0 to ${limits.seats}, or a function of the options`,
@@ -117,6 +124,8 @@ const parts: Readonly<Record<keyof Untyped, Check>> = {
   timers: functions,
   init: aFunction,
   commands: ["a function: (command) => ({ name: command(schema, rule) })", Predicate.isFunction],
+  jobs: ["a function: (job) => ({ name: job({ input, run }) })", Predicate.isFunction],
+  bounced: aFunction,
   join: aFunction,
   leave: aFunction,
   view: aFunction,
@@ -218,8 +227,11 @@ export const compile = (source: unknown): Rules => {
 
   const declared: unknown = definition.commands(builder as never)
   if (!Predicate.isObject(declared)) throw mistake(`"commands" must be ${parts.commands[0]}`)
+  const jobs: unknown = definition.jobs ? definition.jobs(((job: unknown) => job) as never) : {}
+  if (!Predicate.isObject(jobs)) throw mistake(`"jobs" must be ${parts.jobs[0]}`)
   const names = [
     declared,
+    jobs,
     definition.entries,
     definition.timers,
     definition.events,
@@ -265,6 +277,12 @@ export const compile = (source: unknown): Rules => {
       stored(`An entry of "${name}" does not fit its schema`, schema)
     ),
     commands,
+    jobs: new Map(
+      Object.entries(jobs).map(([name, job]) => [
+        name,
+        compileJob(name, job, { isSchema, millisOf, answeringAtOnce, mistake })
+      ])
+    ),
     retainFinishedMs: millisOf(definition.retain?.finished ?? Infinity)!,
     retainUnfinishedMs: millisOf(definition.retain?.unfinished ?? Infinity)!
   }

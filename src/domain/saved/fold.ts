@@ -5,6 +5,8 @@
 import { entryBytes, type EntryWrite } from "../entries.ts"
 import { TIMERS } from "../keyed-timers.ts"
 import type { Rules } from "../machine/rules.ts"
+import { OUTBOX } from "../outbox/items.ts"
+import { SENDERS } from "../outbox/senders.ts"
 import { type Receipt, RECEIPTS, savedKeyOf } from "../receipts.ts"
 import { type Room, SEATS } from "../room.ts"
 import type { Json } from "../values/json.ts"
@@ -24,20 +26,21 @@ interface Part {
   readonly write: (key: string, value: unknown) => EntryWrite
 }
 
+/** One whose values are saved as they are. */
+const plainPart = <Value>(name: string, tree: Tree<string, Value>): Part => ({
+  name,
+  tree: tree as Tree<string, unknown>,
+  write: (key, value) => ({ collection: name, key, value: value as Json })
+})
+
 const partsOf = (rules: Rules, room: Room): Array<Part> => {
   const seats = emptyTree<string, unknown>()
   for (const seat of room.seats) if (seat !== undefined) seats.set(seat.tokenHash, seat)
   const parts: Array<Part> = [
-    {
-      name: SEATS,
-      tree: seats,
-      write: (key, seat) => ({ collection: SEATS, key, value: seat as Json })
-    },
-    {
-      name: TIMERS,
-      tree: room.keyedTimers.byId as Tree<string, unknown>,
-      write: (key, dueAt) => ({ collection: TIMERS, key, value: dueAt as number })
-    },
+    plainPart(SEATS, seats),
+    plainPart(TIMERS, room.keyedTimers.byId),
+    plainPart(OUTBOX, room.outbox.byNumber),
+    plainPart(SENDERS, room.senders.byKey),
     ...Object.entries(room.receipts.ledgers).map(([owner, ledger]): Part => ({
       name: `${RECEIPTS}/${owner}`,
       tree: ledger!.byKey as Tree<string, unknown>,

@@ -1,11 +1,12 @@
 /**
  * A room's saved form, which every later release must be able to read: a log of JSON records. A record
  * gives the room's body whole or as a patch on the one before, and sets or deletes some entries. Seats,
- * receipts and keyed timers are entries too.
+ * receipts, keyed timers, the outbox and the senders are entries too.
  */
 import { Schema } from "effect"
 import { entryBytes, type EntryWrite } from "../entries.ts"
 import type { Rules } from "../machine/rules.ts"
+import { headerOf } from "../outbox/items.ts"
 import type { Room } from "../room.ts"
 import type { Json } from "../values/json.ts"
 import { diff, type Patch } from "../values/patch.ts"
@@ -27,6 +28,10 @@ export const Body = Schema.Struct({
   kicked: Schema.optionalKey(Schema.Array(Schema.String)),
   open: Schema.optionalKey(Schema.Boolean),
   listing: Schema.optionalKey(Schema.Json),
+  outbox: Schema.optionalKey(
+    Schema.Struct({ incarnation: Schema.String, lastNumber: Schema.Int, isActive: Schema.Boolean })
+  ),
+  isTombstone: Schema.optionalKey(Schema.Boolean),
   timers: Schema.Record(Schema.String, Schema.Finite),
   state: Schema.Unknown
 })
@@ -67,7 +72,9 @@ export const bodyOf = (rules: Rules, room: Room): Body => ({
   open: room.open,
   listing: room.listing,
   timers: room.timers,
-  state: room.state.json
+  state: room.state.json,
+  ...(room.outbox.lastNumber > 0 && { outbox: headerOf(room.outbox) }),
+  ...(room.isTombstone && { isTombstone: true })
 })
 
 /** A record takes no more entries once they come to about this much. */

@@ -4,6 +4,8 @@ import { entryBytes } from "../entries.ts"
 import { messageOf } from "../errors.ts"
 import { restoreKeyedTimers, TIMERS } from "../keyed-timers.ts"
 import type { Rules } from "../machine/rules.ts"
+import { type Item, OUTBOX, restoreOutbox } from "../outbox/items.ts"
+import { restoreSenders, type Sender, SENDERS } from "../outbox/senders.ts"
 import { playerJson } from "../people.ts"
 import { type Receipt, RECEIPTS, restoreReceipts } from "../receipts.ts"
 import { type Room, type Seat, SEATS } from "../room.ts"
@@ -15,6 +17,8 @@ import { emptyTree, type Tree } from "../values/tree.ts"
 import { Body, type SavedEntry, type SavedRecord } from "./records.ts"
 
 const decodeBody = Schema.decodeUnknownSync(Body)
+
+const SAVED_AS_IS = new Set([RECEIPTS, TIMERS, OUTBOX, SENDERS])
 
 /** Stands for an entry that does not fit. That matters only if no later record replaces it. */
 class Unfit {
@@ -80,7 +84,7 @@ export class Restoring {
       if (unfit > 0) throw [...tree.values()].find((value) => value instanceof Unfit)!.cause
     }
     const { migrate } = rules.definition
-    const state =
+    const state = body.isTombstone ? NO_STATE :
       body.machineVersion < rules.version && migrate
         ? nextState(
             rules.state,
@@ -109,6 +113,9 @@ export class Restoring {
       open: body.open ?? true,
       listing: body.listing ?? null,
       receipts: restoreReceipts(saved, body.purgeAt ?? Infinity),
+      outbox: restoreOutbox(body.outbox, this.collection(OUTBOX).tree.valuesArray() as Array<Item>),
+      senders: restoreSenders(this.collection(SENDERS).tree.valuesArray() as Array<Sender>),
+      isTombstone: body.isTombstone ?? false,
       private: body.private,
       over: body.over,
       createdAt: body.createdAt,
@@ -141,7 +148,7 @@ export class Restoring {
       if (tree.delete(key)) count(old, -1)
       return
     }
-    const value = name === RECEIPTS || name === TIMERS ? saved[1] : this.entryValue(name, ...saved)
+    const value = SAVED_AS_IS.has(name) ? saved[1] : this.entryValue(name, ...saved)
     if (!tree.set(key, value)) count(old, -1)
     count(value, 1)
   }

@@ -6,9 +6,11 @@ import { limits } from "../limits.ts"
 import type { EmitOptions, Rejection, SeatInfo, TimerOptions } from "../machine/context-types.ts"
 import type { LeaveReason } from "../machine/definition.ts"
 import { millisOf, type Rules } from "../machine/rules.ts"
+import type { Outgoing } from "../outbox/items.ts"
+import { sentMessage, startedJob } from "../outbox/outgoing.ts"
 import { infoOf, rosterOf } from "../people.ts"
 import type { Random } from "../random.ts"
-import type { Emitted } from "../request.ts"
+import type { Address, Emitted } from "../request.ts"
 import type { Room, Seat } from "../room.ts"
 import { toJson } from "../values/json.ts"
 import { finishDraft, makeDraft, withoutDrafts } from "./draft.ts"
@@ -55,6 +57,7 @@ export interface Effects {
   readonly writes: Array<EntryWrite>
   readonly events: Array<Emitted>
   readonly kicks: Array<number>
+  outgoing: Array<Outgoing> | undefined
 }
 
 const keyOf = (options: TimerOptions | undefined): string => {
@@ -71,10 +74,11 @@ export class Context {
   readonly version: number
   readonly seat: number | undefined
   readonly user: string | undefined
-  /** These three are set for the rules that have them. */
+  /** These are set for the rules that have them. */
   options: unknown = undefined
   key: string | undefined = undefined
   reason: LeaveReason | undefined = undefined
+  from: Address | undefined = undefined
 
   readonly #rules: Rules
   readonly #room: Room
@@ -110,7 +114,8 @@ export class Context {
       dueAt: Infinity,
       writes: [],
       events: [],
-      kicks: []
+      kicks: [],
+      outgoing: undefined
     }
   }
 
@@ -210,6 +215,21 @@ export class Context {
       if (!Number.isInteger(seat)) throw new TypeError(`kick needs a seat's number, got ${seat}`)
       if (this.#room.seats[seat] !== undefined) kicks.push(seat)
     }
+  }
+
+  get start(): (job: string, input?: unknown) => void {
+    return (job, input) => this.#queue(startedJob(this.#rules, job, Context.settle(this, input)))
+  }
+
+  get send(): (machine: unknown, id: unknown, command: unknown, input?: unknown) => void {
+    return (machine, id, command, input) =>
+      this.#queue(sentMessage(machine, id, command, Context.settle(this, input)))
+  }
+
+  #queue(item: Outgoing): void {
+    const effects = this.#use()
+    effects.outgoing ??= []
+    effects.outgoing.push(item)
   }
 
   #use(): Effects {

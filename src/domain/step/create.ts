@@ -4,6 +4,8 @@ import { emptyCollection } from "../entries.ts"
 import { NO_KEYED_TIMERS } from "../keyed-timers.ts"
 import { limits } from "../limits.ts"
 import { isSeatCount } from "../machine/rules.ts"
+import { NO_OUTBOX } from "../outbox/items.ts"
+import { NO_SENDERS } from "../outbox/senders.ts"
 import { findReceipt, keyReused, NO_RECEIPTS } from "../receipts.ts"
 import type { Answers, Outcome, Requests } from "../request.ts"
 import type { Room } from "../room.ts"
@@ -23,7 +25,7 @@ const capacityFor = (transition: Transition, options: unknown): Outcome<number> 
   }
 }
 
-const blankRoom = (
+export const blankRoom = (
   { rules, environment }: Transition,
   capacity: number,
   hidden: boolean
@@ -42,6 +44,9 @@ const blankRoom = (
   open: true,
   listing: null,
   receipts: NO_RECEIPTS,
+  outbox: NO_OUTBOX,
+  senders: NO_SENDERS,
+  isTombstone: false,
   private: hidden,
   over: false,
   createdAt: environment.now,

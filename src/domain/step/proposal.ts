@@ -2,6 +2,7 @@
 import type { EntryWrite } from "../entries.ts"
 import type { RoomError } from "../errors.ts"
 import type { Rules } from "../machine/rules.ts"
+import { withOutgoing } from "../outbox/outgoing.ts"
 import { lobbyEntryOf } from "../people.ts"
 import type { Change, Emitted } from "../request.ts"
 import type { Room } from "../room.ts"
@@ -46,7 +47,10 @@ export class Proposal {
       if (rule === first) this.reply = result.reply
       if (result.room === this.room) return undefined
 
-      const { version } = (this.room = result.room)
+      const { outgoing } = result.effects
+      const next = outgoing ? withOutgoing(result.room, outgoing, environment, writes) : result.room
+      if ("_tag" in next) return next
+      const { version } = (this.room = next)
       const { kind, name, input } = rule.change
       this.changes.push({
         version,

@@ -22,6 +22,8 @@ export interface RuleRun {
   readonly seat?: Seat | undefined
   /** Whether the room gets a new version even if the rule changes nothing. */
   readonly always?: boolean
+  /** Whether it runs in a room that is over too, where only what it starts and sends counts. */
+  readonly evenIfOver?: boolean
   /** Absent if the request changes the room by itself, which it may even once that is over. */
   readonly run: ((state: unknown, context: Context) => unknown) | undefined
 }
@@ -60,7 +62,7 @@ export const runRule = (
   rules: Rules,
   room: Room,
   environment: Environment,
-  { seat, always = false, run }: RuleRun
+  { seat, always = false, evenIfOver, run }: RuleRun
 ): RuleResult | Rejected | RoomOver | StateTooLarge | TooManyTimers => {
   const given = stateFor(rules.state, room.state)
   const context = new Context(rules, room, given, environment, seat)
@@ -83,6 +85,11 @@ export const runRule = (
     throw new TypeError("A rule changed context.draft and also returned a state. Do only one")
   }
 
+  if (room.over && evenIfOver) {
+    const next = effects.outgoing ? { ...room, version: context.version } : room
+    return { room: next, reply, effects: { ...effects, writes: [], events: [], kicks: [] } }
+  }
+
   const value = returnedState === undefined ? effects.state : returnedState
   const isNew = value !== given || room.state === NO_STATE
   // What freezing does not protect was a copy, which the rule may have changed in place.
@@ -91,7 +98,7 @@ export const runRule = (
   if (!isNew && mayBeNew && diff(room.state.json, state.json).length === 0) state = room.state
   const { entries, writes, timers, keyedTimers, events, kicks } = effects
   const hasEffect = writes.length + events.length + kicks.length > 0 || timers !== room.timers
-  if (!always && state === room.state && !hasEffect) return { room, reply, effects }
+  if (!always && state === room.state && !hasEffect && !effects.outgoing) return { room, reply, effects }
   if (room.over) {
     return run ? roomOver() : { room: { ...room, version: context.version }, reply, effects }
   }

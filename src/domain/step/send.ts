@@ -10,10 +10,11 @@ import {
 } from "../errors.ts"
 import type { CommandRule, Rules } from "../machine/rules.ts"
 import { findReceipt, keyReused, type Owner, type Receipt, type SavedAnswer } from "../receipts.ts"
-import type { Command, Identity, Outcome, Retry, Sent } from "../request.ts"
+import type { Address, Command, Identity, Outcome, Retry, Sent } from "../request.ts"
 import { roomNotFound, type Seat, seatOf } from "../room.ts"
 import type { Json } from "../values/json.ts"
 import { checkedView } from "../views.ts"
+import type { Context } from "./context.ts"
 import { create } from "./create.ts"
 import { decodeInput } from "./input.ts"
 import { restartGrace } from "./presence.ts"
@@ -21,10 +22,12 @@ import { rejected } from "./run-rule.ts"
 import { withSeat } from "./seats.ts"
 import type { Transition } from "./transition.ts"
 
+/** `from` is the room that has sent it, if one has. */
 export const send = (
   transition: Transition,
   identity: Identity,
-  command: Command
+  command: Command,
+  from?: Address
 ): Outcome<Sent> => {
   if (transition.room === undefined) {
     const made = makeRoomFor(transition, command)
@@ -42,7 +45,7 @@ export const send = (
 
   let outcome = isRetry
     ? replay(retry!, receipt)
-    : Result.flatMap(seat, (sender) => apply(transition, identity, sender, command))
+    : Result.flatMap(seat, (sender) => apply(transition, identity, sender, command, from))
   // A rule may have kicked its own sender, who then has neither a view nor receipts.
   const isKicked = identity.role === "player" && transition.room!.seats[identity.seat] === undefined
   if (command.withView && Result.isSuccess(outcome) && outcome.success.view === undefined) {
@@ -74,7 +77,8 @@ const apply = (
   transition: Transition,
   identity: Identity,
   seat: Seat | undefined,
-  { name, input: given, ifVersion }: Command
+  { name, input: given, ifVersion }: Command,
+  from: Address | undefined
 ): Outcome<Sent> => {
   const { rules } = transition
   const room = transition.room!
@@ -92,7 +96,10 @@ const apply = (
     }
 
     const { value, kept } = input.success
-    const run = (state: unknown, context: unknown) => rule.run(state, value, context)
+    const run = (state: unknown, context: Context) => {
+      context.from = from
+      return rule.run(state, value, context)
+    }
     const change = { kind: "command", name, input: kept } as const
     const reply = transition.apply(room, { label, change, seat, run })
     if (Result.isFailure(reply)) return Result.fail(reply.failure)

@@ -3,7 +3,13 @@
  * transport and test goes through it, so a join, a timer or a receipt is as atomic as a move.
  */
 import { Record, Result } from "effect"
+import { OutboxPending } from "../errors.ts"
 import type { Rules } from "../machine/rules.ts"
+import { hasSettled, inspectOutbox, readDue } from "../outbox/read.ts"
+import { deliver, forget } from "../outbox/receive.ts"
+import { dueSenders } from "../outbox/senders.ts"
+import { settle } from "../outbox/settle.ts"
+import { keepSenders } from "../outbox/tombstone.ts"
 import type { Answers, Identity, Kind, Outcome, Request, Snapshot } from "../request.ts"
 import { type Room, roomNotFound, seatOf } from "../room.ts"
 import type { Environment } from "./context.ts"
@@ -45,7 +51,9 @@ export const step = (
   environment: Environment
 ): Step => {
   const transition = new Transition(rules, room, environment)
-  return { transition, outcomes: requests.map((request) => handle(transition, request)) }
+  const outcomes = requests.map((request) => handle(transition, request))
+  if (transition.senders.byKey.size > 0) keepSenders(transition, room)
+  return { transition, outcomes }
 }
 
 const missing = ({ rules, environment }: Transition): Outcome<never> =>
@@ -116,7 +124,8 @@ const inspect = (transition: Transition, room: Room): Answers["Inspect"] => {
     },
     open: room.open,
     listing: room.listing,
-    entries: Record.map(room.entries, ({ tree }) => tree.size)
+    entries: Record.map(room.entries, ({ tree }) => tree.size),
+    outbox: inspectOutbox(transition, room)
   }
 }
 
@@ -129,7 +138,12 @@ const handlers: {
   Presence: inRoom(notePresence),
   Leave: inRoom(leave),
   Kick: inRoom(kick),
-  Remove: inRoom((transition) => {
+  Remove: inRoom((transition, { outbox }, { force }) => {
+    const { size } = outbox.byNumber
+    if (size > 0 && !force) {
+      const message = `The room has jobs or messages pending (${size}). Wait, or remove it by force.`
+      return Result.fail(new OutboxPending({ message }))
+    }
     transition.discard(true)
     return Result.succeed(null)
   }),
@@ -137,5 +151,12 @@ const handlers: {
   Signal: inRoom(signal),
   Read: (transition, { identity }) => read(transition, identity),
   Inspect: inRoom((transition, room) => Result.succeed(inspect(transition, room))),
-  Tick: () => Result.succeed(null)
+  Tick: () => Result.succeed(null),
+  Due: readDue,
+  Settle: settle,
+  Deliver: deliver,
+  Senders: ({ senders, environment }, { most }) =>
+    Result.succeed(dueSenders(senders, "ask", environment.now, most)),
+  HasSettled: hasSettled,
+  Forget: forget
 }

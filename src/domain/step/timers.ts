@@ -2,6 +2,7 @@
 import { Record } from "effect"
 import type { EntryWrite } from "../entries.ts"
 import { keyedDueAt, type Timer, withKeyedTimer } from "../keyed-timers.ts"
+import { outboxWakeAt, wakeOutbox } from "../outbox/settle.ts"
 import { dropExpired } from "../receipts.ts"
 import type { Room } from "../room.ts"
 import { correctPresence, endGrace, isPresenceStale } from "./presence.ts"
@@ -94,11 +95,14 @@ export const wake = (transition: Transition, mostTimers: number): void => {
     // An earlier timer may have cancelled or moved this one.
     if (dueAtOf(transition.room!, timer) === timer.dueAt) fire(transition, timer)
   }
+  if (transition.room!.outbox.isActive) wakeOutbox(transition)
 
   const room = transition.room!
   let { sparedAt, receipts } = room
   const usedAt = room.over ? room.changedAt : Math.max(room.changedAt, sparedAt)
   let wakeAt = expiresAt(rules, room.over, usedAt)
+  // The settling of its last item wakes it again.
+  if (wakeAt <= now && room.outbox.byNumber.size > 0) wakeAt = Infinity
   if (wakeAt <= now) {
     if (room.over || !environment.hasPlayers?.()) return transition.discard(true)
     sparedAt = now
@@ -108,7 +112,7 @@ export const wake = (transition: Transition, mostTimers: number): void => {
     receipts = dropExpired(receipts, now, transition.writes)
     transition.purges = true
   }
-  wakeAt = Math.min(wakeAt, receipts.purgeAt)
+  wakeAt = Math.min(wakeAt, receipts.purgeAt, outboxWakeAt(room.outbox, now))
   for (const timer of nextTimers(room, now)) {
     const isWaiting = timer.dueAt <= now && !isKnown(transition, timer)
     wakeAt = Math.min(wakeAt, isWaiting ? Math.ceil(now + RETRY_TIMER_MS) : timer.dueAt)

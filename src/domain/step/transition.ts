@@ -3,9 +3,10 @@ import { Result } from "effect"
 import type { EntryWrite } from "../entries.ts"
 import { RuleFailed } from "../errors.ts"
 import type { Rules } from "../machine/rules.ts"
+import { NO_SENDERS, type Senders } from "../outbox/senders.ts"
 import { addReceipt, type Owner, type SavedAnswer } from "../receipts.ts"
 import type { Change, Emitted, Outcome, Retry, Signal } from "../request.ts"
-import type { Room } from "../room.ts"
+import { type Room, unlessTombstone } from "../room.ts"
 import { closeLists, IN_PLACE } from "../values/freeze.ts"
 import type { Json } from "../values/json.ts"
 import { viewOf } from "../views.ts"
@@ -28,10 +29,15 @@ export const ruleFailed = (rules: Rules, rule: string): RuleFailed =>
 /** What V8 says when a frozen value is written to, which does not tell what to do instead. */
 const FROZEN = /read only property|not extensible|Cannot delete property/
 
+const PAST_A_LIMIT = new Set(["StateTooLarge", "TooManyTimers", "OutboxFull", "OutboxItemTooLarge"])
+
 export class Transition {
   readonly rules: Rules
   readonly environment: Environment
   room: Room | undefined
+  /** They outlive the room, so they join it only when the step ends. */
+  senders: Senders
+  senderWrites: Array<EntryWrite> | undefined
   /** Whether the room that the step began with is gone, with all that was saved for it. */
   removed = false
   /** Whether what the room no longer holds must now leave the store as well. */
@@ -47,7 +53,8 @@ export class Transition {
 
   constructor(rules: Rules, room: Room | undefined, environment: Environment) {
     this.rules = rules
-    this.room = room
+    this.room = unlessTombstone(room)
+    this.senders = room?.senders ?? NO_SENDERS
     this.environment = environment
   }
 
@@ -69,7 +76,7 @@ export class Transition {
     const proposal = new Proposal(this.rules, this.environment, room, writes)
     try {
       const refusal = proposal.run(rule, this.room ?? room)
-      if (refusal?._tag === "StateTooLarge" || refusal?._tag === "TooManyTimers") {
+      if (refusal !== undefined && PAST_A_LIMIT.has(refusal._tag)) {
         this.faults.push({ rule: proposal.running, cause: refusal })
       }
       if (refusal !== undefined) return Result.fail(refusal)

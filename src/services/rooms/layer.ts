@@ -2,6 +2,7 @@
 import { Layer } from "effect"
 import type { Engine } from "../engines/engine.ts"
 import { Entropy } from "../entropy.ts"
+import { layerDispatcher } from "../outbox/dispatcher.ts"
 import type { Store } from "../stores/store.ts"
 import { layerAlarms } from "./alarms/alarms.ts"
 import type { Host } from "./host.ts"
@@ -23,6 +24,8 @@ export const layerRooms = <E, R>(
   placement: Placement<E, R>
 ): Layer.Layer<Rooms | LocalHost, E, Machines | Engine | Store | R> =>
   Layer.mergeAll(Rooms.layer, layerAlarms).pipe(
+    // It must follow the rooms before the alarms open any.
+    Layer.provide(layerDispatcher),
     Layer.provideMerge(placement),
     Layer.provideMerge(LocalHost.layer),
     Layer.provide(Entropy.layer)

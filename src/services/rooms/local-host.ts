@@ -2,7 +2,7 @@
 import { Context, Effect, Exit, Fiber, Layer, Scope } from "effect"
 import { OutcomeUnknown, Unavailable } from "../../domain/errors.ts"
 import type { Address, Change } from "../../domain/request.ts"
-import type { Room } from "../../domain/room.ts"
+import { type Room, unlessTombstone } from "../../domain/room.ts"
 import { Engine } from "../engines/engine.ts"
 import { Entropy } from "../entropy.ts"
 import { commandRecorder, observe, type RecordCommand } from "../telemetry/metrics.ts"
@@ -31,7 +31,9 @@ export const Traced: Context.Reference<boolean> = Context.Reference("roomkeeper/
 export type CommitListener = (
   address: Address,
   room: Room | undefined,
-  events: ReadonlyArray<Change>
+  events: ReadonlyArray<Change>,
+  /** The room or its tombstone. */
+  stored: Room | undefined
 ) => void
 
 /** Told of each room that leaves memory. */
@@ -124,7 +126,7 @@ const make = Effect.gen(function* () {
       fork: (effect, scope) => void Fiber.runIn(runFork(effect), scope),
       ...faultLog,
       onCommit: (address, room, events) => {
-        for (const listener of listeners) listener(address, room, events)
+        for (const listener of listeners) listener(address, unlessTombstone(room), events, room)
       },
       onVacant: drop,
       memory
@@ -243,7 +245,7 @@ const make = Effect.gen(function* () {
         const room = byMachine.get(machine)?.rooms.get(id)
         return room === undefined ? Effect.void : release(room, reason)
       }),
-    has: ({ machine, id }) => byMachine.get(machine)?.rooms.get(id)?.saved.room !== undefined,
+    has: ({ machine, id }) => unlessTombstone(byMachine.get(machine)?.rooms.get(id)?.saved.room) !== undefined,
     loaded: Effect.sync(() => allRooms().map(({ address }) => address)),
     health: committer.health,
     store: committer.store

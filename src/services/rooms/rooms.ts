@@ -2,7 +2,7 @@
 import { Context, Effect, Layer } from "effect"
 import { InvalidInput, OperatorOnly, type RoomError } from "../../domain/errors.ts"
 import { type Address, type Identity, OPERATOR, type Change } from "../../domain/request.ts"
-import { roomNotFound } from "../../domain/room.ts"
+import { isRoomId, roomNotFound } from "../../domain/room.ts"
 import { Entropy } from "../entropy.ts"
 import { Settings } from "../settings.ts"
 import { Store } from "../stores/store.ts"
@@ -17,8 +17,6 @@ import { Machines, unknownMachine } from "./machines.ts"
 import { makeRateLimit } from "./rate-limit.ts"
 import { makeSending, type RefusalIn } from "./sending.ts"
 import { makeVisit } from "./visits.ts"
-
-const ROOM_ID = /^(?!\.+$)[\w.:@-]{1,128}$/
 
 const invalidId = (): InvalidInput =>
   new InvalidInput({
@@ -50,7 +48,7 @@ const make = Effect.gen(function* () {
 
   const refusalIn: RefusalIn = (address, identity, creates) => {
     const error = refusal(address.machine, identity.role === "operator")
-    if (error !== undefined || ROOM_ID.test(address.id)) return error
+    if (error !== undefined || isRoomId(address.id)) return error
     return creates ? invalidId() : roomNotFound({ ...address, id: "of that name" })
   }
 

@@ -10,7 +10,8 @@ import {
   type RecordPage,
   type RoomSummary,
   type RoomWrite,
-  Store
+  Store,
+  TOMBSTONE
 } from "./store.ts"
 
 interface Kept {
@@ -56,6 +57,9 @@ const pageOf = <Key, A extends Key>(
     .filter((item) => after === undefined || order(item, after) > 0)
     .sort(order)
     .slice(0, limit)
+
+const isRoom = (summary: RoomSummary | undefined): boolean =>
+  summary !== undefined && summary.openSeats !== TOMBSTONE
 
 export const makeMemoryStore = (): Store["Service"] => {
   const machines = new Map<string, Map<string, Kept>>()
@@ -123,9 +127,9 @@ export const makeMemoryStore = (): Store["Service"] => {
       ),
     rooms: (machine, after, limit) =>
       Effect.sync(() =>
-        pageOf(summaries(machine), Order.Struct({ id: Order.String }), { id: after }, limit)
+        pageOf(summaries(machine).filter(isRoom), Order.Struct({ id: Order.String }), { id: after }, limit)
       ),
-    existing: (machine, ids) => Effect.sync(() => ids.filter((id) => find({ machine, id }))),
+    existing: (machine, ids) => Effect.sync(() => ids.filter((id) => isRoom(find({ machine, id })?.summary))),
     openRooms: (machine, query) => Effect.sync(() => lobbies.get(machine)?.page(query) ?? []),
     alarms: (names, after, limit) =>
       Effect.sync(() => {

@@ -14,6 +14,9 @@ export const ABSENT = 0
 /** The `retainMs` of a room that is never removed. */
 export const FOREVER: number = Number.MAX_SAFE_INTEGER
 
+/** The `openSeats` of a room that is stored only for its senders. No list holds it. */
+export const TOMBSTONE = -1
+
 /** The most that a page of records holds, unless its one record is larger. */
 export const PAGE = { records: 1000, bytes: 1_048_576 } as const
 

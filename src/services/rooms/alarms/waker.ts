@@ -120,9 +120,9 @@ export const makeWaker = Effect.fnUntraced(function* (
     })
   )
 
-  yield* local.follow((address, room) => {
+  yield* local.follow((address, _room, _changes, stored) => {
     const key = keyOf(address)
-    const wakeAt = room?.wakeAt ?? Infinity
+    const wakeAt = stored?.wakeAt ?? Infinity
     if (wakeAt === Infinity) forget(key)
     else if (wakeAt !== known.get(key)?.wakeAt) remember({ ...address, key, wakeAt, tryAt: wakeAt })
   })

@@ -107,7 +107,7 @@ export class Watchers {
   }
 
   private showTo(member: Member, room: Room | undefined): void {
-    if (room === undefined) return this.showMissing(member)
+    if (room === undefined || room.isTombstone) return this.showMissing(member)
     if (member.seats !== room.seats) {
       const seat = seatOf(room, member.identity)
       if (Result.isFailure(seat)) return this.end(member, seat.failure)

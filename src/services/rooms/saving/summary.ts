@@ -2,7 +2,7 @@
 import { isActive, openSeats, type Room } from "../../../domain/room.ts"
 import { orNever } from "../../../domain/saved/records.ts"
 import type { Json } from "../../../domain/values/json.ts"
-import { COMPANY, FOREVER, type RoomSummary } from "../../stores/store.ts"
+import { COMPANY, FOREVER, type RoomSummary, TOMBSTONE } from "../../stores/store.ts"
 
 /** Nobody asks about the listing or the company of a room that takes no players. */
 const listingOf = (room: Room): Json => (openSeats(room) > 0 ? room.listing : null)
@@ -29,7 +29,7 @@ export const summaryAfter = (before: Room | undefined, room: Room): RoomSummary 
   if (isAlike) return undefined
   return {
     createdAt: room.createdAt,
-    openSeats: openSeats(room),
+    openSeats: room.isTombstone ? TOMBSTONE : openSeats(room),
     wakeAt: orNever(room.wakeAt),
     over: room.over,
     retainMs: Math.min(Math.ceil(room.retainMs ?? FOREVER), FOREVER),

@@ -1,7 +1,7 @@
 /** The store on any SQL database. SQLite and PostgreSQL differ only in their driver. */
 import { Array as Arrays, Effect } from "effect"
 import { StoreFailed } from "../../../domain/errors.ts"
-import { ABSENT, PAGE, type RoomWrite, type Store } from "../store.ts"
+import { ABSENT, PAGE, type RoomWrite, type Store, TOMBSTONE } from "../store.ts"
 import { type Driver, marks, type Row, type Value } from "./driver.ts"
 import { openRoomsQuery } from "./open-rooms.ts"
 import { onlyChecks, revisionOf, statementsFor } from "./writes.ts"
@@ -99,7 +99,7 @@ export const makeSqlStore = (driver: Driver): Store["Service"] => {
     rooms: (machine, after, limit) =>
       select(
         `SELECT id, created_at, open_seats, wake_at FROM roomkeeper_rooms
-          WHERE machine = ? AND id > ? ORDER BY id LIMIT ?`,
+          WHERE machine = ? AND id > ? AND open_seats <> ${TOMBSTONE} ORDER BY id LIMIT ?`,
         [machine, after, limit],
         ([id, createdAt, openSeats, wakeAt]) => ({
           id: String(id),
@@ -110,7 +110,8 @@ export const makeSqlStore = (driver: Driver): Store["Service"] => {
       ),
     existing: (machine, ids) =>
       select(
-        `SELECT id FROM roomkeeper_rooms WHERE machine = ? AND id IN (${marks(ids)})`,
+        `SELECT id FROM roomkeeper_rooms
+          WHERE machine = ? AND id IN (${marks(ids)}) AND open_seats <> ${TOMBSTONE}`,
         [machine, ...ids],
         ([id]) => String(id)
       ),
