@@ -64,10 +64,15 @@ describe.each(engineNames)("On the %s engine, a timer", (engine) => {
       const reads = watchReads(yield* storeWith({ 1000: crowd, 2000: ["stored"] }))
       reads.hold((id) => id !== "stored")
       yield* moveTo(startAt)
-      const { rung } = yield* startBells(engine, reads.store)
+      const { rung } = yield* Effect.provideService(
+        startBells(engine, reads.store),
+        RoomBudget,
+        50e6
+      )
+      yield* Effect.addFinalizer(() => reads.release)
       for (const time of [1000, 2000]) yield* moveTo(time)
       expect(Object.fromEntries(rung)).toEqual({ stored: [2000] })
-      expect(reads.loads.length).toBeLessThan(100)
+      expect(reads.loads.length).toBeLessThan(10)
       yield* Effect.andThen(reads.release, settle)
       expect([...rung.values()]).toEqual(Array(crowd.length + 1).fill([2000]))
     })

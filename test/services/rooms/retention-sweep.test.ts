@@ -54,10 +54,13 @@ describe.each(engineNames)("On the %s engine, a shorter retention", (engine) => 
       const reads = watchReads(makeMemoryStore())
       yield* save(reads.store, ["a"], "unfit")
       yield* save(reads.store, ["b"], "open")
-      const state = Schema.Struct({ text: Schema.Literal("open") })
+      const state = Schema.Struct({
+        rungAt: Schema.Array(Schema.Int),
+        text: Schema.Literal("open")
+      })
       yield* TestClock.adjust("1 hour")
       reads.loads.length = 0
-      yield* startBells(engine, reads.store, [bell({ ...brief, state, view: () => null })])
+      yield* startBells(engine, reads.store, [bell({ ...brief, state })])
       yield* Effect.all([settle, TestClock.adjust("1 minute"), settle])
       expect([yield* stored(reads.store), reads.loads]).toEqual([["a"], ["a", "b", "a"]])
     })

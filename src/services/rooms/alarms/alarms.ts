@@ -6,6 +6,7 @@
 import { Effect, Layer } from "effect"
 import { type Alarm, Store } from "../../stores/store.ts"
 import type { Host } from "../host.ts"
+import { loadsAtOnce, RoomBudget } from "../live/room-memory.ts"
 import type { LocalHost } from "../local-host.ts"
 import { Machines } from "../machines.ts"
 import { type RunBy, scheduledTask } from "../scheduled-task.ts"
@@ -95,7 +96,7 @@ const run = Effect.gen(function* () {
   }
   const scanBy: RunBy = yield* scheduledTask(scan)
   const waker: Waker = yield* makeWaker(onLeft)
-  const lane = makeLane(waker)
+  const lane = makeLane(waker, loadsAtOnce(yield* RoomBudget))
   const sweepBy = yield* makeRetentionSweep(lane)
   scanBy(-Infinity)
   sweepBy(-Infinity)

@@ -19,21 +19,27 @@ export const startOf = (wakeAt: number): Alarm => ({ wakeAt, machine: "", id: ""
 /** Starts to wake a room, once few enough others are being woken in this way. */
 export type Lane = (address: Address, onFailed: (failure: Failure) => void) => Effect.Effect<void>
 
-export const makeLane = (waker: Waker): Lane => {
+export const makeLane = (waker: Waker, loadsAtOnce: number): Lane => {
   const waitList = new WaitList()
+  const loading = new Set<Address>()
   let waking = 0
+  // Half of the loads are left to requests, and to alarms that are on time.
+  const hasPlace = () => waking < AT_ONCE && loading.size < loadsAtOnce / 2
   return (address, onFailed) =>
-    Effect.map(
-      waitList.until(() => waking < AT_ONCE),
-      () => {
-        waking++
-        waker.wake(address, (failure) => {
-          if (failure !== undefined) onFailed(failure)
-          waking--
-          waitList.advance()
-        })
+    Effect.map(waitList.until(hasPlace), () => {
+      const onLoaded = (): void => {
+        loading.delete(address)
+        waitList.advance()
       }
-    )
+      const done = (failure: Failure | undefined): void => {
+        if (failure !== undefined) onFailed(failure)
+        waking--
+        onLoaded()
+      }
+      waking++
+      loading.add(address)
+      waker.wake(address, done, onLoaded)
+    })
 }
 
 /** Has the alarms from one time until another woken, as far as they are due by then. */

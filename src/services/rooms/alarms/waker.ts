@@ -32,7 +32,11 @@ export interface Waker {
   /** Whether a stored alarm is for this server, and not one that it sees to already. */
   readonly needs: (alarm: Alarm) => boolean
   /** Starts to wake a room. `done` is told of a failure only if the retry is left to it. */
-  readonly wake: (address: Address, done: (failure: Failure | undefined) => void) => void
+  readonly wake: (
+    address: Address,
+    done: (failure: Failure | undefined) => void,
+    onLoaded?: () => void
+  ) => void
 }
 
 /** The alarm of a room in memory. After a failure, `tryAt` is later than `wakeAt`. */
@@ -54,7 +58,8 @@ export const makeWaker = Effect.fnUntraced(function* (
   const fork = yield* FiberSet.makeRuntime()
   const known = new Map<string, Known>()
   const schedule = sortedBy<Known, undefined>(earliestFirst)
-  const waking = new Set<string>()
+  /** The rooms that are being woken, each with what to call once it is in memory. */
+  const waking = new Map<string, (() => void) | undefined>()
 
   const forget = (key: string): Known | undefined => {
     const alarm = known.get(key)
@@ -84,10 +89,10 @@ export const makeWaker = Effect.fnUntraced(function* (
     return undefined
   }
 
-  const wake: Waker["wake"] = ({ machine, id }, done) => {
+  const wake: Waker["wake"] = ({ machine, id }, done, onLoaded) => {
     const key = keyOf({ machine, id })
     if (waking.has(key)) return done(undefined)
-    waking.add(key)
+    waking.set(key, onLoaded)
     askOne(host, { machine, id }, { kind: "Tick" }, true).pipe(
       Effect.match({
         onSuccess: () => undefined,
@@ -125,6 +130,7 @@ export const makeWaker = Effect.fnUntraced(function* (
     const wakeAt = room?.wakeAt ?? Infinity
     if (wakeAt === Infinity) forget(key)
     else if (wakeAt !== known.get(key)?.wakeAt) remember({ ...address, key, wakeAt, tryAt: wakeAt })
+    waking.get(key)?.()
   })
   yield* local.followLeaving((address) => onLeft(forget(keyOf(address))))
 

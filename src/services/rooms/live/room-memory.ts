@@ -28,6 +28,9 @@ export const RoomBudget: Context.Reference<number> = Context.Reference("roomkeep
   defaultValue: () => getHeapStatistics().heap_size_limit * HEAP_SHARE
 })
 
+/** How many rooms of unknown size may be coming in at once. */
+export const loadsAtOnce = (budget: number): number => Math.ceil(budget / 3 / UNKNOWN_BYTES)
+
 /** The Redis keys keep to a share of their own, so their room neither counts nor leaves early. */
 export const KEYSPACE_ROOM: Address = { machine: keyspace.name, id: "0" }
 
@@ -75,7 +78,7 @@ export class RoomMemory {
 
   constructor(budget: number, owner: Owner) {
     this.budget = budget
-    this.mostUnweighed = Math.ceil(budget / 3 / UNKNOWN_BYTES)
+    this.mostUnweighed = loadsAtOnce(budget)
     this.owner = owner
   }
 
