@@ -7,16 +7,22 @@ import type { RoomError } from "../../domain/errors.ts"
 import type {
   Address,
   Answers,
+  Emitted,
   Identity,
   Kind,
   Outcome,
   Request,
+  Signal,
   Snapshot
 } from "../../domain/request.ts"
 
 export interface Watcher {
   /** Gets the current view, then the view after each commit that changed the room's version. */
   readonly onView: (snapshot: Snapshot) => void
+  /** Gets each event that is for it, after the view of its version. All get the same object. */
+  readonly onEvent?: ((event: Omit<Emitted, "to">) => void) | undefined
+  /** Gets the signals of other seats. All get the same object. */
+  readonly onSignal?: ((signal: Signal) => void) | undefined
   /** Called at most once, and last: the room or the seat is gone, or the server is stopping. */
   readonly onEnd: (reason: RoomError) => void
   /** Keeps watching a room that does not exist, in case it is created. */

@@ -4,7 +4,7 @@ import type { EntryWrite } from "../../../domain/entries.ts"
 import type { RoomError } from "../../../domain/errors.ts"
 import { limits } from "../../../domain/limits.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
-import type { Address, Change } from "../../../domain/request.ts"
+import type { Address, Change, Emitted } from "../../../domain/request.ts"
 import { openSeats, type Room, SEATS } from "../../../domain/room.ts"
 import { orNever } from "../../../domain/saved/records.ts"
 import type { Fault, Transition } from "../../../domain/step/transition.ts"
@@ -51,6 +51,7 @@ export class Batch {
   /** How many answers wait for the commit, those of reads too. */
   answers = 0
   changes: Array<Change> = []
+  events: Array<Emitted> = []
   /** Absent once the commit is over. */
   private waiting: Array<{ answer: Answer; deliver: (answer: Answer) => void }> | undefined = []
   private failure: Answer | undefined
@@ -63,7 +64,7 @@ export class Batch {
     this.room = room
   }
 
-  add({ room, removed, purges, writes, changes }: Transition, callers: number): void {
+  add({ room, removed, purges, writes, changes, events }: Transition, callers: number): void {
     this.room = room
     this.requests += callers
     this.purges ||= purges
@@ -71,8 +72,10 @@ export class Batch {
       this.removes = true
       this.entries.clear()
       this.changes = []
+      this.events = []
     }
     for (const change of changes) this.changes.push(change)
+    for (const event of events) this.events.push(event)
     for (const write of writes) {
       const written = write.key === undefined ? undefined : this.entries.get(write.collection)
       if (written !== undefined) written.set(write.key, write)
