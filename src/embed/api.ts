@@ -32,7 +32,7 @@ export interface ServerRoom<M extends Machine = Machine, S extends Style = "prom
   /** Frees a taken seat through the `leave` rule. Its client ends with `Kicked`. */
   readonly kick: (seat: number) => Later<S, void>
   /** Deletes the room and its history. Its clients end with `RoomNotFound`. */
-  readonly remove: () => Later<S, void>
+  readonly remove: (options?: { readonly force?: boolean }) => Later<S, void>
   /** A taken seat's view, or a spectator's. */
   readonly view: (seat?: number) => Later<S, Machine.View<M>>
   /** The whole state, with all that no view shows. */

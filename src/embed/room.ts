@@ -44,7 +44,7 @@ export const serverRoom = (
       (sent) => call(asAnswer(sent))
     ),
     kick: (seat) => call(Effect.asVoid(rooms.kick(address, seat))),
-    remove: () => call(Effect.asVoid(rooms.remove(address))),
+    remove: (options) => call(Effect.asVoid(rooms.remove(address, { force: options?.force === true }))),
     view: (seat) =>
       call(
         Effect.map(rooms.read(address, { role: "operator", seat }, true), ({ view }) =>

@@ -16,7 +16,7 @@ const withPromises = (room: ServerRoom<Machine, "effect">): ServerRoom => ({
   create: (options) => Effect.runPromise(room.create(options)),
   join: (user, options) => Effect.runPromise(room.join(user, options)),
   kick: (seat) => Effect.runPromise(room.kick(seat)),
-  remove: () => Effect.runPromise(room.remove()),
+  remove: (options) => Effect.runPromise(room.remove(options)),
   send: (name, ...rest) => Effect.runPromise(room.send(name, ...rest)),
   view: (seat) => Effect.runPromise(room.view(seat)),
   state: () => Effect.runPromise(room.state())

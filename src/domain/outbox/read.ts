@@ -20,7 +20,7 @@ import { dropUnknown } from "./settle.ts"
 /** A receiver applies a batch in one step, so this bounds how long other rooms wait. */
 const BATCH = { count: 128, bytes: 64 * 1024 }
 
-export const batchFor = (outbox: Outbox, first: Item): Array<Item> => {
+const batchFor = (outbox: Outbox, first: Item): Array<Item> => {
   if (first.to === undefined) return [first]
   const batch: Array<Item> = []
   let bytes = 0
@@ -31,7 +31,8 @@ export const batchFor = (outbox: Outbox, first: Item): Array<Item> => {
 }
 
 /** What `except` calls the batch that begins with this item. */
-export const batchKey = ({ to, number }: Item): string => to?.id ?? String(number)
+export const batchKey = (incarnation: string, { to, number }: Item): string =>
+  `${incarnation}/${to?.id ?? number}`
 
 export const readDue = (
   transition: Transition,
@@ -45,7 +46,8 @@ export const readDue = (
   } else {
     const busy = new Set(except)
     for (const item of due) {
-      if (!busy.has(batchKey(item)) && batches.push(batchFor(outbox, item)) === most) break
+      if (busy.has(batchKey(outbox.incarnation, item))) continue
+      if (batches.push(batchFor(outbox, item)) === most) break
     }
   }
   return Result.succeed({ incarnation: outbox.incarnation, batches })

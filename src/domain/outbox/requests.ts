@@ -20,7 +20,7 @@ export interface OutboxRequests {
   /** Reads what is due. The answer waits for the store, so all of it is saved and still pending. */
   readonly Due: {
     readonly group: Exclude<Group, "ended">
-    /** The numbers of the jobs, or the ids of the receivers, that are being seen to. */
+    /** The keys of the batches that are being seen to. */
     readonly except: ReadonlyArray<string>
     readonly most: number
   }

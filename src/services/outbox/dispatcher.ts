@@ -91,7 +91,7 @@ const run = Effect.gen(function* () {
             // The room may have moved just now, to a server that has a job which this one lacks.
             if (attempt === undefined) return []
             const run = Effect.flatMap(attempt, (end) => settle(address, incarnation, first, end))
-            return [{ key: batchKey(first), run }]
+            return [{ key: batchKey(incarnation, first), run }]
           })
         )
       })

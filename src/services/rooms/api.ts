@@ -130,7 +130,7 @@ export interface RoomsApi {
   /** Frees a seat through the `leave` rule. Its client ends with `Kicked`. */
   readonly kick: (address: Address, seat: number) => Answer<void>
   /** Deletes a room with all that is saved of it. Its clients end with `RoomNotFound`. */
-  readonly remove: (address: Address) => Answer<void>
+  readonly remove: (address: Address, options?: Requests["Remove"]) => Answer<void>
   readonly inspect: (address: Address) => Answer<Inspection>
   /** The events before a version, newest first. */
   readonly history: (
