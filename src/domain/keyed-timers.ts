@@ -26,6 +26,10 @@ const timeKey = (dueAt: number, id: string): string => String(dueAt).padStart(16
 export const keyedDueAt = (timers: KeyedTimers, name: string, key: string): number | undefined =>
   timers.byId.get(idOf(name, key))
 
+/** How many of them rules have set. The names of the step's own begin with a dollar sign. */
+export const countSetByRules = ({ byId }: KeyedTimers): number =>
+  byId.size - byId.getRange("$", "%").length
+
 /** Sets a timer or, with no `dueAt`, cancels it. */
 export const withKeyedTimer = (
   timers: KeyedTimers,

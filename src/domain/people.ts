@@ -4,7 +4,7 @@ import type { SeatInfo } from "./machine/context-types.ts"
 import type { Rules } from "./machine/rules.ts"
 import type { Room, Seat } from "./room.ts"
 import { stateFor } from "./state.ts"
-import { Misfit } from "./values/codec.ts"
+import { type Codec, Misfit } from "./values/codec.ts"
 import { freeze } from "./values/freeze.ts"
 import { bytesOf, isPlainObject, type Json, own, toJson } from "./values/json.ts"
 
@@ -15,13 +15,16 @@ export const playerJson = ({ player: codec }: Rules, given: unknown): Json => {
   throw new Misfit("Invalid player", "", `it may take ${limits.playerBytes} bytes at most`)
 }
 
+/** A seat that was taken before its machine declared `player` has `{}`. Throws a `Misfit`. */
+export const playerOf = (codec: Codec, { player = {} }: Seat): unknown => codec.decode(player)
+
 const infos = new WeakMap<Seat, SeatInfo>()
 const rosters = new WeakMap<Room["seats"], ReadonlyArray<SeatInfo>>()
 
 export const infoOf = (rules: Rules, taken: Seat): SeatInfo => {
   let info = infos.get(taken)
   if (info === undefined) {
-    const player = rules.player === undefined ? {} : rules.player.decode(taken.player ?? {})
+    const player = rules.player === undefined ? {} : playerOf(rules.player, taken)
     info = freeze({ seat: taken.seat, player, online: taken.online === true, bot: false })
     infos.set(taken, info)
   }
@@ -48,7 +51,7 @@ export const lobbyEntryOf = (rules: Rules, room: Room): Pick<Room, "open" | "lis
   const text = JSON.stringify(listing)
   // The same listing keeps its identity, which is how a commit knows to leave it alone.
   if (text === JSON.stringify(room.listing)) return { open: isOpen, listing: room.listing }
-  if (!isPlainObject(listing) || bytesOf(listing) > limits.listingBytes) {
+  if ((listing !== null && !isPlainObject(listing)) || bytesOf(listing) > limits.listingBytes) {
     throw new TypeError(`A listing must be an object of at most ${limits.listingBytes} bytes`)
   }
   return { open: isOpen, listing: JSON.parse(text) }

@@ -13,13 +13,22 @@ export interface TestRoomOptions<M extends Machine = Machine> {
   readonly engine?: EngineName | undefined
 }
 
-interface Sender<M extends Machine, S extends Style> {
+/** Each of these names with its data. */
+type Named<All> = {
+  [Name in keyof All & string]: { readonly name: Name; readonly data: All[Name] }
+}[keyof All & string]
+
+export interface Sender<M extends Machine, S extends Style> {
   /** Gives the rule's reply or its rejection, as the client does. Anything else is a failure. */
   readonly send: <Name extends Machine.CommandName<M>>(
     name: Name,
     ...input: SendArguments<Machine.Input<M, Name>, never>
   ) => Later<S, Answer<M, Name>>
   readonly view: () => Later<S, Machine.View<M>>
+  /** The events that it has got since this was last called. */
+  readonly events: () => Later<S, Array<Named<Machine.Events<M>>>>
+  /** The same for the signals of other seats. */
+  readonly signals: () => Later<S, Array<Named<Machine.Signals<M>> & { readonly seat: number }>>
 }
 
 /** The holder of a seat. */
@@ -28,20 +37,40 @@ export interface TestPlayer<
   S extends Style = "promise"
 > extends Sender<M, S> {
   readonly seat: number
+  readonly signal: <Name extends keyof Machine.Signals<M> & string>(
+    name: Name,
+    ...data: Extract<null | undefined, Machine.Signals<M>[Name]> extends never
+      ? [data: Machine.Signals<M>[Name]]
+      : [data?: Machine.Signals<M>[Name]]
+  ) => Later<S, void>
+  /** Closes its connection and keeps the seat. It can still send, as over plain HTTP. */
+  readonly disconnect: () => Later<S, void>
+  /** Comes back after `disconnect` or a restart. */
+  readonly connect: () => Later<S, void>
   readonly leave: () => Later<S, void>
 }
 
-/** A room. Its own `send` is the operator's, and its own `view` is a spectator's. */
+/** A room. It sends as the operator, and sees and hears as a spectator. */
 export interface TestRoom<M extends Machine = Machine, S extends Style = "promise"> extends Sender<
   M,
   S
 > {
-  /** Takes the next free seat. `user` is what an `authenticate` hook would have given. */
-  readonly join: (user?: string) => Later<S, TestPlayer<M, S>>
+  /**
+   * Takes the next free seat, and connects if the machine has `presence`, `events` or `signals`.
+   * Text stands for `user`, which is what an `authenticate` hook would have given.
+   */
+  readonly join: (
+    who?:
+      | string
+      | { readonly player?: Machine.Player<M> | undefined; readonly user?: string | undefined }
+  ) => Later<S, TestPlayer<M, S>>
+  readonly kick: (seat: number) => Later<S, void>
+  /** What the lobby shows, or `undefined` while the room is closed, full or over. */
+  readonly listing: () => Later<S, Machine.Listing<M> | undefined>
   /** The whole state, with all that no view shows. */
   readonly state: () => Later<S, Machine.State<M>>
   /** Moves the clock on, and fires each timer at its time. A number is milliseconds. */
   readonly advance: (duration: Duration.Input) => Later<S, void>
-  /** Stops the server and starts another on what was saved. Players keep their seats. */
+  /** Stops the server and starts another on what was saved. Players keep their seats, disconnected. */
   readonly restart: () => Later<S, void>
 }

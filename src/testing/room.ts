@@ -1,11 +1,11 @@
 /** A room in a unit test: the real engine and rooms, a store in memory, a seed and a test clock. */
-import { Cause, Context, Effect, Exit, Layer, Logger, ScopedRef } from "effect"
+import { Cause, Context, Effect, Exit, Layer, Logger, Predicate, ScopedRef } from "effect"
 import type { Duration, Scope } from "effect"
 import { TestClock } from "effect/testing"
 import { RoomkeeperError } from "../client/error.ts"
 import { messageOf, type RoomError } from "../domain/errors.ts"
 import type { Machine } from "../domain/machine/machine.ts"
-import { type Identity, OPERATOR } from "../domain/request.ts"
+import { OPERATOR } from "../domain/request.ts"
 import { millisOf } from "../domain/machine/rules.ts"
 import { asAnswer, asClientError, asInput } from "../embed/calls.ts"
 import { engines } from "../services/engines/index.ts"
@@ -15,10 +15,13 @@ import { Rooms } from "../services/rooms/rooms.ts"
 import { makeMemoryStore } from "../services/stores/memory.ts"
 import type { Store } from "../services/stores/store.ts"
 import { checkedRules } from "./arguments.ts"
+import { Connection } from "./connection.ts"
 import { brokenInvariant } from "./invariants.ts"
-import type { TestPlayer, TestRoom, TestRoomOptions } from "./room-api.ts"
+import type { Sender, TestPlayer, TestRoom, TestRoomOptions } from "./room-api.ts"
 import { layerTestServer, nextDue } from "./server.ts"
 import { Timeline } from "./timeline.ts"
+
+type Who = Parameters<TestRoom["join"]>[0]
 
 type Call<A> = Effect.Effect<A, RoomkeeperError>
 
@@ -71,7 +74,9 @@ const open = Effect.fnUntraced(function* (
       return yield* fault ? Effect.fail(fault) : Exit.mapError(exit, asClientError)
     })
 
-  const sender = (identity: Identity): Pick<TestRoom<Machine, "effect">, "send" | "view"> => ({
+  const rested = call(() => Effect.void)
+
+  const sender = ({ identity, events, signals }: Connection): Sender<Machine, "effect"> => ({
     send: (name, input) =>
       call((rooms) =>
         asInput(input).pipe(
@@ -82,21 +87,55 @@ const open = Effect.fnUntraced(function* (
     view: () =>
       call((rooms) =>
         Effect.map(rooms.read(address, identity, true), ({ view }) => structuredClone(view))
-      )
+      ),
+    events: () => Effect.andThen(rested, () => Effect.succeed(events.splice(0))),
+    signals: () => Effect.andThen(rested, () => Effect.succeed(signals.splice(0)))
   })
 
+  const hasNews = rules.events.size + rules.signals.size > 0
+  // A connection would keep the room from being removed, so a machine that needs none gets none.
+  const connects = hasNews || rules.definition.presence !== undefined
+
+  const join = Effect.fnUntraced(function* (rooms: Rooms["Service"], who: Who) {
+    const { player: given, user, ...others } = Predicate.isObject(who) ? who : { player: undefined, user: who }
+    if (Object.keys(others).length > 0) throw new TypeError("join takes a user, or { player, user }.")
+    const wish = { id: address.id, player: yield* asInput(given) }
+    const caller = { operator: true, user, patient: true, connects }
+    const { seat, player } = yield* rooms.join(rules.name, wish, caller)
+    const connection = new Connection(address, player)
+    if (connects) yield* connection.open(rooms)
+    return {
+      ...sender(connection),
+      seat,
+      signal: (name, data?) =>
+        call((rooms) =>
+          Effect.flatMap(asInput(data), (sent) => rooms.signal(address, player, name, sent))
+        ),
+      connect: () => call((rooms) => connection.open(rooms)),
+      disconnect: () => call(() => connection.close()),
+      leave: () => call((rooms) => rooms.leave(address, player, { unlessActed: false }))
+    } satisfies TestPlayer<Machine, "effect">
+  })
+
+  const spectator = new Connection(address, OPERATOR)
+  const spectate = call((rooms) =>
+    hasNews && rules.spectators !== false
+      ? Effect.catchTag(spectator.open(rooms), "RoomNotFound", () => Effect.void)
+      : Effect.void
+  )
+
   yield* call((rooms) => rooms.create(rules.name, { id: address.id, options }, { operator: true }))
+  yield* spectate
   return {
-    ...sender(OPERATOR),
-    join: (user) =>
+    ...sender(spectator),
+    join: (who) =>
+      call((rooms) => join(rooms, who)),
+    kick: (seat) => call((rooms) => rooms.kick(address, seat)),
+    listing: () =>
       call((rooms) =>
-        rooms.join(rules.name, address, { operator: true, user, patient: true })
-      ).pipe(
-        Effect.map(({ seat, player }) => ({
-          ...sender(player),
-          seat,
-          leave: () => call((rooms) => rooms.leave(address, player, { unlessActed: false }))
-        }))
+        Effect.map(rooms.inspect(address), ({ open, over, seats, capacity, listing }) =>
+          open && !over && seats.length < capacity ? structuredClone(listing) : undefined
+        )
       ),
     state: () =>
       call((rooms) =>
@@ -109,7 +148,7 @@ const open = Effect.fnUntraced(function* (
       // The old server must have stopped before the new one reads the store.
       call(() =>
         Effect.andThen(ScopedRef.set(server, ScopedRef.get(server)), ScopedRef.set(server, start))
-      )
+      ).pipe(Effect.andThen(spectate))
   }
 })
 
@@ -122,20 +161,30 @@ const withPromises = async (machine: Machine, options: TestRoomOptions): Promise
     await Promise.resolve()
     return timeline.join(fiber)
   }
-  const sender = (inner: Pick<TestPlayer<Machine, "effect">, "send" | "view">) =>
-    ({
-      send: (name, input) => run(inner.send(name, input)),
-      view: () => run(inner.view())
-    }) satisfies Partial<TestPlayer>
+  const sender = (inner: Sender<Machine, "effect">): Sender<Machine, "promise"> => ({
+    send: (name, input) => run(inner.send(name, input)),
+    view: () => run(inner.view()),
+    events: () => run(inner.events()),
+    signals: () => run(inner.signals())
+  })
 
   const room = await run(open(machine, options, store, Effect.void))
   const rules = checkedRules(machine, options.engine)
   return {
     ...sender(room),
-    join: async (user) => {
-      const player = await run(room.join(user))
-      return { ...sender(player), seat: player.seat, leave: () => run(player.leave()) }
+    join: async (who) => {
+      const player = await run(room.join(who))
+      return {
+        ...sender(player),
+        seat: player.seat,
+        signal: (name, data?) => run(player.signal(name, data)),
+        connect: () => run(player.connect()),
+        disconnect: () => run(player.disconnect()),
+        leave: () => run(player.leave())
+      }
     },
+    kick: (seat) => run(room.kick(seat)),
+    listing: () => run(room.listing()),
     state: () => run(room.state()),
     advance: async (duration) => {
       timeline.pass(checkedMillis(duration), () => nextDue(store, rules))

@@ -1,6 +1,8 @@
+import { Machine } from "roomkeeper"
 import { testRoom } from "roomkeeper/testing"
 import { expect, test } from "vitest"
 import workQueue from "../../examples/work-queue.ts"
+import { rulesOf } from "../../src/domain/machine/machine.ts"
 
 const queueOf = async (...payloads: string[]) => {
   const queue = await testRoom(workQueue, { options: { capacity: 2 } })
@@ -41,4 +43,24 @@ test("after 30 seconds a job goes to another worker, and the first cannot finish
   const next = await claim()
   expect(await queue.send("finish", slow)).toMatchObject({ code: "NotYours" })
   expect(await queue.send("finish", next)).toMatchObject({ ok: true })
+})
+
+test("a finished job's lease never runs out", async () => {
+  const { queue, claim } = await queueOf("a")
+  await queue.send("finish", await claim())
+  await queue.advance("1 minute")
+  await expect(claim()).rejects.toThrow("Empty")
+})
+
+test("a lease that was saved as a time in its job still holds until then", async () => {
+  const { definition } = rulesOf(workQueue)
+  const init = ({ entries }) => {
+    entries.jobs.set("0", { payload: "a", attempt: 1, heldUntil: 30_000 })
+    return { capacity: 2, added: 1, done: 0 }
+  }
+  const queue = await testRoom(Machine.define({ ...definition, init } as never))
+  await queue.restart()
+  expect(await queue.send("claim")).toMatchObject({ code: "Empty" })
+  await queue.advance(30_000)
+  expect(await queue.send("claim")).toMatchObject({ reply: { id: "0", attempt: 2 } })
 })

@@ -5,6 +5,7 @@ import { type Stored, stored } from "../values/stored.ts"
 import type { EntrySchemas } from "./context-types.ts"
 import type { Access, Commands, Definition } from "./definition.ts"
 import { limits } from "../limits.ts"
+import type { Emitted } from "../request.ts"
 
 type Untyped = Definition<
   string,
@@ -42,6 +43,8 @@ export interface Rules {
   readonly definition: Untyped
   readonly player: Codec | undefined
   readonly events: ReadonlyMap<string, Codec>
+  /** Set by the simulator, which checks that clients hear only what a rule has emitted. */
+  readonly onEmit?: (event: Emitted) => void
   readonly signals: ReadonlyMap<string, Codec>
   /** How long a seat may be offline. */
   readonly graceMs: number
@@ -176,7 +179,8 @@ const answeringAtOnce = (part: unknown, owner: unknown): unknown => {
   }
 }
 
-const SEAT_PARTS = ["player", "presence", "signals", "open", "listing"] as const
+/** The parts that only a machine with seats can have. */
+export const SEAT_PARTS: ReadonlyArray<keyof Untyped> = ["player", "presence", "signals", "open", "listing"]
 
 const codecsOf = (
   schemas: EntrySchemas = {},

@@ -4,7 +4,7 @@ import { entryBytes } from "../entries.ts"
 import { messageOf } from "../errors.ts"
 import { restoreKeyedTimers, TIMERS } from "../keyed-timers.ts"
 import type { Rules } from "../machine/rules.ts"
-import { playerJson } from "../people.ts"
+import { playerJson, playerOf } from "../people.ts"
 import { type Receipt, RECEIPTS, restoreReceipts } from "../receipts.ts"
 import { type Room, type Seat, SEATS } from "../room.ts"
 import { loadState, nextState, NO_STATE } from "../state.ts"
@@ -40,7 +40,7 @@ const checkVersion = (rules: Rules, from: number): void => {
 const restoreSeat = (rules: Rules, seat: Seat, from: number): Seat => {
   const { player: codec, definition } = rules
   if (codec === undefined) return seat
-  const decoded = Result.try(() => codec.decode(seat.player ?? {}))
+  const decoded = Result.try(() => playerOf(codec, seat))
   const isCurrent = from >= rules.version && seat.player !== undefined
   if (Result.isSuccess(decoded) && (isCurrent || !definition.migratePlayer)) return seat
   if (Result.isFailure(decoded) && !definition.migratePlayer) {

@@ -10,7 +10,7 @@ import { infoOf, rosterOf } from "../people.ts"
 import type { Random } from "../random.ts"
 import type { Emitted } from "../request.ts"
 import type { Room, Seat } from "../room.ts"
-import { toJson } from "../values/json.ts"
+import { bytesOf, isPlainObject, toJson } from "../values/json.ts"
 import { finishDraft, makeDraft, withoutDrafts } from "./draft.ts"
 
 /** A run of a machine's code, as the log names it. */
@@ -55,6 +55,12 @@ export interface Effects {
   readonly writes: Array<EntryWrite>
   readonly events: Array<Emitted>
   readonly kicks: Array<number>
+}
+
+/** A seat or a key in the place of the options would make an event public, or a timer shared. */
+const checkOptions = (options: unknown, name: string): void => {
+  if (options === undefined || (isPlainObject(options) && Object.keys(options).every((key) => key === name))) return
+  throw new TypeError(`The last argument must be { ${name}: … }, or left out`)
 }
 
 const keyOf = (options: TimerOptions | undefined): string => {
@@ -157,6 +163,7 @@ export class Context {
   get schedule(): (timer: string, delay: unknown, options?: TimerOptions) => void {
     return (timer, delay, options) => {
       const effects = this.#use()
+      checkOptions(options, "key")
       const key = keyOf(options)
       this.#checkTimer(timer)
       const dueAt = Math.ceil(this.now + Math.max(0, millisOf(delay) ?? NaN))
@@ -184,8 +191,10 @@ export class Context {
   }
 
   get emit(): (name: string, data?: unknown, options?: EmitOptions) => void {
-    return (name, given, { to } = {}) => {
+    return (name, given, options) => {
       const { events } = this.#use()
+      checkOptions(options, "to")
+      const to = options?.to
       const codec = this.#rules.events.get(name)
       if (codec === undefined) {
         throw new TypeError(`The machine has no event "${name}"; add it to "events"`)
@@ -194,13 +203,14 @@ export class Context {
         throw new TypeError(`The "to" of an event must be a list of seats, got ${to}`)
       }
       // As text, it is cut off from whatever the rule may yet change.
-      const text = JSON.stringify(toJson(codec.encode(Context.settle(this, given))))
+      const data = JSON.parse(JSON.stringify(toJson(codec.encode(Context.settle(this, given)))))
       const { count, bytes } = limits.events
-      if (events.length === count || (this.#eventBytes += text.length) > bytes) {
+      if (events.length === count || (this.#eventBytes += bytesOf(data)) > bytes) {
         throw new RangeError(`A rule may emit ${count} events, of ${bytes} bytes in all`)
       }
       const hashes = to?.flatMap((seat) => this.#room.seats[seat]?.tokenHash ?? [])
-      events.push({ version: this.version, name, data: JSON.parse(text), to: hashes })
+      events.push({ version: this.version, name, data, to: hashes })
+      this.#rules.onEmit?.(events.at(-1)!)
     }
   }
 

@@ -1,7 +1,7 @@
 /** Runs one rule, and checks all that it returns and does. Nothing here changes a room. */
 import { Predicate } from "effect"
 import { Rejected, RoomOver, StateTooLarge, TooManyTimers } from "../errors.ts"
-import { NO_KEYED_TIMERS, TIMERS } from "../keyed-timers.ts"
+import { countSetByRules, NO_KEYED_TIMERS, TIMERS } from "../keyed-timers.ts"
 import { limits } from "../limits.ts"
 import type { Rules } from "../machine/rules.ts"
 import type { Change } from "../request.ts"
@@ -96,7 +96,7 @@ export const runRule = (
     return run ? roomOver() : { room: { ...room, version: context.version }, reply, effects }
   }
   if (state.measuredBytes > limits.stateBytes) return tooLarge()
-  if (keyedTimers.byId.size > Math.max(limits.keyedTimers, room.keyedTimers.byId.size)) {
+  if (keyedTimers.byId.size > limits.keyedTimers && countSetByRules(keyedTimers) > limits.keyedTimers) {
     return new TooManyTimers({
       message: `A room may have ${limits.keyedTimers} timers with a key.`
     })

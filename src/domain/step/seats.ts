@@ -43,8 +43,8 @@ export const withGrace = (
   from: number | undefined,
   writes: Array<EntryWrite>
 ): Room => {
-  const dueAt =
-    from === undefined || room.over || graceMs === Infinity ? undefined : Math.ceil(from + graceMs)
+  const endsAt = from === undefined || room.over ? Infinity : Math.ceil(from + graceMs)
+  const dueAt = Number.isSafeInteger(endsAt) ? endsAt : undefined
   const keyedTimers = withKeyedTimer(room.keyedTimers, GRACE, String(place), dueAt, writes)
   if (keyedTimers === room.keyedTimers) return room
   return { ...room, keyedTimers, wakeAt: Math.min(room.wakeAt, dueAt ?? Infinity) }

@@ -67,14 +67,16 @@ const fire = (transition: Transition, timer: Timer): void => {
   if (!hasFired) transition.room = moved(room, timer, retryAt, transition.writes)
 }
 
-/** The timers that are due, and the first that is not, earliest first. */
-const nextTimers = (room: Room, now: number): Array<Timer> => {
-  const timers = Object.entries(room.timers).map(([name, dueAt]) => ({ name, key: "", dueAt }))
-  for (const timer of room.keyedTimers.byTime.values()) {
-    timers.push(timer)
-    if (timer.dueAt > now) break
+/** A room's timers, earliest first. It costs only as much as is read of it. */
+export function* timersOf(room: Room): Generator<Timer> {
+  const named = Object.entries(room.timers)
+    .map(([name, dueAt]) => ({ name, key: "", dueAt }))
+    .sort((a, b) => a.dueAt - b.dueAt)
+  for (const keyed of room.keyedTimers.byTime.values()) {
+    while (named.length > 0 && named[0]!.dueAt <= keyed.dueAt) yield named.shift()!
+    yield keyed
   }
-  return timers.sort((a, b) => a.dueAt - b.dueAt)
+  yield* named
 }
 
 /** Whether something may be due, or the room's plans were made by another server or other rules. */
@@ -89,7 +91,7 @@ export const wake = (transition: Transition, mostTimers: number): void => {
   const { now } = environment
   if (isPresenceStale(transition, transition.room!)) correctPresence(transition)
   let fired = 0
-  for (const timer of nextTimers(transition.room!, now)) {
+  for (const timer of timersOf(transition.room!)) {
     if (timer.dueAt > now || (isKnown(transition, timer) && ++fired > mostTimers)) break
     // An earlier timer may have cancelled or moved this one.
     if (dueAtOf(transition.room!, timer) === timer.dueAt) fire(transition, timer)
@@ -109,9 +111,10 @@ export const wake = (transition: Transition, mostTimers: number): void => {
     transition.purges = true
   }
   wakeAt = Math.min(wakeAt, receipts.purgeAt)
-  for (const timer of nextTimers(room, now)) {
+  for (const timer of timersOf(room)) {
     const isWaiting = timer.dueAt <= now && !isKnown(transition, timer)
     wakeAt = Math.min(wakeAt, isWaiting ? Math.ceil(now + RETRY_TIMER_MS) : timer.dueAt)
+    if (!isWaiting) break
   }
   transition.room = { ...room, receipts, sparedAt, wakeAt, retainMs: retentionOf(rules, room.over) }
 }

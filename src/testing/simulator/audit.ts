@@ -30,14 +30,15 @@ const problemOf = ({ rule, cause }: Fault): Problem => ({
 const labelOf = ({ changes }: Transition, otherwise: string): string =>
   changes
     .map(({ kind, name }) =>
-      name ? `${kind} "${name}"` : kind === "create" ? "init" : `${kind} rule`
+      name && kind !== "leave" ? `${kind} "${name}"` : kind === "create" ? "init" : `${kind} rule`
     )
     .join(" or the ") || otherwise
 
 /** What each reader sees of a room. A view that fails is noted among the transition's faults. */
 const viewsOf = (transition: Transition, room: Room): string => {
   const { text } = transition.rules.definition
-  const seats = [undefined, ...room.seats.flatMap((taken) => taken?.seat ?? [])]
+  const seats: Array<number | undefined> = room.seats.flatMap((taken) => taken?.seat ?? [])
+  if (transition.rules.spectators !== false) seats.unshift(undefined)
   const shown = seats.map((seat) => {
     const view = Result.getOrUndefined(transition.view(room, seat))
     try {
@@ -61,10 +62,10 @@ const trace = (subject: Subject, history: History): Trace => {
   let ideal = beginning
   let saved = roomText(rules, undefined)
   for (const { input } of history) {
-    const { request, now } = input
+    const { request, now, servingSince } = input
     if (request === undefined) continue
     const { room } = ideal
-    const { state, output, transition } = apply(subject, ideal, request, now)
+    const { state, output, transition } = apply(subject, ideal, request, input)
     const label = labelOf(
       transition,
       request.kind === "Send" ? `command "${request.command.name}"` : "view"
@@ -80,7 +81,7 @@ const trace = (subject: Subject, history: History): Trace => {
 
     const afterTimers =
       room && room.wakeAt <= now
-        ? step(rules, room, [{ kind: "Tick" }], { id, now, random }).transition.room
+        ? step(rules, room, [{ kind: "Tick" }], { id, now, random, servingSince }).transition.room
         : undefined
     for (const checked of [afterTimers, changed]) {
       const broken = checked && brokenInvariant(rules, checked)

@@ -3,16 +3,11 @@ import { Effect, type Fiber, Result } from "effect"
 import { codeOf, isRetryable, type RoomError } from "../../domain/errors.ts"
 import { canonicalJson } from "../../domain/values/json.ts"
 import { limits } from "../../domain/limits.ts"
-import {
-  type Identity,
-  OPERATOR,
-  type Sent,
-  type Snapshot,
-  SPECTATOR
-} from "../../domain/request.ts"
-import { viewOf } from "../../domain/views.ts"
+import { type Identity, OPERATOR, type Sent, SPECTATOR } from "../../domain/request.ts"
 import type { Joined } from "../../services/rooms/api.ts"
+import type { Watcher } from "../../services/rooms/host.ts"
 import type { Rooms } from "../../services/rooms/rooms.ts"
+import { checkSaved, Observer } from "./observer.ts"
 import { answerOf } from "./recorder.ts"
 import { type ClientAction, count } from "./script.ts"
 import { brief, type Line } from "./story.ts"
@@ -21,12 +16,16 @@ import type { World } from "./world.ts"
 /** A request that can be made again. It gives the words for its answer. */
 type Attempt = (rooms: Rooms["Service"]) => Effect.Effect<string, RoomError>
 
+const CONNECTING = { connects: true }
+
+const SEAT_IS_GONE: ReadonlySet<string> = new Set(["InvalidToken", "Kicked", "RoomNotFound"])
+
 export class Client {
   /** Whether the last request is still without an answer, or met an outage. */
   isInDoubt = false
   readonly calls = new Set<Fiber.Fiber<unknown, unknown>>()
-  /** The version that it was shown last, while it watches. */
-  shown: number | undefined
+  /** That of its connection, while it has one. */
+  observer: Observer | undefined
 
   private readonly world: World
   private joined: Joined | undefined
@@ -59,6 +58,8 @@ export class Client {
   act(action: ClientAction): void {
     const { address, rules, story, faults } = this.world
     const { joined, identity, last } = this
+    const looks = action.do === "read" || action.do === "resume"
+    if (looks && identity.role === "spectator" && rules.spectators === false) return
     switch (action.do) {
       case "create": {
         const { options } = action
@@ -72,12 +73,15 @@ export class Client {
       }
       case "join": {
         if (joined !== undefined) return
-        const where = { id: address.id, key: `step ${story.length + 1}`.padEnd(32) }
-        return this.request("joins", (rooms) => this.sit(rooms.join(rules.name, where, {})))
+        const { player } = action
+        const wish = { id: address.id, key: `step ${story.length + 1}`.padEnd(32), player }
+        return this.request(player === undefined ? "joins" : `joins as ${brief(player)}`, (rooms) =>
+          this.sit(rooms.join(rules.name, wish, CONNECTING))
+        )
       }
       case "resume":
         if (joined !== undefined) {
-          return this.request("resumes", (rooms) => this.sit(rooms.resume(joined.token, {})))
+          return this.request("resumes", (rooms) => this.sit(rooms.resume(joined.token, CONNECTING)))
         }
         story.tell(`${this.name} starts to watch`)
         return this.watch(identity)
@@ -98,6 +102,16 @@ export class Client {
         )
       case "send":
         return this.send(action)
+      case "signal":
+        if (identity.role !== "player") return
+        return this.request(`signals ${action.name} ${brief(action.data)}`, (rooms) =>
+          Effect.as(rooms.signal(address, identity, action.name, action.data), "sent")
+        )
+      case "kick":
+        count(faults, "kicks")
+        return this.request(`has the operator kick seat ${action.seat}`, (rooms) =>
+          Effect.as(rooms.kick(address, action.seat), "kicked")
+        )
       case "retry":
         if (last === undefined || this.world.now - last.at >= limits.receiptAgeMs) return
         count(faults, "retries")
@@ -113,7 +127,7 @@ export class Client {
 
   disconnect(): void {
     this.calls.clear()
-    this.watching = this.shown = undefined
+    this.watching = this.observer = undefined
   }
 
   private send({ command: name, input }: Extract<ClientAction, { do: "send" }>): void {
@@ -155,18 +169,20 @@ export class Client {
   private watch(identity: Identity): void {
     const { address, rooms } = this.world
     this.watching?.interruptUnsafe()
-    this.shown = undefined
+    const observer = (this.observer = new Observer(this.world, this.name, identity))
     const connection = Effect.withFiber((fiber) => {
       this.watching = fiber
+      const isOpen = () => this.watching === fiber
       const onEnd = () => {
-        if (this.watching === fiber) this.watching = this.shown = undefined
+        if (isOpen()) this.watching = this.observer = undefined
       }
-      const onView = (snapshot: Snapshot) => {
-        if (this.watching !== fiber) return
-        this.checkView(snapshot, identity)
-        this.shown = snapshot.version
+      const watcher: Watcher = {
+        onView: (snapshot) => isOpen() && observer.onView(snapshot),
+        onEvent: (event) => isOpen() && observer.onEvent(event),
+        onSignal: (signal) => isOpen() && observer.onSignal(signal),
+        onEnd
       }
-      return rooms.watch(address, identity, { onView, onEnd }).pipe(
+      return rooms.watch(address, identity, watcher).pipe(
         Effect.andThen(Effect.never),
         Effect.scoped,
         Effect.catch(() => Effect.sync(onEnd))
@@ -194,30 +210,11 @@ export class Client {
       const error = Result.isFailure(answer) ? answer.failure : undefined
       line.outcome = Result.getOrElse(answer, codeOf)
       if (this.last?.attempt === attempt) this.isInDoubt = error !== undefined && isRetryable(error)
-      const isSeatGone = error?._tag === "InvalidToken" || error?._tag === "RoomNotFound"
-      if (isSeatGone && this.joined === joined) this.joined = undefined
+      if (error && SEAT_IS_GONE.has(error._tag) && this.joined === joined) this.joined = undefined
     })
   }
 
   private checkSaved(version: number): void {
-    if (this.world.disk.hasReached(version)) return
-    const message = `${this.name} was told of version ${version} before it was saved.`
-    this.world.report({ kind: "unsaved", message })
-  }
-
-  private checkView({ version, view }: Snapshot, identity: Identity): void {
-    const { disk, rules } = this.world
-    const seat = identity.role === "player" ? identity.seat : undefined
-    this.checkSaved(version)
-    const shown = canonicalJson(view)
-    const wasSaved = disk.saved.some((room) => {
-      if (room?.version !== version) return false
-      // A view that throws is the audit's to report.
-      const saved = Result.try(() => canonicalJson(viewOf(rules, room, seat)))
-      return Result.getOrElse(saved, () => shown) === shown
-    })
-    if (wasSaved) return
-    const message = `${this.name} saw a version ${version} that was never saved: ${brief(view)}`
-    this.world.report({ kind: "wrong view", message })
+    checkSaved(this.world, this.name, version)
   }
 }

@@ -1,10 +1,12 @@
 /** A store that stalls and fails when it is told to. It outlives the servers that use it. */
-import { Effect, Latch } from "effect"
+import { Effect, Iterable, Latch } from "effect"
 import { messageOf, OutcomeUnknown, StoreFailed } from "../../domain/errors.ts"
+import type { Timer } from "../../domain/keyed-timers.ts"
 import type { Address } from "../../domain/request.ts"
 import type { Room } from "../../domain/room.ts"
 import type { Rules } from "../../domain/machine/rules.ts"
 import { Restoring } from "../../domain/saved/restore.ts"
+import { timersOf } from "../../domain/step/timers.ts"
 import { makeMemoryStore } from "../../services/stores/memory.ts"
 import { ABSENT, type RoomWrite, type Store } from "../../services/stores/store.ts"
 import { nextDue } from "../server.ts"
@@ -40,6 +42,11 @@ export class Disk {
 
   get dueAt(): number {
     return nextDue(this.memory, this.rules)
+  }
+
+  /** The first few of the saved room's timers, graces among them. */
+  get nextTimers(): Array<Timer> {
+    return this.room ? Array.from(Iterable.take(timersOf(this.room), 8)) : []
   }
 
   get isStalled(): boolean {

@@ -69,6 +69,18 @@ export const drawOptions = ({ options }: Rules, random: Random): Json => {
   return random.int(0, 3) > 0 ? {} : Result.getOrElse(Result.try(drawn), () => ({}))
 }
 
+export const drawPlayer = ({ player }: Rules, random: Random): Json | undefined =>
+  player && orExplain("No player can be drawn from its schema.", () => draw(player, random))
+
+export const drawSignal = (
+  { signals }: Rules,
+  random: Random
+): { readonly name: string; readonly data: Json } => {
+  const [name, codec] = random.pick([...signals])
+  const problem = `No signal "${name}" can be drawn from its schema.`
+  return { name, data: orExplain(problem, () => draw(codec, random)) }
+}
+
 export const drawCommand = (
   rules: Rules,
   random: Random,

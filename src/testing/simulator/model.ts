@@ -13,10 +13,15 @@ import { step } from "../../domain/step/step.ts"
 import type { Transition } from "../../domain/step/transition.ts"
 import type { Model, Operation } from "../linearizability.ts"
 
-/** A request and the time at which it was made. With no request, a look at what is saved. */
-export interface Asked {
-  readonly request: Request | undefined
+/** When something happened, and on which server. */
+export interface Moment {
   readonly now: number
+  readonly servingSince: number
+}
+
+/** A request as it was made. With no request, a look at what is saved. */
+export interface Asked extends Moment {
+  readonly request: Request | undefined
   /** For the search: it took no effect if it would leave the room at a higher version. */
   readonly versionAtMost?: number
 }
@@ -69,6 +74,11 @@ export const roomText = (rules: Rules, room: Room | undefined): string =>
             tree.toArray().map(([key, value]) => [key, rules.entries[name]!.encode(value)])
           ),
           timers: room.timers,
+          keyedTimers: room.keyedTimers.byId.toArray(),
+          servedSince: room.servedSince,
+          kicked: room.kicked,
+          open: room.open,
+          listing: room.listing,
           seats: room.seats.flatMap((seat) => seat ?? [])
         }
   )
@@ -81,9 +91,9 @@ export const apply = (
   { rules, id, random, repeatedKeys }: Subject,
   ideal: Ideal,
   request: Request,
-  now: number
+  { now, servingSince }: Moment
 ): { readonly state: Ideal; readonly output: string; readonly transition: Transition } => {
-  const run = (asked: Request) => step(rules, ideal.room, [asked], { id, now, random })
+  const run = (asked: Request) => step(rules, ideal.room, [asked], { id, now, random, servingSince })
   const key = keyOf(request)
   const first = key === undefined ? undefined : ideal.answers[key]
   if (request.kind === "Send") {
@@ -91,7 +101,9 @@ export const apply = (
     request =
       first === undefined
         ? { ...request, command: { ...request.command, retry: undefined } }
-        : { kind: "Read", identity: request.identity }
+        : request.identity.role === "operator"
+          ? { kind: "Inspect" }
+          : { kind: "Read", identity: request.identity }
   }
   const { transition, outcomes } = run(request)
   const answer = outcomes[0]!
@@ -115,10 +127,11 @@ export const modelOf = (subject: Subject): Model<Ideal, Asked, string> => {
   }
   return {
     initial: beginning,
-    step: (state, { request, now, versionAtMost = Infinity }) => {
+    step: (state, asked) => {
+      const { request, now, versionAtMost = Infinity } = asked
       if (now < state.now) return { state, output: "nothing, since time does not run backwards" }
       if (request === undefined) return { state, output: textOf(state.room) }
-      const next = apply(subject, state, request, now)
+      const next = apply(subject, state, request, asked)
       const isTooHigh = (next.state.room?.version ?? 0) > versionAtMost
       return isTooHigh ? { state, output: "nothing, since a later version is lower" } : next
     },

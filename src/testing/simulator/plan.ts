@@ -1,8 +1,9 @@
 /** Makes up a run's steps, one at a time, each to suit what the world has come to. */
+import { SEAT_PARTS } from "../../domain/machine/rules.ts"
 import type { Random } from "../../domain/random.ts"
 import { viewOf } from "../../domain/views.ts"
 import type { Client } from "./client.ts"
-import { drawCommand, drawOptions } from "./inputs.ts"
+import { drawCommand, drawOptions, drawPlayer, drawSignal } from "./inputs.ts"
 import type { Action, Step } from "./script.ts"
 import type { World } from "./world.ts"
 
@@ -14,7 +15,7 @@ const AFTER_THE_END = 6
 const MINUTE = 60_000
 
 const drawWait = ({ disk, now }: World, random: Random): Action => {
-  const untilTimers = Object.values(disk.room?.timers ?? {}).map((dueAt) => dueAt - now)
+  const untilTimers = disk.nextTimers.map(({ dueAt }) => dueAt - now)
   const millis = random.pick([
     ...untilTimers.flatMap((until) => [until - 1, until]),
     ...[100, 1000, 1000, 10_000, 2 * MINUTE].map((most) => random.int(1, most)),
@@ -51,6 +52,9 @@ export function* plan(
   const leaveRate = random.pick([0, 0.03, 0.1])
   const crowd = random.int(2, MOST_CLIENTS)
   const chance = (rate: number) => random.float() < rate
+  const dropRate = rules.definition.presence ? random.pick([0.02, 0.1, 0.2]) : 0
+  // A machine that declares none of these may count on `leave` to keep a seat taken.
+  const mayKick = SEAT_PARTS.some((part) => rules.definition[part] !== undefined)
 
   const drawAction = (): Action => {
     const client = random.int(0, crowd - 1)
@@ -61,14 +65,19 @@ export function* plan(
     if (isInDoubt && chance(0.4)) return { do: "retry", client }
     if (room === undefined) return { do: "create", client, options: drawOptions(rules, random) }
     if (chance(waitRate)) return drawWait(world, random)
-    if (!rules.operatorOnly && seat === undefined) {
-      if (room.seats.includes(undefined) || chance(0.1)) return { do: "join", client }
-      if (chance(0.8)) return drawAction()
+    if (mayKick && chance(leaveRate / 2)) return { do: "kick", client, seat: random.int(0, crowd - 1) }
+    if (rules.hasSeats && seat === undefined) {
+      const isOpen = room.open && room.seats.includes(undefined)
+      if (isOpen || chance(0.1)) return { do: "join", client, player: drawPlayer(rules, random) }
+      if (rules.spectators === false || chance(0.8)) return drawAction()
     }
+    if (dropRate > 0 && chance(dropRate)) return { do: isConnected ? "drop" : "resume", client }
+    if (rules.signals.size > 0 && chance(0.05)) return { do: "signal", client, ...drawSignal(rules, random) }
     if (chance(isConnected ? 0.02 : 0.1)) return { do: "resume", client }
     if (seat !== undefined && chance(leaveRate)) return { do: "leave", client }
     if (rules.commands.size === 0 || chance(0.08)) return { do: "read", client }
     const own = seat !== undefined && room.seats[seat] ? seat : undefined
+    if (own === undefined && rules.spectators === false) return { do: "read", client }
     return { do: "send", client, ...drawCommand(rules, random, () => viewOf(rules, room, own)) }
   }
 

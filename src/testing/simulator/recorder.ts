@@ -1,10 +1,10 @@
-/** Writes down every request that reaches the rooms, the alarms' too, with how it ended. */
+/** Writes down every request that reaches the rooms, those of alarms and presence too, with how it ended. */
 import { Cause, Effect, Exit, Result } from "effect"
 import { isRetryable, messageOf, type RoomError } from "../../domain/errors.ts"
 import type { Outcome, Request } from "../../domain/request.ts"
-import type { Host } from "../../services/rooms/host.ts"
+import type { Ask, Host } from "../../services/rooms/host.ts"
 import type { Operation } from "../linearizability.ts"
-import { answerText, type Asked, type History } from "./model.ts"
+import { answerText, type Asked, type History, type Moment } from "./model.ts"
 import type { Problem } from "./script.ts"
 
 interface Begun {
@@ -27,11 +27,11 @@ export class Recorder {
   /** Requests whose callers are gone. Each may yet be applied, until the server is at rest. */
   private abandoned: Array<Begun> = []
   private moment = 0
-  private readonly now: () => number
+  private readonly when: () => Moment
   private readonly onProblem: (problem: Problem) => void
 
-  constructor(now: () => number, onProblem: (problem: Problem) => void) {
-    this.now = now
+  constructor(when: () => Moment, onProblem: (problem: Problem) => void) {
+    this.when = when
     this.onProblem = onProblem
   }
 
@@ -40,13 +40,22 @@ export class Recorder {
     return this.operations.toSorted((a, b) => a.start - b.start)
   }
 
+  aroundAsk(ask: Ask): Ask {
+    return (address, requests, patient) => {
+      const asking = ask(address, requests, patient)
+      // A signal's answer waits for no commit, so it has no place in the order. It may fire timers.
+      return requests.every(({ kind }) => kind === "Signal")
+        ? this.record([{ kind: "Tick" }], asking, false)
+        : this.record(requests, asking, true)
+    }
+  }
+
   around(host: Host["Service"]): Host["Service"] {
     return {
-      ask: (address, requests, patient) =>
-        this.record(requests, host.ask(address, requests, patient), true),
-      // To watch is to read, which fires the timers that are due. The views are checked elsewhere.
+      ask: this.aroundAsk(host.ask),
+      // To watch is to read, which fires timers and restarts a grace. The views are checked elsewhere.
       watch: (address, identity, watcher) =>
-        this.record([{ kind: "Tick" }], host.watch(address, identity, watcher), false)
+        this.record([{ kind: "Read", identity }], host.watch(address, identity, watcher), false)
     }
   }
 
@@ -69,7 +78,7 @@ export class Recorder {
   }
 
   private begin(request: Request | undefined): Begun {
-    return { input: { request, now: this.now() }, start: this.moment++ }
+    return { input: { request, ...this.when() }, start: this.moment++ }
   }
 
   private record<A, R>(

@@ -1,6 +1,9 @@
 /** One simulated run: takes the steps, lets everything recover, and judges what happened. */
 import { seededRandom } from "../../domain/random.ts"
+import type { Seat } from "../../domain/room.ts"
+import { GRACE } from "../../domain/step/seats.ts"
 import { seededEntropy } from "../../services/entropy.ts"
+import { CONNECT_WITHIN_MS } from "../../services/rooms/live/presence.ts"
 import { Restless } from "../timeline.ts"
 import { withAmbient } from "./ambient.ts"
 import { Client } from "./client.ts"
@@ -9,7 +12,7 @@ import { judge } from "./judge.ts"
 import { repeatedKeysOf, roomText } from "./model.ts"
 import { MOST_CLIENTS, plan } from "./plan.ts"
 import { count, type Mishap, type Problem, type Step } from "./script.ts"
-import { spanOf } from "./story.ts"
+import { brief, spanOf } from "./story.ts"
 import { GRACE_MS, type System, World } from "./world.ts"
 
 export interface Run extends Pick<World, "commands" | "faults" | "story"> {
@@ -67,11 +70,25 @@ const take = (world: World, clients: ReadonlyArray<Client>, step: Step): void =>
 }
 
 const checkTimers = (world: World, when: string): void => {
-  for (const [name, dueAt] of Object.entries(world.disk.room?.timers ?? {})) {
+  for (const { name, key, dueAt } of world.disk.nextTimers) {
     if (dueAt > world.now) continue
-    const message = `${when}, the timer "${name}" was due and did not fire.`
+    const timer = name === GRACE ? `grace of seat ${key}` : `timer "${name}"${key && ` for ${brief(key)}`}`
+    const message = `${when}, the ${timer} was due and did not fire.`
     world.report({ kind: "lost timer", message })
   }
+}
+
+/** A seat must be online just if it has a connection, at the latest after `millis`. */
+const checkPresence = (world: World, clients: ReadonlyArray<Client>, millis: number): void => {
+  if (world.rules.definition.presence === undefined) return
+  const isConnected = (seat: Seat) => clients.some(({ observer }) => observer?.tokenHash === seat.tokenHash)
+  const wrongSeat = () =>
+    world.disk.room?.seats.find((seat) => seat && (seat.online === true) !== isConnected(seat))
+  for (const end = world.now + millis; wrongSeat() && world.now < end; ) world.wait(end - world.now)
+  const seat = wrongSeat()
+  if (seat === undefined) return
+  const claim = seat.online ? "online with no connection" : "offline though it is connected"
+  world.report({ kind: claim, message: `Seat ${seat.seat} stays ${claim}.` })
 }
 
 /** Once faults cease, all that is owed must come, and a crash must lose none of it. */
@@ -82,20 +99,22 @@ const recover = (world: World, clients: ReadonlyArray<Client>): void => {
   disk.nextReadFails = false
   disk.release()
   world.wait(GRACE_MS)
+  checkPresence(world, clients, CONNECT_WITHIN_MS)
   checkTimers(world, "With the store working")
-  for (const { name, calls, isConnected, shown } of clients) {
+  for (const { name, calls, observer } of clients) {
     if (calls.size > 0) {
       world.report({ kind: "no answer", message: `${name} is never answered.` })
     }
-    if (isConnected && shown !== disk.room?.version) {
+    if (observer && observer.shown !== (disk.room?.version ?? 0)) {
       const message = `${name} watches, but is never shown the latest version.`
       world.report({ kind: "stale view", message })
     }
   }
 
   replaceServer(world, clients)
-  const [firstDue] = Object.values(disk.room?.timers ?? {}).sort((a, b) => a - b)
-  if (firstDue !== undefined) world.wait(firstDue - world.now)
+  checkPresence(world, clients, 0)
+  const [first] = disk.nextTimers
+  if (first !== undefined) world.wait(first.dueAt - world.now)
   checkTimers(world, "After one more restart")
   world.recorder.saw(roomText(rules, disk.room))
 }

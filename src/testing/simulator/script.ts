@@ -10,7 +10,10 @@ export type Mishap = "refused" | "lost" | "unconfirmed"
 export type ClientAction = { readonly client: number } & (
   | { readonly do: "create"; readonly options: Json }
   | { readonly do: "send"; readonly command: string; readonly input: Json | undefined }
-  | { readonly do: "join" | "resume" | "leave" | "read" | "retry" | "drop" }
+  | { readonly do: "join"; readonly player?: Json | undefined }
+  | { readonly do: "signal"; readonly name: string; readonly data: Json }
+  | { readonly do: "kick"; readonly seat: number }
+  | { readonly do: "resume" | "leave" | "read" | "retry" | "drop" }
 )
 
 export type Action =

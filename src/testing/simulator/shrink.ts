@@ -35,6 +35,8 @@ function* plainerSteps(step: Step): Generator<Step> {
     for (const input of plainerValues(step.input)) yield { ...step, input: freeze(input) }
   } else if (step.do === "create") {
     for (const options of plainerValues(step.options)) yield { ...step, options: freeze(options) }
+  } else if (step.do === "join" && step.player !== undefined) {
+    for (const player of plainerValues(step.player)) yield { ...step, player: freeze(player) }
   } else if (step.do === "wait" && step.millis > 1) {
     yield { ...step, millis: Math.trunc(step.millis / 2) }
   }

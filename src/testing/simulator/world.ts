@@ -1,10 +1,11 @@
 /** The world of one run: a server on a faulty store, its clients, and a clock. It takes steps. */
 import { Context, Effect, Exit, type Fiber, Layer, References, Scope } from "effect"
 import { seededRandom } from "../../domain/random.ts"
-import type { Address } from "../../domain/request.ts"
+import type { Address, Emitted } from "../../domain/request.ts"
 import type { Rules } from "../../domain/machine/rules.ts"
 import type { Engine } from "../../services/engines/engine.ts"
-import type { Host } from "../../services/rooms/host.ts"
+import type { Ask, Host } from "../../services/rooms/host.ts"
+import { Serving } from "../../services/rooms/live/presence.ts"
 import { Rooms } from "../../services/rooms/rooms.ts"
 import type { Store } from "../../services/stores/store.ts"
 import { layerTestServer } from "../server.ts"
@@ -21,6 +22,8 @@ export interface System {
   readonly engine: Layer.Layer<Engine>
   readonly store?: (store: Store["Service"]) => Store["Service"]
   readonly host?: (host: Host["Service"]) => Host["Service"]
+  /** For the requests that a room makes of itself. */
+  readonly own?: (ask: Ask) => Ask
 }
 
 interface Server {
@@ -48,6 +51,8 @@ export class World {
     rejected: {}
   }
   readonly faults: Counts = {}
+  /** All that the server's rules have emitted, in order, whether or not it was saved. */
+  readonly emitted: Array<Emitted> = []
   dropConnections: () => void = () => {}
   /** The first one that was found. */
   problem: Problem | undefined
@@ -55,6 +60,8 @@ export class World {
   private readonly system: System
   private readonly seed: number
   private server: Server
+  private boots = 0
+  private servingSince = 0
 
   constructor(system: System, seed: number) {
     const onProblem = (problem: Problem) => this.report(problem)
@@ -62,7 +69,10 @@ export class World {
     this.seed = seed
     this.rules = system.rules
     this.address = { machine: system.rules.name, id: "simulated" }
-    this.recorder = new Recorder(() => this.now, onProblem)
+    this.recorder = new Recorder(
+      () => ({ now: this.now, servingSince: this.servingSince }),
+      onProblem
+    )
     this.disk = new Disk(this.rules, this.address, {
       onFault: (name) => count(this.faults, name),
       onProblem
@@ -109,7 +119,7 @@ export class World {
     this.run()
     // A connected player would spare the room, and the model knows nothing of connections.
     const expiresAt = (this.disk.room?.changedAt ?? START) + this.rules.retainUnfinishedMs
-    if (from + millis >= expiresAt && !this.rules.operatorOnly) {
+    if (from + millis >= expiresAt && this.rules.hasSeats) {
       this.dropConnections()
       this.run()
     }
@@ -134,16 +144,24 @@ export class World {
   }
 
   private boot(now: number): Server {
-    const { rules, engine, store = (same) => same, host = (same) => same } = this.system
+    const { rules, engine, store = (same) => same, host = (same) => same, own = (same) => same } = this.system
     const timeline = new Timeline(now, MOST_TURNS)
     const scope = Scope.makeUnsafe()
+    // Two servers must differ, even if the clock has stood still between them.
+    if (rules.definition.presence) this.servingSince = now - ++this.boots / 1024
+    const serving: Serving = {
+      servingSince: () => this.servingSince,
+      // The model cannot tell what a step knew of outages, so here none prolongs a grace.
+      healthySince: () => -Infinity,
+      around: (ask) => this.recorder.aroundAsk(own(ask))
+    }
     const layer = layerTestServer({
-      rules,
+      rules: { ...rules, onEmit: (event) => this.emitted.push(event) },
       engine,
       seed: this.seed,
       store: store(this.disk.connect()),
       host: (local) => this.recorder.around(host(local))
-    })
+    }).pipe(Layer.provide(Layer.succeed(Serving, serving)))
     // The alarms may ask for the time as soon as they start.
     this.server = { ...this.server, timeline }
     const services = timeline.finish(
