@@ -33,6 +33,7 @@ export const scenarios = {
   disk: growth(async () => (await import("./disk.ts")).disk),
   record: growth(async () => (await import("./record.ts")).record),
   rooms: growth(async () => (await import("./rooms.ts")).rooms),
+  lobby: growth(async () => (await import("./lobby.ts")).lobby),
   watchers: growth(async () => (await import("./watchers.ts")).watchers),
   entries: growth(async () => (await import("./entries.ts")).entries),
   keys: growth(async () => (await import("./keys.ts")).keys, "redis-benchmark"),

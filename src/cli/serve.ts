@@ -70,7 +70,7 @@ const parameters = {
   static: setting("static", "A folder to serve in place of the built-in page", expectations.static),
   rateLimit: setting<number>(
     "rate-limit",
-    `Commands a second per seat, joins a second per address; 0 is off (${defaults.rateLimit})`,
+    `Commands a second per seat, joins and lists per address; 0 is off (${defaults.rateLimit})`,
     expectations.rateLimit,
     asNumber
   ),

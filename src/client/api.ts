@@ -31,6 +31,41 @@ export interface Client<M extends Machine = Machine> {
   readonly resume: (token?: string) => Promise<Room<M>>
   /** Follows a room without a seat. */
   readonly watch: (id: string) => Promise<Room<M>>
+  /** A page of the open public rooms, newest first. */
+  readonly list: (options?: ListOptions<M>) => Promise<ReadonlyArray<OpenRoom<M>>>
+  /** Follows the newest 100 of them. */
+  readonly lobby: (options?: Pick<ListOptions<M>, "where">) => Promise<Lobby<M>>
+}
+
+export interface ListOptions<M extends Machine = Machine> {
+  readonly where?: Where<M> | undefined
+  /** 1,000 by default. */
+  readonly limit?: number | undefined
+  /** The last room of the page before. */
+  readonly after?: Pick<OpenRoom, "id" | "createdAt"> | undefined
+}
+
+export interface OpenRoom<M extends Machine = Machine> {
+  readonly id: string
+  readonly createdAt: number
+  readonly openSeats: number
+  readonly listing: Machine.Listing<M>
+}
+
+/** A live list of open rooms. Its functions need no `this`. */
+export interface Lobby<M extends Machine = Machine> {
+  /** The same object until something changes. */
+  readonly getSnapshot: () => LobbySnapshot<M>
+  /** Calls `listener` after each change, and returns what stops that. */
+  readonly subscribe: (listener: (snapshot: LobbySnapshot<M>) => void) => () => void
+  readonly close: () => void
+}
+
+export interface LobbySnapshot<M extends Machine = Machine> extends Pick<
+  Snapshot,
+  "status" | "error"
+> {
+  readonly rooms: ReadonlyArray<OpenRoom<M>>
 }
 
 export interface JoinOptions<M extends Machine = Machine> {

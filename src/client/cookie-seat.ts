@@ -51,7 +51,7 @@ export const inTurn = (
 /** Fails unless a cookie that the server sets comes back to it. */
 export const checkCookies = async (servers: Servers): Promise<void> => {
   const comesBack = () =>
-    servers.post("/cookie-check", {}, isCookieCheck).then(
+    servers.call("/cookie-check", isCookieCheck, {}).then(
       ({ returned }) => returned,
       (error) => {
         // An older server cannot tell.

@@ -5,6 +5,7 @@ import type { Client, ClientOptions } from "./api.ts"
 import { checkCookies, inTurn } from "./cookie-seat.ts"
 import { encode, randomKey } from "./encode.ts"
 import { invalidInput, RoomkeeperError } from "./error.ts"
+import { asLobby, listRooms } from "./lobby.ts"
 import { enter, GREETING_ID, type Place } from "./room.ts"
 import { Servers } from "./servers.ts"
 
@@ -13,6 +14,10 @@ export type {
   Client,
   ClientOptions,
   JoinOptions,
+  ListOptions,
+  Lobby,
+  LobbySnapshot,
+  OpenRoom,
   Room,
   SendOptions,
   SignalAnswer,
@@ -20,7 +25,7 @@ export type {
 } from "./api.ts"
 export { RoomkeeperError } from "./error.ts"
 
-const greeting = (type: "join" | "resume" | "watch", fields: object): string =>
+const greeting = (type: "join" | "resume" | "watch" | "lobby", fields: object): string =>
   encode({ type, id: GREETING_ID, parts: true, ...fields })
 
 /** Once it has had the seat, a client asks for it only if no other holder has taken it since. */
@@ -49,7 +54,7 @@ const makeClient = (options: ClientOptions): Client => {
     })
 
   return {
-    create: async (room = {}) => (await servers.post(`/rooms/${name}`, room, isRoom(room.id))).id,
+    create: async (room = {}) => (await servers.call(`/rooms/${name}`, isRoom(room.id), room)).id,
     join: async (room, { player, where, options } = {}) => {
       // A copy, since the caller may change its objects while this is tried again.
       const wish: object = JSON.parse(encode({ player, where, options }))
@@ -60,7 +65,7 @@ const makeClient = (options: ClientOptions): Client => {
         return inTurn(cookieName, path + encode(wish), async (key) => {
           await checkCookies(servers)
           const body = { ...wish, key, cookie, holder }
-          return enterByCookie(holder, await servers.post(path, body, isSeat))
+          return enterByCookie(holder, await servers.call(path, isSeat, body))
         })
       }
       const key = randomKey()
@@ -85,7 +90,12 @@ const makeClient = (options: ClientOptions): Client => {
       return enter(servers, { greeting: (place) => resuming(holder, place, { token }) })
     },
     watch: (room) =>
-      enter(servers, { greeting: () => greeting("watch", { machine, room, operator, auth }) })
+      enter(servers, { greeting: () => greeting("watch", { machine, room, operator, auth }) }),
+    list: (page = {}) => listRooms(servers, name, page),
+    lobby: async ({ where } = {}) => {
+      const frame = greeting("lobby", { machine, where })
+      return asLobby(await enter(servers, { greeting: () => frame }))
+    }
   }
 }
 

@@ -143,10 +143,14 @@ export class Servers {
     }
   }
 
-  /** Posts until a server answers or refuses, or the time is up. */
-  async post<Body>(path: string, body: object, isExpected: Expected<Body>): Promise<Body> {
+  /** Asks until a server answers or refuses, or the time is up. With a body, it posts. */
+  async call<Body>(path: string, isExpected: Expected<Body>, body?: object): Promise<Body> {
     const { auth, operator } = this.options
-    const init = { method: "POST", headers: headersWith(auth ?? operator), body: encode(body) }
+    const init = body && {
+      method: "POST",
+      headers: headersWith(auth ?? operator),
+      body: encode(body)
+    }
     const life = new AbortController()
     const { signal } = life
     const deadlines = this.makeDeadlines()

@@ -65,6 +65,7 @@ export const clientFrames = {
     operator: text,
     auth: text
   }),
+  lobby: frame("lobby", { ...entering, machine: Schema.String, where: joinFields.where }),
   command: frame("command", {
     id,
     name: Schema.String,

@@ -21,7 +21,7 @@ import type { Watcher } from "./host.ts"
 /** Someone who has no seat yet. */
 export interface Caller {
   readonly operator?: boolean | undefined
-  /** The IP address that joins and new rooms are counted against. None: no rate limit. */
+  /** The IP address that joins, lists and new rooms are counted against. None: no rate limit. */
   readonly address?: string | undefined
   /** From `Access.identify`. */
   readonly user?: string | null | undefined

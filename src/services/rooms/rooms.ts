@@ -34,7 +34,7 @@ const make = Effect.gen(function* () {
   const find = yield* makeFind
   const { rateLimit } = yield* Settings
   const clock = yield* Effect.clockWith(Effect.succeed)
-  const perAddress = makeRateLimit(clock, rateLimit, "joins a second for each address")
+  const perAddress = makeRateLimit(clock, rateLimit, "joins and lists a second for each address")
 
   const refusal = (machine: string, isOperator: boolean | undefined): RoomError | undefined => {
     const rules = machines.get(machine)
@@ -144,6 +144,9 @@ const make = Effect.gen(function* () {
 })
 
 export class Rooms extends Context.Service<Rooms, RoomsApi>()("roomkeeper/Rooms") {
-  static readonly layer: Layer.Layer<Rooms, never, Host | LocalHost | Store | Entropy | Machines | Matchmaker> =
-    Layer.effect(Rooms, make)
+  static readonly layer: Layer.Layer<
+    Rooms,
+    never,
+    Host | LocalHost | Store | Entropy | Machines | Matchmaker
+  > = Layer.effect(Rooms, make)
 }

@@ -50,7 +50,8 @@ export class MemoryLobby {
       for (const company of Object.values(COMPANY)) {
         const start = company + (after === undefined ? "~" : ageOf(after))
         const most = found.length + limit
-        for (const [, room] of this.terms.get(term)?.entriesReversed(start, undefined, true) ?? []) {
+        for (const [, room] of this.terms.get(term)?.entriesReversed(start, undefined, true) ??
+          []) {
           if (room.company !== company || found.length === most) break
           if (isMatch(room.listing, where)) found.push(room)
         }

@@ -41,7 +41,7 @@ export const makeApp = Effect.fnUntraced(function* (
   const refusalOf = originCheck(settings)
   const cors = HttpMiddleware.cors({
     allowedOrigins: (origin) => settings.corsOrigins.includes(origin),
-    exposedHeaders: ["ETag", "Link", "Location", "Retry-After", "X-Request-Id"],
+    exposedHeaders: ["ETag", "Link", "Location", "Retry-After", "Room-Id", "X-Request-Id"],
     credentials: true,
     maxAge: 600
   })

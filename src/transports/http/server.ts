@@ -9,7 +9,7 @@ import type { Access } from "../../services/access.ts"
 import { Lifecycle } from "../../services/lifecycle.ts"
 import { LocalHost, stopping, Traced } from "../../services/rooms/local-host.ts"
 import type { Machines } from "../../services/rooms/machines.ts"
-import type { Rooms } from "../../services/rooms/rooms.ts"
+import { Rooms } from "../../services/rooms/rooms.ts"
 import { Settings } from "../../services/settings.ts"
 import { type Bound, cannotListen } from "../../services/address.ts"
 import { makeApp } from "./app.ts"
@@ -17,6 +17,7 @@ import { Callers } from "../web/callers.ts"
 import { inTurn, responseToUpgrade, trackConnections } from "./connections.ts"
 import { type HttpExtensions, makeOwnRoutes } from "./routes/extensions.ts"
 import { makeDocsRoutes } from "./openapi/document.ts"
+import { takingCodes } from "./routes/lobby.ts"
 import { makeOperatorRoutes } from "./routes/operator.ts"
 import { makePages } from "./routes/pages.ts"
 import { BatchedResponse } from "./response.ts"
@@ -43,12 +44,13 @@ const makeHealthRoute = Effect.gen(function* () {
 
 const makeServer = Effect.fnUntraced(function* (extensions: HttpExtensions) {
   const pages = yield* makePages
+  const rooms = yield* Rooms
   const routes = [
     yield* makeHealthRoute,
     yield* makeWebSocketRoute,
-    ...(yield* makeRoomRoutes),
+    ...(yield* makeRoomRoutes).map((route) => takingCodes(rooms, route)),
     ...(yield* makeServiceRoutes),
-    ...(yield* makeOperatorRoutes),
+    ...(yield* makeOperatorRoutes).map((route) => takingCodes(rooms, route)),
     ...(yield* makeDocsRoutes),
     ...pages.routes,
     ...(yield* makeOwnRoutes(extensions))

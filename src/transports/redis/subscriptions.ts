@@ -117,15 +117,17 @@ export class Subscriptions implements Listener {
       this.heldViews.delete(channel)
       return Scope.close(scope, Exit.void)
     }
-    const watching = this.rooms.watch({ machine, id }, OPERATOR, {
-      evenIfMissing: true,
-      onView: (snapshot) => {
-        this.heldViews.set(channel, snapshot)
-        this.showViews()
-      },
-      // RESP cannot end one subscription unasked, so the connection ends.
-      onEnd: () => this.connection.stop()
-    })
+    const watching = Effect.flatMap(this.rooms.find({ machine, id }), (address) =>
+      this.rooms.watch(address, OPERATOR, {
+        evenIfMissing: true,
+        onView: (snapshot) => {
+          this.heldViews.set(channel, snapshot)
+          this.showViews()
+        },
+        // RESP cannot end one subscription unasked, so the connection ends.
+        onEnd: () => this.connection.stop()
+      })
+    )
     return watching.pipe(Scope.provide(scope), Effect.onError(stop), Effect.as(stop))
   }
 

@@ -14,6 +14,20 @@ export type Watch = (
   watcher: Watcher
 ) => Effect.Effect<Effect.Effect<void>, RoomError>
 
+/** Gives the watching a scope of its own, and the effect which closes that. */
+export const detached = (
+  watching: Effect.Effect<void, RoomError, Scope.Scope>
+): ReturnType<Watch> =>
+  Effect.suspend(() => {
+    const scope = Scope.makeUnsafe()
+    const stop = Scope.close(scope, Exit.void)
+    return watching.pipe(
+      Scope.provide(scope),
+      Effect.onError(() => stop),
+      Effect.as(stop)
+    )
+  })
+
 export const makeWatch: Effect.Effect<Watch, never, Rooms | Machines> = Effect.gen(function* () {
   const rooms = yield* Rooms
   const machines = yield* Machines
@@ -22,12 +36,6 @@ export const makeWatch: Effect.Effect<Watch, never, Rooms | Machines> = Effect.g
     if (identity.role === "operator" && isServiceRoom(machines, address)) {
       yield* rooms.create(address.machine, address, { operator: true, patient: true })
     }
-    const scope = Scope.makeUnsafe()
-    const stop = Scope.close(scope, Exit.void)
-    yield* rooms.watch(address, identity, watcher).pipe(
-      Scope.provide(scope),
-      Effect.onError(() => stop)
-    )
-    return stop
+    return yield* detached(rooms.watch(address, identity, watcher))
   })
 })

@@ -1,4 +1,4 @@
-/** How a WebSocket comes to be in a room: it joins, resumes or watches. */
+/** How a WebSocket comes to be in a room: it joins, resumes or watches. A lobby is watched like one. */
 import { Effect, Result } from "effect"
 import { InvalidInput, type RoomError } from "../../domain/errors.ts"
 import { claimOf } from "../../domain/holders.ts"
@@ -11,9 +11,10 @@ import { Rooms } from "../../services/rooms/rooms.ts"
 import type { Visitor } from "../../services/settings.ts"
 import { Callers } from "../web/callers.ts"
 import { readCookie, seatCookie } from "../web/cookies.ts"
+import { detached, type Watch } from "../web/watch.ts"
 import type { Peer } from "../web/web-sockets.ts"
 
-export type EntryFrame = Extract<ClientFrame, { type: "join" | "resume" | "watch" }>
+export type EntryFrame = Extract<ClientFrame, { type: "join" | "resume" | "watch" | "lobby" }>
 
 export interface Entered {
   readonly address: Address
@@ -22,6 +23,8 @@ export interface Entered {
   /** What the client is told. A token from a cookie stays out of the reach of scripts. */
   readonly token: string | null
   readonly hasSignals: boolean
+  /** Set for a lobby, which has no room to watch. */
+  readonly watch?: Watch
 }
 
 export type Enter = (frame: EntryFrame, peer: Peer) => Effect.Effect<Entered, RoomError>
@@ -63,12 +66,20 @@ export const makeEntrance: Effect.Effect<Enter, never, Rooms | Machines | Caller
           const joined = yield* rooms.resume(token, caller)
           return seated(joined, frame.token ?? null)
         }
+        case "lobby": {
+          const { machine, where } = frame
+          const caller = { address: peer.address, patient: true }
+          const watch: Watch = (_address, _identity, watcher) =>
+            detached(rooms.watchOpen(machine, where, caller, watcher))
+          const address = { machine, id: "" }
+          return { address, identity: SPECTATOR, seat: null, token: null, hasSignals: false, watch }
+        }
         case "watch": {
           const checked = callers.checkOperator(peer.headers, frame.operator)
           const mustBeOperator =
             frame.operator !== undefined || machines.get(frame.machine)?.operatorOnly === true
           if (mustBeOperator && Result.isFailure(checked)) return yield* checked.failure
-          const address = { machine: frame.machine, id: frame.room }
+          const address = yield* rooms.find({ machine: frame.machine, id: frame.room })
           const identity = mustBeOperator ? OPERATOR : SPECTATOR
           yield* callers.look(visitorOf(peer, frame), identity, Effect.void)
           return { address, identity, seat: null, token: null, hasSignals: false }

@@ -231,10 +231,8 @@ export class Session implements LinkListener, OpenStream {
     }
     if (frame.parts === true) this.link.showProgress()
     return Effect.gen({ self: this }, function* () {
-      const { address, identity, seat, token, hasSignals } = yield* this.shared.enter(
-        frame,
-        this.peer
-      )
+      const entered = yield* this.shared.enter(frame, this.peer)
+      const { address, identity, seat, token, hasSignals, watch = this.shared.watch } = entered
       const feed = new Feed(this.link)
       let greeting: ServerFrame | undefined = {
         type: "joined",
@@ -243,7 +241,7 @@ export class Session implements LinkListener, OpenStream {
         seat,
         token
       }
-      const stopWatching = yield* this.shared.watch(address, identity, {
+      const stopWatching = yield* watch(address, identity, {
         onView: (snapshot) => {
           if (greeting !== undefined) this.send(greeting)
           greeting = undefined

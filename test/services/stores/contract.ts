@@ -1,6 +1,8 @@
 /** What every store must do. `makeLayer` gives an empty store each time. */
 import { describe, expect, it } from "@effect/vitest"
 import { Effect, type Layer } from "effect"
+import { isMatch } from "../../../src/domain/people.ts"
+import { seededRandom } from "../../../src/domain/random.ts"
 import { ABSENT, FOREVER, PAGE, type RoomWrite, Store } from "../../../src/services/stores/store.ts"
 
 const at = (id: string, machine = "m") => ({ machine, id })
@@ -11,7 +13,8 @@ const summary = {
   wakeAt: null,
   over: false,
   retainMs: FOREVER,
-  isActive: false
+  isActive: false,
+  company: 0
 }
 
 export const write = (id: string, expected: number, rest: Partial<RoomWrite> = {}): RoomWrite => ({
@@ -113,7 +116,7 @@ export const storeContract = (name: string, makeLayer: () => Layer.Layer<Store, 
           "1"
         ])
         expect(yield* store.findSeats("m", ["hash"])).toEqual(new Map())
-        expect(yield* store.openRooms("m", undefined, 9)).toEqual([])
+        expect(yield* store.openRooms("m", { limit: 9 })).toEqual([])
         expect(yield* store.commit([write("current", 6, rest)])).toEqual([])
       })
     }
@@ -201,14 +204,74 @@ export const storeContract = (name: string, makeLayer: () => Layer.Layer<Store, 
       ])
       const ids = (rooms: Array<{ id: string }>) => rooms.map(({ id }) => id).join("")
       expect(ids(yield* store.rooms("m", "a", 2))).toBe("bc")
-      expect(ids(yield* store.openRooms("m", undefined, 9))).toBe("dca")
-      expect(ids(yield* store.openRooms("m", { id: "d", createdAt: 3 }, 1))).toBe("c")
+      expect(ids(yield* store.openRooms("m", { limit: 9 }))).toBe("dca")
+      expect(ids(yield* store.openRooms("m", { after: { id: "d", createdAt: 3 }, limit: 1 }))).toBe(
+        "c"
+      )
       expect(ids(yield* store.alarms(["m", "other"], undefined, 9))).toBe("ecda")
       expect(ids(yield* store.alarms(["m"], { ...at("c"), wakeAt: 10 }, 9))).toBe("da")
 
       yield* store.commit([write("a", 1), write("c", 1, { summary })])
-      expect(ids(yield* store.openRooms("m", undefined, 9))).toBe("da")
+      expect(ids(yield* store.openRooms("m", { limit: 9 }))).toBe("da")
       expect(ids(yield* store.alarms(["m"], undefined, 9))).toBe("da")
+    })
+
+    const open = (id: string, createdAt: number, listing, company = 0, expected = 0) =>
+      write(id, expected, { summary: { ...summary, openSeats: 1, createdAt, company, listing } })
+
+    const found = (store: Store["Service"], where, more = {}) =>
+      Effect.map(store.openRooms("m", { where, limit: 9, ...more }), (rooms) =>
+        rooms.map(({ id }) => id).join("")
+      )
+
+    test("finds the same rooms as a scan, for listings of few fields and of many", function* (store) {
+      const values = [1, "1", true, null]
+      const random = seededRandom("listings")
+      const fields = (names: string) =>
+        Object.fromEntries([...names].map((name) => [name, random.pick(values)]))
+      const rooms = Array.from({ length: 300 }, (_, at) => ({
+        id: `r${at}`,
+        createdAt: at,
+        openSeats: 1,
+        company: at % 3,
+        listing: { ...fields(random.pick(["a", "cba", "abcde", "abcdefgh"])), list: [1] }
+      }))
+      yield* store.commit(rooms.map((r) => open(r.id, r.createdAt, r.listing, r.company)))
+      for (const names of ["", "a", "h", "ba", "ah", "abc", "abcd", "abcdef", "z"]) {
+        const where = fields(names)
+        const all = rooms.filter(({ listing }) => isMatch(listing, where)).reverse()
+        expect(yield* store.openRooms("m", { where, limit: 7 })).toEqual(all.slice(0, 7))
+        const rest = yield* store.openRooms("m", { where, limit: 300, after: all[0] })
+        expect(rest).toEqual(all.slice(1))
+        const best = all.sort((a, b) => b.company - a.company).slice(0, 7)
+        expect(yield* store.openRooms("m", { where, limit: 7, byCompany: true })).toEqual(best)
+        expect(yield* store.openRooms("other", { where, limit: 7 })).toEqual([])
+      }
+    })
+
+    test("keeps the index of listings in step with their rooms", function* (store) {
+      const odd = { "a'\0?": "\ud800\0😀" }
+      yield* store.commit([open("a", 1, { x: 1 }), open("b", 2, { x: 1 }), open("c", 3, odd)])
+      expect(yield* store.openRooms("m", { where: odd, limit: 9 })).toMatchObject([
+        { listing: odd }
+      ])
+      yield* store.commit([open("a", 1, undefined, 0, 1), open("b", 2, { x: 2 }, 0, 1)])
+      expect([yield* found(store, { x: 1 }), yield* found(store, { x: 2 })]).toEqual(["a", "b"])
+      expect(yield* store.commit([open("a", 1, { x: 2 }, 0, 1)])).toHaveLength(1)
+      expect(yield* found(store, { x: 2 })).toBe("b")
+      yield* store.commit([
+        write("a", 2, { summary: { ...summary, listing: null } }),
+        write("b", 2, removal),
+        { ...open("c", 4, { x: 1 }, 0, 1), removes: true }
+      ])
+      const wheres = [{}, { x: 1 }, { x: 2 }, odd]
+      expect(yield* Effect.forEach(wheres, (where) => found(store, where))).toEqual([
+        "c",
+        "c",
+        "",
+        ""
+      ])
+      expect(yield* store.existing("m", ["a", "b"])).toEqual(["a"])
     })
 
     test("pages through the active rooms", function* (store) {

@@ -5,6 +5,7 @@ import { layerPostgres, openPostgres } from "../../../src/services/stores/postgr
 import { Store } from "../../../src/services/stores/store.ts"
 import { usePostgres } from "../../support/postgres.ts"
 import { roomsContract } from "../rooms/contract.ts"
+import { lobbyContract } from "../rooms/lobby/contract.ts"
 import { storeContract } from "./contract.ts"
 
 const postgres = usePostgres()
@@ -25,4 +26,6 @@ const onItsOwnClock = Effect.gen(function* () {
   })
 })
 
-roomsContract("PostgreSQL", () => Layer.effect(Store, onRealClock(onItsOwnClock)))
+for (const contract of [roomsContract, lobbyContract]) {
+  contract("PostgreSQL", () => Layer.effect(Store, onRealClock(onItsOwnClock)))
+}

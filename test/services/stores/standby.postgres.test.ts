@@ -96,7 +96,8 @@ test("every read by another node waits for a commit that timed out", async () =>
     wakeAt: 1,
     over: false,
     retainMs: FOREVER,
-    isActive: false
+    isActive: false,
+    company: 0
   }
   const seats = [{ tokenHash: "hash", isHeld: true }]
   const history = [{ slot: 0, version: 0, body: "change" }]
@@ -117,7 +118,7 @@ test("every read by another node waits for a commit that timed out", async () =>
     Effect.map(reader.records(address, 0), ({ records }) => records),
     reader.history(address, 9, 9),
     reader.rooms("m", "", 9),
-    reader.openRooms("m", undefined, 9),
+    reader.openRooms("m", { limit: 9 }),
     reader.alarms(["m"], undefined, 9),
     reader.retained("m", false, { retainMs: 0 }, 9),
     Effect.map(reader.findSeats("m", ["hash"]), (found) => [...found])

@@ -44,7 +44,12 @@ export const makeJoining = Effect.fnUntraced(function* (
       return joined({ machine, id }, token, request.tokenHash, seated)
     }
     if (id === undefined) {
-      const applicant = { join: request, where, options: options ?? {}, mayRepeat: key !== undefined }
+      const applicant = {
+        join: request,
+        where,
+        options: options ?? {},
+        mayRepeat: key !== undefined
+      }
       const matched = yield* matchmaker.match(machine, applicant, patient)
       return answer(matched.id, matched)
     }

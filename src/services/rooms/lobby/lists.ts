@@ -69,7 +69,8 @@ export const makeLists = Effect.fnUntraced(function* (
     ).pipe(
       Effect.catch((error) =>
         Effect.sync(() => {
-          for (const watcher of list.watchers) if (list.watchers.delete(watcher)) watcher.onEnd(error)
+          for (const watcher of list.watchers)
+            if (list.watchers.delete(watcher)) watcher.onEnd(error)
         })
       ),
       Effect.forever,

@@ -55,7 +55,13 @@ const STALE: ReadonlyArray<Tag> = ["RoomFull", "RoomClosed", "RoomOver", "RoomNo
 const UNUSABLE: ReadonlyArray<Tag> = [...STALE, "RoomUnreadable", "Overloaded"]
 
 /** A rule's answer, which another room may give differently. */
-const REFUSED: ReadonlyArray<Tag> = ["Rejected", "RuleFailed", "Kicked"]
+const REFUSED: ReadonlyArray<Tag> = [
+  "Rejected",
+  "RuleFailed",
+  "Kicked",
+  "StateTooLarge",
+  "TooManyTimers"
+]
 
 const all = { concurrency: "unbounded", discard: true } as const
 
@@ -90,7 +96,11 @@ export class Round {
         for (; dealt.length > 0; dealt = this.deal()) {
           yield* Effect.forEach(dealt, ([ticket, room]) => this.tryRoom(ticket, room), all)
         }
-      } else if (page.length === limit && limit < LARGEST_PAGE && this.candidates.length < MOST_REFUSALS) {
+      } else if (
+        page.length === limit &&
+        limit < LARGEST_PAGE &&
+        this.candidates.length < MOST_REFUSALS
+      ) {
         limit = Math.min(4 * limit, LARGEST_PAGE)
       } else {
         yield* this.makeRooms()

@@ -9,7 +9,10 @@ const invalid = (problem: string, field = "where") =>
   Result.fail(new InvalidInput({ message: `"where" ${problem}.`, field }))
 
 const isScalar = (value: unknown): boolean =>
-  value === null || typeof value === "string" || typeof value === "boolean" || Number.isFinite(value)
+  value === null ||
+  typeof value === "string" ||
+  typeof value === "boolean" ||
+  Number.isFinite(value)
 
 export const checkWhere = (given: unknown = {}): Result.Result<Where, InvalidInput> => {
   if (!isPlainObject(given)) return invalid("must be an object")

@@ -25,7 +25,16 @@ const Created = Schema.Struct(params)
 
 const Snapshot = Schema.Struct({ version: Schema.Int, view: Schema.Json })
 
-const Listed = Schema.Struct({ ...params, createdAt: Schema.Int, openSeats: Schema.Int })
+const Listed = Schema.Struct({
+  ...params,
+  createdAt: Schema.Int,
+  openSeats: Schema.Int,
+  listing: Schema.Json
+})
+
+const whereQuery = Schema.String.annotate({
+  description: 'Values that the listing must have, as JSON, such as {"mode":"blitz"}'
+})
 
 const Joined = Schema.Struct({
   ...params,
@@ -117,9 +126,9 @@ export const roomGroup = (rules: Rules): HttpApiGroup.Constraint => {
       error: problems(400, 401, 404, 409, 429)
     }).annotateMerge(about("Take a seat in this room", { optionalBody })),
     HttpApiEndpoint.get("list", `/rooms/${name}`, {
-      query: pageQuery,
+      query: { ...pageQuery, where: Schema.optionalKey(whereQuery) },
       success: Schema.Array(Listed),
-      error: problems(400)
+      error: problems(400, 429)
     }).annotateMerge(about("List the open public rooms, newest first"))
   ]
   return HttpApiGroup.make(`rooms/${name}`).add(

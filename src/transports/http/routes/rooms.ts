@@ -12,8 +12,8 @@ import { Callers, ipAddressOf, visitorOf } from "../../web/callers.ts"
 import { expectedVersion, idempotencyKey, retryOf, versioned } from "../conditions.ts"
 import { seatCookie, withCookie } from "../../web/cookies.ts"
 import { makeEvents } from "./event-stream.ts"
+import { makeListRoute } from "./lobby.ts"
 import { makeSeatRoutes } from "./seat.ts"
-import { paged, textParameter } from "../query.ts"
 import { JoinRequest, NewRoom } from "../openapi/rooms.ts"
 import { type Answer, type Call, type Route, route } from "../route.ts"
 import type { Streams } from "../../web/streams.ts"
@@ -97,22 +97,6 @@ export const makeRoomRoutes: Effect.Effect<
     return cookie ? withCookie(response, request, seatCookie(machine), token) : response
   })
 
-  const list = Effect.fnUntraced(function* (call: Call) {
-    const { machine } = addressOf(call)
-    const operator = machines.get(machine)?.operatorOnly === true
-    if (operator) yield* Effect.fromResult(callers.checkOperator(call.request.headers))
-    const cursor = yield* textParameter(call, "after", /^\d{1,15}-[\w.:@-]+$/, "taken from a Link")
-    const after =
-      cursor === undefined
-        ? undefined
-        : { createdAt: Number.parseInt(cursor), id: cursor.slice(cursor.indexOf("-") + 1) }
-    return yield* paged(
-      call,
-      (limit) => rooms.listOpen(machine, { after, limit }, { operator }),
-      ({ createdAt, id }) => ({ after: `${createdAt}-${id}` })
-    )
-  })
-
   const read = Effect.fnUntraced(function* (call: Call) {
     const [address, identity] = [addressOf(call), yield* identityOf(call)]
     const visitor = visitorOf(call.request, address.machine)
@@ -128,7 +112,7 @@ export const makeRoomRoutes: Effect.Effect<
     route("GET", "/machines", () => Effect.succeed(publicMachines)),
     route("POST", "/join/:machine", join),
     route("POST", "/rooms/:machine", create),
-    route("GET", "/rooms/:machine", list),
+    yield* makeListRoute,
     route("GET", "/rooms/:machine/:id", read),
     route("POST", "/rooms/:machine/:id/join", join),
     route("POST", "/rooms/:machine/:id/commands/:name", (call) =>

@@ -74,17 +74,15 @@ const readIdentity = (address: Address, options: Options): Checked<Identity> => 
 }
 
 interface Sending {
-  readonly address: Address
   readonly identity: Identity
   readonly command: Command
   /** The same for commands that can be asked together. */
   readonly sender: string
 }
 
-const readSending = (peer: Peer, words: Words): Checked<Sending> =>
+const readSending = (peer: Peer, address: Address, words: Words): Checked<Sending> =>
   Result.gen(function* () {
     const [, machine = "", id = "", name = "", ...rest] = words
-    const address = { machine, id }
     // Options come in pairs, so an odd word is the input.
     const input = yield* readJson(rest.length % 2 === 1 ? rest.shift() : undefined)
     const options = yield* readOptions(rest, ["seat", "token", "key", "ifversion"])
@@ -98,7 +96,7 @@ const readSending = (peer: Peer, words: Words): Checked<Sending> =>
       retry: key === undefined ? undefined : yield* keyedRetry(key, name, input)
     }
     const sender = [machine, id, options.get("seat"), options.get("token")].join("\n")
-    return { address, identity: yield* readIdentity(address, options), command, sender }
+    return { identity: yield* readIdentity(address, options), command, sender }
   })
 
 /** One at a time, so that large views are encoded no faster than the client reads them. */
@@ -112,17 +110,25 @@ function* repliesTo(results: Iterable<Checked<Sent>>): Iterable<Reply> {
 const LARGEST_BATCH = 64
 
 /** Neighbours in a pipeline that go to one room, from one sender, are asked as one request. */
-const send: Run = (peer, requests) => {
-  const first = readSending(peer, requests[0]!)
+const sendTo = (peer: Peer, address: Address, requests: ReadonlyArray<Words>): ReturnType<Run> => {
+  const first = readSending(peer, address, requests[0]!)
   if (Result.isFailure(first)) return Effect.succeed([failureReply(first.failure)])
-  const { address, identity, command, sender } = first.success
+  const { identity, command, sender } = first.success
   const commands = [command]
   while (commands.length < Math.min(requests.length, LARGEST_BATCH)) {
-    const next = readSending(peer, requests[commands.length]!)
+    const next = readSending(peer, address, requests[commands.length]!)
     if (Result.isFailure(next) || next.success.sender !== sender) break
     commands.push(next.success.command)
   }
   return Effect.map(peer.shared.rooms.sendAll(address, identity, commands), repliesTo)
+}
+
+const send: Run = (peer, requests) => {
+  const [, machine = "", id = ""] = requests[0]!
+  return Effect.matchEffect(peer.shared.rooms.find({ machine, id }), {
+    onSuccess: (address) => sendTo(peer, address, requests),
+    onFailure: (error) => Effect.succeed([failureReply(error)])
+  })
 }
 
 const get = Effect.fnUntraced(function* (
@@ -130,8 +136,9 @@ const get = Effect.fnUntraced(function* (
   [, machine = "", id = "", ...rest]: Words
 ) {
   const options = yield* Effect.fromResult(readOptions(rest, ["seat", "token"]))
-  const identity = yield* Effect.fromResult(readIdentity({ machine, id }, options))
-  return viewPayload(yield* shared.rooms.read({ machine, id }, identity, true))
+  const address = yield* shared.rooms.find({ machine, id })
+  const identity = yield* Effect.fromResult(readIdentity(address, options))
+  return viewPayload(yield* shared.rooms.read(address, identity, true))
 })
 
 const BACK_END = { operator: true, patient: true }
