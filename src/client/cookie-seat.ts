@@ -50,8 +50,9 @@ export const inTurn = (
 
 /** Fails unless a cookie that the server sets comes back to it. */
 export const checkCookies = async (servers: Servers): Promise<void> => {
+  const path = `/cookie-check?key=${encodeURIComponent(randomKey())}`
   const comesBack = () =>
-    servers.post("/cookie-check", {}, isCookieCheck).then(
+    servers.post(path, {}, isCookieCheck).then(
       ({ returned }) => returned,
       (error) => {
         // An older server cannot tell.

@@ -33,6 +33,7 @@ const makeClient = (options: ClientOptions): Client => {
   const servers = new Servers(options)
   const name = encodeURIComponent(machine)
   const cookieName = `${servers.current} ${machine}`
+  let hasCookies = false
 
   // All tabs share the cookie. Asking first keeps one from resuming a seat that another has taken.
   const enterByCookie = (holder: string, joined?: Seat) =>
@@ -58,7 +59,8 @@ const makeClient = (options: ClientOptions): Client => {
         const path =
           room === undefined ? `/join/${name}` : `/rooms/${name}/${encodeURIComponent(room)}/join`
         return inTurn(cookieName, path + encode(wish), async (key) => {
-          await checkCookies(servers)
+          if (!hasCookies) await checkCookies(servers)
+          hasCookies = true
           const body = { ...wish, key, cookie, holder }
           return enterByCookie(holder, await servers.post(path, body, isSeat))
         })

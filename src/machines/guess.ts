@@ -5,7 +5,7 @@ import { Machine } from "../domain/machine/machine.ts"
 export const MAX_PLAYERS = 1000
 export const MAX_GUESS = 1_000_000_000_000
 
-export const MAX_NAME_LENGTH = 20
+const MAX_NAME_LENGTH = 20
 
 const Name = Schema.String.check(
   Schema.isMaxLength(MAX_NAME_LENGTH),

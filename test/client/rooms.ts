@@ -15,7 +15,7 @@ export const clientOf = <M extends Machine>(
   }
   return {
     create: client.create,
-    join: (id?: string) => client.join(id).then(closing),
+    join: (...given: Parameters<typeof client.join>) => client.join(...given).then(closing),
     resume: (token?: string) => client.resume(token).then(closing),
     watch: (id: string) => client.watch(id).then(closing)
   }

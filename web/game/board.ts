@@ -9,11 +9,13 @@ const MOST_PIPS = 20
 
 const guesses = (count: number): string => counted(count, "guess", "guesses")
 
+const nameAt = (players: View["players"], at: number): string => players[at]?.name ?? `Player ${at}`
+
 const verdict = (view: View, seat: number | undefined): [hint: string, detail: string] => {
   const { max, you, players, winner, secret } = view
   if (winner !== null) {
     const detail = `The number was ${secret}, found in ${guesses(players[winner]?.guesses ?? 0)}.`
-    return [winner === seat ? "You won!" : `Player ${winner} won`, detail]
+    return [winner === seat ? "You won!" : `${nameAt(players, winner)} won`, detail]
   }
   if (you === null) return ["You are watching", `The number is from 0 to ${max}.`]
   if (you.result === null) return ["Guess the number", `It is a whole number from 0 to ${max}.`]
@@ -37,9 +39,19 @@ const drawRange = ({ max, you, winner }: View): void => {
 
 const avatar = (label: string) => element("span", { class: "avatar", "aria-hidden": "true" }, label)
 
-const playerRow = (at: number, count: number, isYou: boolean, hasWon: boolean): HTMLElement => {
-  const name = element("p", { class: "name" }, `Player ${at}${isYou ? " (you)" : ""}`)
-  if (hasWon) name.append(" ", element("span", { class: "won" }, "Won"))
+const playerRow = (
+  { players, winner }: View,
+  at: number,
+  count: number,
+  isYou: boolean
+): HTMLElement => {
+  const name = element(
+    "p",
+    { class: "name" },
+    element("bdi", {}, nameAt(players, at)),
+    isYou ? " (you)" : ""
+  )
+  if (at === winner) name.append(" ", element("span", { class: "won" }, "Won"))
   const pips = Array.from({ length: Math.min(count, MOST_PIPS) }, () => element("i", {}))
   return element(
     "li",
@@ -50,9 +62,10 @@ const playerRow = (at: number, count: number, isYou: boolean, hasWon: boolean): 
   )
 }
 
-const drawPlayers = ({ players, winner }: View, seat: number | undefined): void => {
+const drawPlayers = (view: View, seat: number | undefined): void => {
+  const { players, winner } = view
   const rows = players.flatMap((player, at) =>
-    player === null ? [] : [playerRow(at, player.guesses, at === seat, at === winner)]
+    player === null ? [] : [playerRow(view, at, player.guesses, at === seat)]
   )
   const open = players.length - rows.length
   if (open > 0 && winner === null) {

@@ -11,6 +11,7 @@ import {
   showFailure,
   showScreen
 } from "../dom.ts"
+import { showOpenGames, stopOpenGames } from "./open-games.ts"
 import * as Seating from "./seating.ts"
 import { linkTo, showTable } from "./table.ts"
 
@@ -47,6 +48,7 @@ const showLobby = (held?: Seating.HeldSeat): void => {
   document.title = "Guess the number · Roomkeeper"
   showConnection("good", "")
   showScreen("lobby")
+  void showOpenGames((id) => void go(() => Seating.joinRoom(id)))
 }
 
 const go = async (start: () => Promise<Seating.Visit>): Promise<void> => {
@@ -59,6 +61,7 @@ const go = async (start: () => Promise<Seating.Visit>): Promise<void> => {
     const visit = await move
     if (pending !== move) return visit.room.close()
     stepOut()
+    stopOpenGames()
     const { id, seat } = visit.room
     const memory: Memory = { seat, isQuick: visit.isQuick }
     history[roomInAddress() === null ? "pushState" : "replaceState"](memory, "", linkTo(id))

@@ -1,7 +1,8 @@
 /** The ways into a game. The seat's token stays in an HttpOnly cookie, which scripts never see. */
-import { createClient, type Room, RoomkeeperError } from "roomkeeper/client"
+import { createClient, type Lobby, type Room, RoomkeeperError } from "roomkeeper/client"
 import type { Guess } from "../../src/machines/guess.ts"
 import type { View } from "./board.ts"
+import { player } from "./name.ts"
 
 const client = createClient<Guess>({ machine: "guess", cookie: true })
 
@@ -28,7 +29,12 @@ export const heldSeat = async (): Promise<HeldSeat | undefined> => {
   return response.ok ? response.json() : undefined
 }
 
-export const quickMatch = async (): Promise<Visit> => ({ room: await client.join(), isQuick: true })
+export const openGames = (): Promise<Lobby<Guess>> => client.lobby()
+
+export const quickMatch = async (): Promise<Visit> => ({
+  room: await client.join(undefined, { player: player() }),
+  isQuick: true
+})
 
 export const resume = async (isQuick: boolean): Promise<Visit> => ({
   room: await client.resume(),
@@ -44,7 +50,7 @@ export const watch = async (id: string, notice = ""): Promise<Visit> => ({
 /** Takes a seat in that room, or watches if there is none to take. */
 export const joinRoom = async (id: string): Promise<Visit> => {
   try {
-    return { room: await client.join(id), isQuick: false }
+    return { room: await client.join(id, { player: player() }), isQuick: false }
   } catch (thrown) {
     if (failedWith(thrown, "RoomFull", "RoomOver")) return watch(id, "Every seat is taken.")
     if (!failedWith(thrown, "RoomNotFound")) throw thrown

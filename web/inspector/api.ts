@@ -6,6 +6,9 @@ export interface MachineInfo {
   readonly name: string
   readonly operatorOnly: boolean
   readonly history: boolean
+  readonly presence: boolean
+  /** A JSON Schema, or null. */
+  readonly player: unknown
   readonly commands: ReadonlyArray<{
     readonly name: string
     readonly operator: boolean

@@ -97,7 +97,7 @@ const load = async (isCurrent: () => boolean): Promise<void> => {
   if (shown.inspection !== inspection) {
     shown.inspection = inspection
     setText("problem", "")
-    drawRoom(room)
+    drawRoom(room, { machine, kick: (seat) => void action("problem", () => kick(seat))() })
     offerSeats(room)
   }
   if (machine.history) await events.refresh(route + pathOf(id, "history"))
@@ -161,14 +161,32 @@ const createRoom = async (): Promise<void> => {
   openRoom((await response.json()).id)
 }
 
-const takeSeat = () => request("POST", pathOf("rooms", machineField.value, opened().id!, "join"))
+const takeSeat = () => {
+  const typed = part("player-field").hidden ? "" : find("player", HTMLInputElement).value.trim()
+  const path = pathOf("rooms", machineField.value, opened().id!, "join")
+  return request("POST", path, `{"player":${typed || "{}"}}`)
+}
+
+const openedPath = (...rest: ReadonlyArray<string>): string =>
+  pathOf("operator", "rooms", machineField.value, opened().id!, ...rest)
+
+const kick = async (seat: number): Promise<void> => {
+  if (confirm(`Kick seat ${seat}?`)) await request("DELETE", openedPath("seats", String(seat)))
+}
+
+const removeRoom = async (): Promise<void> => {
+  if (!confirm(`Remove room ${opened().id}, with all that is saved of it?`)) return
+  await request("DELETE", openedPath())
+  location.hash = machineField.value
+}
 
 const signOut = () => request("DELETE", "/operator/session")
 
 onSubmit("sign-in", action("refusal", signIn))
 onClick("sign-out", action("problem", signOut))
 onClick("new-room", action("problem", createRoom))
-onClick("take-seat", action("problem", takeSeat))
+onSubmit("seat-form", action("problem", takeSeat))
+onClick("remove-room", action("problem", removeRoom))
 onSubmit("open-form", () => openRoom(find("open", HTMLInputElement).value.trim()))
 machineField.onchange = () => void (location.hash = machineField.value)
 addEventListener("hashchange", refresh)

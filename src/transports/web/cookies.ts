@@ -2,6 +2,7 @@
 import { createHmac } from "node:crypto"
 import { Cookies, type HttpServerRequest, HttpServerResponse } from "effect/http"
 import { isSameHash } from "../../domain/room.ts"
+import { digest } from "../../services/tokens.ts"
 import type { Headers } from "./headers.ts"
 
 const HOUR_MS = 60 * 60 * 1000
@@ -17,7 +18,10 @@ export const seatCookie = (machine: string): Cookie => ({
 })
 
 /** Lets a page find out whether its browser would keep a seat's cookie, before it takes a seat. */
-export const checkCookie: Cookie = { name: "roomkeeper_check", lifeMs: 60_000 }
+export const checkCookie = (key: string): Cookie => ({
+  name: `roomkeeper_check_${digest(key).slice(0, 12)}`,
+  lifeMs: 60_000
+})
 
 export const operatorCookie: Cookie = { name: "roomkeeper_operator", lifeMs: 12 * HOUR_MS }
 

@@ -21,12 +21,13 @@ import { board } from "./machines.ts"
 export const startHarness = async ({
   accessAs = "127.0.0.1",
   extra = Layer.empty,
+  machines = [board, counter],
   ...settings
 } = {}) => {
   const disk = await Effect.runPromise(makeFaultyStore)
   const scope = Scope.makeUnsafe()
   const layer = layerRooms(singleServer).pipe(
-    Layer.provideMerge(Machines.layer([board, counter])),
+    Layer.provideMerge(Machines.layer(machines)),
     Layer.provide([engines.actor, Layer.succeed(Store, disk.store)]),
     Layer.merge(Layer.provide(Access.layer, layerSettings({ ...settings, host: accessAs }))),
     Layer.merge(Lifecycle.layer),

@@ -27,8 +27,9 @@ const serverApi = HttpApiGroup.make("server").add(
     error: problems(401)
   }).annotateMerge(about("Prometheus metrics", { needs: ["operator"] })),
   HttpApiEndpoint.post("cookieCheck", "/cookie-check", {
+    query: { key: Schema.String },
     success: Schema.Struct({ returned: Schema.Boolean })
-  }).annotateMerge(about("Set a test cookie, and tell whether the last one came back")),
+  }).annotateMerge(about("Set a test cookie for the key, or clear it if it came back")),
   HttpApiEndpoint.get("machines", "/machines", {
     success: Schema.Array(Schema.Struct({ name: Schema.String }))
   }).annotateMerge(about("List the public machines"))

@@ -9,11 +9,12 @@ import { ipAddressOf } from "../../web/callers.ts"
 import { checkCookie, readCookie, seatCookie, withCookie } from "../../web/cookies.ts"
 import { type Answer, type Call, type Route, route } from "../route.ts"
 
-/** Sets a cookie with a seat's attributes, and tells whether the one that it set before came back. */
-const checkCookies = ({ request }: Call): Answer => {
-  const returned = readCookie(request.headers, checkCookie) !== undefined
+/** Sets a cookie with a seat's attributes, or clears it if it has come back. Each key has its own. */
+const checkCookies = ({ request, query }: Call): Answer => {
+  const cookie = checkCookie(String(query["key"]))
+  const returned = readCookie(request.headers, cookie) !== undefined
   const response = HttpServerResponse.jsonUnsafe({ returned })
-  return Effect.succeed(withCookie(response, request, checkCookie, "1"))
+  return Effect.succeed(withCookie(response, request, cookie, returned ? undefined : "1"))
 }
 
 export const makeSeatRoutes: Effect.Effect<
