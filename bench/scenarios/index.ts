@@ -34,6 +34,7 @@ export const scenarios = {
   record: growth(async () => (await import("./record.ts")).record),
   rooms: growth(async () => (await import("./rooms.ts")).rooms),
   watchers: growth(async () => (await import("./watchers.ts")).watchers),
+  signals: growth(async () => (await import("./signals.ts")).signals),
   entries: growth(async () => (await import("./entries.ts")).entries),
   keys: growth(async () => (await import("./keys.ts")).keys, "redis-benchmark"),
   startup: growth(async () => (await import("./startup.ts")).startup),

@@ -16,11 +16,11 @@ declare const roomkeeper: typeof import("roomkeeper/client")
 const open = useBrowser()
 
 /** A page on an origin of its own, as a bundler's development server would give. */
-const openApp = async () => {
+const openApp = async (host = "127.0.0.1") => {
   const app = createServer((_, response) => response.end("<!doctype html><title>App</title>"))
   onTestFinished(() => void app.close().closeAllConnections())
   await once(app.listen(0, "127.0.0.1"), "listening")
-  const origin = `http://127.0.0.1:${(app.address() as AddressInfo).port}`
+  const origin = `http://${host}:${(app.address() as AddressInfo).port}`
   const { outputFiles } = await build({
     absWorkingDir: projectRoot,
     entryPoints: ["src/client/index.ts"],
@@ -93,4 +93,44 @@ it("gets a long view in parts, and leaves a cookie's seat to the page that resum
   proxy.decide(() => "pass")
   await page.waitForFunction("stale.getSnapshot().error?.code === 'SeatTakenOver'")
   expect(await page.evaluate("fresh.send('set', 'mine')")).toMatchObject({ ok: true })
+})
+
+const seatsIn = async (server, machine: string, id: string) =>
+  (await server.run(server.rooms.inspect({ machine, id }))).seats
+
+it.each(["leave", "close"] as const)(
+  "strands no seat when a page joins twice at once, and the first is told to %s",
+  async (cleanUp) => {
+    const { page, origin } = await openApp()
+    const server = await startServer({ machines: [tally], corsOrigins: [origin] })
+    for (const isQuick of [true, false]) {
+      const { id, answer } = await page.evaluate(
+        async ({ url, cleanUp, isQuick }) => {
+          const client = () => roomkeeper.createClient({ machine: "tally", url, cookie: true })
+          const id = isQuick ? undefined : await client().create({ options: { seats: 1 } })
+          const first = client()
+            .join(id)
+            .then((room) => room[cleanUp]())
+          const [live] = await Promise.all([client().join(id), first])
+          await live.send("add", { by: 1 })
+          return { id: live.id, answer: await (await client().resume()).send("add", { by: 1 }) }
+        },
+        { url: urlOf(server), cleanUp, isQuick }
+      )
+      expect(answer).toMatchObject({ reply: 2 })
+      expect(await seatsIn(server, "tally", id)).toHaveLength(1)
+    }
+  }
+)
+
+it("says that a cookie cannot work for a page on another site, and takes no seat", async () => {
+  const { page, origin } = await openApp("localhost")
+  const server = await startServer({ machines: [tally], corsOrigins: [origin] })
+  const { id, message } = await page.evaluate(async (url) => {
+    const client = roomkeeper.createClient({ machine: "tally", url, cookie: true })
+    const id = await client.create()
+    return { id, message: await client.join(id).catch(String) }
+  }, urlOf(server))
+  expect(message).toMatch(/cookie: true cannot work.*another site/)
+  expect(await seatsIn(server, "tally", id)).toEqual([])
 })
