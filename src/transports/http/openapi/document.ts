@@ -37,9 +37,10 @@ const serverApi = HttpApiGroup.make("server").add(
 
 const securitySchemes = {
   seat: { type: "http", scheme: "bearer", description: "The token that a join gave" },
-  user: { type: "http", scheme: "bearer", description: "What the authenticate hook accepts" },
   operator: { type: "http", scheme: "bearer", description: "The server's --token, if it has one" }
 }
+
+const user = { type: "http", scheme: "bearer", description: "What the authenticate hook accepts" }
 
 /** Every integer has these bounds, and the page would offer the lower one as its example. */
 const withoutSafeBounds = (key: string, value: unknown): unknown =>
@@ -57,7 +58,9 @@ const describe = (machines: Machines["Service"]) =>
         version,
         description: "Rooms can also be joined, watched and commanded over a WebSocket at /ws.",
         transform: (spec) => {
-          const components = { ...spec["components"], securitySchemes }
+          const signsIn = [...machines.values()].some((rules) => rules.spectators === "signed-in")
+          const schemes = { ...securitySchemes, ...(signsIn && { user }) }
+          const components = { ...spec["components"], securitySchemes: schemes }
           return JSON.parse(JSON.stringify({ ...spec, components }, withoutSafeBounds))
         }
       })
