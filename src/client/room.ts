@@ -1,9 +1,9 @@
 /** Keeps one room entered: connects, follows its view, and reconnects until it is closed. */
+import { applyPatch } from "../domain/values/apply-patch.ts"
 import type { ServerFrame } from "../domain/wire.ts"
 import type { Room, Snapshot } from "./api.ts"
 import { failureAt, outcomeUnknown, RoomkeeperError, timedOut } from "./error.ts"
 import { PendingCalls } from "./pending-calls.ts"
-import { applyPatch } from "./patch.ts"
 import type { Attempt, Servers } from "./servers.ts"
 import { converse, type Write } from "./socket.ts"
 

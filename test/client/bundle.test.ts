@@ -29,6 +29,7 @@ it("bundles for a browser in under 10 KB gzipped, with no rules and no Effect", 
     "<stdin>",
     "node_modules/ws/browser.js",
     "src/domain/limits.ts",
-    "src/domain/parts.ts"
+    "src/domain/parts.ts",
+    "src/domain/values/apply-patch.ts"
   ])
 })

@@ -1,6 +1,6 @@
 import { JsonPatch } from "effect"
 import { expect, it } from "vitest"
-import { applyPatch } from "../../src/client/patch.ts"
+import { applyPatch } from "../../src/domain/values/apply-patch.ts"
 import { freeze } from "../../src/domain/values/freeze.ts"
 import type { Json } from "../../src/domain/values/json.ts"
 import { type Random, seededRandom } from "../../src/domain/random.ts"

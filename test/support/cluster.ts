@@ -35,14 +35,14 @@ export const startNode = async (store: string, options: ServerOptions = {}) =>
   })
 
 /** A node in a process of its own, which can be killed and started again on the same ports. */
-export const spawnNode = async (store: string) => {
+export const spawnNode = async (store: string, machine = "cluster/tally.ts") => {
   const env = {
     ROOMKEEPER_STORE: store,
     ROOMKEEPER_CLUSTER: `127.0.0.1:${await freePort()}`,
     ROOMKEEPER_HTTP_PORT: String(await freePort()),
     ROOMKEEPER_RATE_LIMIT: "0"
   }
-  const machines = ["guess", join(projectRoot, "test/services/cluster/tally.ts"), "keyspace"]
+  const machines = ["guess", join(projectRoot, "test/services", machine), "keyspace"]
   const start = () => startProcess(machines, { env })
   const url = `http://127.0.0.1:${env.ROOMKEEPER_HTTP_PORT}`
   return { ...(await start()), url, startAgain: start }

@@ -10,6 +10,7 @@ import type { Channels } from "../channels.ts"
 import type { Engine } from "../engines/engine.ts"
 import { WakesRoom } from "../rooms/alarms/waker.ts"
 import { layerRooms } from "../rooms/layer.ts"
+import { Serving } from "../rooms/live/presence.ts"
 import type { LocalHost } from "../rooms/local-host.ts"
 import type { Machines } from "../rooms/machines.ts"
 import type { Rooms } from "../rooms/rooms.ts"
@@ -53,12 +54,24 @@ const layerFencedStore = (database: Database) =>
 
 const layerWakes = Layer.effect(
   WakesRoom,
-  Effect.map(Sharding.Sharding, (sharding) => {
+  Effect.gen(function* () {
+    const sharding = yield* Sharding.Sharding
+    const { heldSince } = yield* Leases
     const shards = Array.from({ length: SHARDS }, (_, at) => ShardId.make("default", at + 1))
     return {
       has: (address: Address) => sharding.hasShardId(shardOf(sharding, address)),
-      share: () => shards.map((shard) => Number(sharding.hasShardId(shard))).join("")
+      // With the times, a shard that was lost and taken again between two looks counts as a change.
+      share: () => shards.map((shard) => sharding.hasShardId(shard) && heldSince(shard)).join()
     }
+  })
+)
+
+const layerServing = Layer.effect(
+  Serving,
+  Effect.gen(function* () {
+    const sharding = yield* Sharding.Sharding
+    const { heldSince } = yield* Leases
+    return { servingSince: (address: Address) => heldSince(shardOf(sharding, address)) }
   })
 )
 
@@ -77,7 +90,7 @@ export const layerCluster = (options: {
     const node = yield* parseNode(options.node)
     const database = yield* openPostgres(options.storeUrl, "cluster")
     return yield* layerRooms(placement(node)).pipe(
-      Layer.provide(layerFencedStore(database)),
+      Layer.provide([layerFencedStore(database), layerServing]),
       Layer.provideMerge(layerNode(node, database)),
       Layer.build
     )

@@ -16,6 +16,8 @@ export class Leases extends Context.Service<
   {
     /** Whether no other node can have taken the shard. */
     readonly holds: (shard: ShardId.ShardId) => boolean
+    /** When this node last took the shard. */
+    readonly heldSince: (shard: ShardId.ShardId) => number
     /** Whether the database has not answered this node for some time. */
     readonly isCutOff: () => boolean
     /** The nodes that were alive at the last poll, this one included. */
@@ -34,6 +36,8 @@ export const trackLeases = Effect.fnUntraced(function* (
   Scope.Scope
 > {
   const expiries = new Map<number, number>()
+  const takenAt = new Map<number, number>()
+  const clock = yield* Effect.clockWith(Effect.succeed)
   const renewal = yield* FiberHandle.make()
   // A release shares its connection with the renewal, which must not wait behind a hundred of them.
   const inTurn = Semaphore.makeUnsafe(1).withPermits(1)
@@ -77,12 +81,17 @@ export const trackLeases = Effect.fnUntraced(function* (
   return {
     leases: {
       holds,
+      heldSince: ({ id }) => takenAt.get(id) ?? 0,
       isCutOff: () => performance.now() - failingSince > CUT_OFF_AFTER_MS,
       nodes: () => nodes
     },
     storage: {
       ...storage,
-      acquire: (node, shards) => renew(storage.acquire, node, shards),
+      acquire: (node, shards) =>
+        Effect.map(renew(storage.acquire, node, shards), (taken) => {
+          for (const { id } of taken) takenAt.set(id, clock.currentTimeMillisUnsafe())
+          return taken
+        }),
       refresh,
       release: (node, shard) =>
         inTurn(forgetting(() => expiries.delete(shard.id), storage.release(node, shard))),

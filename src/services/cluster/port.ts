@@ -72,6 +72,18 @@ const withoutWaiting = ({ reader }: Socket.Socket, raw: NetSocket): Socket.Socke
   return Socket.make({ reader, writer })
 }
 
+/**
+ * Every node pings its connections, so one that is silent belongs to a node that is frozen or cut
+ * off. Its watches must end, or its players would stay online.
+ */
+const dropWhenSilent = Effect.fnUntraced(function* (raw: NetSocket) {
+  for (let bytes = -1; bytes < raw.bytesRead;) {
+    bytes = raw.bytesRead
+    yield* Effect.sleep(timings.silenceMs)
+  }
+  raw.destroy()
+})
+
 const cannotListen = (node: Node, cause: unknown): StartupError => {
   const why = Object(cause).code === "EADDRINUSE" ? "the port is already in use" : messageOf(cause)
   const fix = "Pass --cluster with an address of this machine and a free port."
@@ -89,6 +101,7 @@ export const layerPort = (node: Node): Layer.Layer<SocketServer.SocketServer, St
             Effect.contextWith((context: Context.Context<never>) =>
               own(() => Context.getUnsafe(context, NodeSocket.NetSocket))
             ).pipe(
+              Effect.tap((raw) => Effect.forkScoped(dropWhenSilent(raw))),
               Effect.flatMap((raw) => handle(withoutWaiting(socket, raw))),
               Effect.scoped,
               Effect.ignoreCause({ log: "Debug", message: "The connection from a node broke" })

@@ -4,6 +4,9 @@
  */
 import { Context, Effect, Layer } from "effect"
 import type { RoomError } from "../../domain/errors.ts"
+import type { Emitted, Signal, Snapshot } from "../../domain/request.ts"
+
+export type RoomEvent = Omit<Emitted, "to">
 
 /** The outcome of each request, and the version that was saved when all had one. */
 export interface Reply {
@@ -11,14 +14,20 @@ export interface Reply {
   readonly version: number
 }
 
-/** Gets each snapshot as text. An empty text says that the watch has begun. */
-export type OnView = (text: string) => void
+/** Gets all that a room tells one watch. */
+export interface Receiver {
+  readonly onView: (snapshot: Snapshot) => void
+  readonly onEvent: (event: RoomEvent) => void
+  readonly onSignal: (signal: Signal) => void
+  /** Follows the first view, or stands in for it if the room is missing. */
+  readonly onBegun: () => void
+}
 
 export interface Resident {
   /** False once the entity is stopping, or may be stopped soon for want of a message. */
   readonly isOpen: () => boolean
   readonly ask: (requests: ReadonlyArray<string>) => Effect.Effect<Reply>
-  readonly watch: (watch: string, onView: OnView) => Effect.Effect<never, RoomError>
+  readonly watch: (watch: string, receiver: Receiver) => Effect.Effect<never, RoomError>
 }
 
 /** A way to the residents of one node. A call gives `undefined` if it has reached no room. */
@@ -31,7 +40,7 @@ export interface ResidentCalls {
   readonly watch: (
     entityId: string,
     watch: string,
-    onView: OnView
+    receiver: Receiver
   ) => Effect.Effect<undefined, RoomError>
 }
 
@@ -45,7 +54,8 @@ const make = (): Residents["Service"] => {
   return {
     rooms,
     ask: (entityId, requests) => at(entityId, (resident) => resident.ask(requests)),
-    watch: (entityId, watch, onView) => at(entityId, (resident) => resident.watch(watch, onView))
+    watch: (entityId, watch, receiver) =>
+      at(entityId, (resident) => resident.watch(watch, receiver))
   }
 }
 

@@ -11,16 +11,10 @@ import {
 import { Rpc } from "effect/rpc"
 import { RoomError, Unavailable } from "../../domain/errors.ts"
 import type { Address } from "../../domain/request.ts"
+import { isActive, type Room } from "../../domain/room.ts"
 import { LocalHost, Traced } from "../rooms/local-host.ts"
 import { type Resident, Residents } from "./residents.ts"
-import {
-  addressOf,
-  entityIdOf,
-  packOutcomes,
-  packSnapshot,
-  unpackRequests,
-  unpackWatch
-} from "./wire.ts"
+import { addressOf, entityIdOf, packOutcomes, unpackRequests, unpackWatch } from "./wire.ts"
 
 /**
  * A commit that was given up for lost may land after the room has moved. The new owner finds out
@@ -55,10 +49,10 @@ export const shardOf = (sharding: Sharding.Sharding["Service"], room: Address): 
 
 const moved = new Unavailable({ message: "The room has moved to another node." })
 
-/** Each resident's saved version, or -1. */
-type Versions = WeakMap<Resident, number>
+/** What is saved of each resident's room. */
+type SavedRooms = WeakMap<Resident, Room | undefined>
 
-const handlers = Effect.fnUntraced(function* (client: RoomClient, versions: Versions) {
+const handlers = Effect.fnUntraced(function* (client: RoomClient, saved: SavedRooms) {
   const local = yield* LocalHost
   const { rooms } = yield* Residents
   const node = yield* Entity.CurrentRunnerAddress
@@ -76,9 +70,9 @@ const handlers = Effect.fnUntraced(function* (client: RoomClient, versions: Vers
     ask: (requests) =>
       Effect.map(Effect.forEach(requests, askPacked, { concurrency: "unbounded" }), (outcomes) => ({
         outcomes,
-        version: versions.get(resident) ?? -1
+        version: saved.get(resident)?.version ?? -1
       })),
-    watch: Effect.fnUntraced(function* (watch, onView) {
+    watch: Effect.fnUntraced(function* (watch, { onView, onEvent, onSignal, onBegun }) {
       const [identity, evenIfMissing] = unpackWatch(watch)
       const ended = Deferred.makeUnsafe<never, RoomError>()
       yield* Effect.acquireRelease(
@@ -87,11 +81,13 @@ const handlers = Effect.fnUntraced(function* (client: RoomClient, versions: Vers
       )
       if (isStopping) return yield* moved
       yield* local.watch(address, identity, {
-        onView: (snapshot) => onView(packSnapshot(snapshot)),
+        onView,
+        onEvent,
+        onSignal,
         onEnd: (reason) => void Deferred.doneUnsafe(ended, Exit.fail(reason)),
         evenIfMissing
       })
-      onView("")
+      onBegun()
       return yield* Deferred.await(ended)
     }, Effect.scoped)
   }
@@ -105,14 +101,19 @@ const handlers = Effect.fnUntraced(function* (client: RoomClient, versions: Vers
     })
   })
 
-  const whileWatched = (work: Effect.Effect<unknown, unknown>) =>
-    Effect.suspend(() => (watches.size === 0 ? Effect.void : Effect.ignoreCause(work))).pipe(
+  // An active room must stay too: no other server would open it, since its shard has not moved.
+  const isInUse = (): boolean => {
+    const room = saved.get(resident)
+    return watches.size > 0 || (room !== undefined && isActive(room))
+  }
+  const whileInUse = (work: Effect.Effect<unknown, unknown>) =>
+    Effect.suspend(() => (isInUse() ? Effect.ignoreCause(work) : Effect.void)).pipe(
       Effect.delay(CONFIRM_EVERY),
       Effect.forever,
       Effect.forkScoped
     )
-  yield* whileWatched(local.ask(address, [{ kind: "Tick" }], false))
-  yield* whileWatched(
+  yield* whileInUse(local.ask(address, [{ kind: "Tick" }], false))
+  yield* whileInUse(
     Effect.suspend(() =>
       performance.now() - messagedAt < REMIND_AFTER_MS
         ? Effect.void
@@ -140,14 +141,14 @@ export const layerRoomEntity: Layer.Layer<never, never, LocalHost | Residents | 
   Layer.effectDiscard(
     Effect.gen(function* () {
       const { rooms } = yield* Residents
-      const versions: Versions = new WeakMap()
+      const saved: SavedRooms = new WeakMap()
       yield* (yield* LocalHost).follow((address, room) => {
         const resident = rooms.get(entityIdOf(address))
-        if (resident !== undefined) versions.set(resident, room?.version ?? -1)
+        if (resident !== undefined) saved.set(resident, room)
       })
       const { registerEntity } = yield* Sharding.Sharding
       const client = yield* RoomEntity.client
-      yield* registerEntity(RoomEntity, handlers(client, versions), entityOptions).pipe(
+      yield* registerEntity(RoomEntity, handlers(client, saved), entityOptions).pipe(
         Effect.withTracerEnabled(yield* Traced)
       )
     })

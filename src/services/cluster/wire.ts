@@ -5,6 +5,9 @@
 import { Result, Schema } from "effect"
 import { RoomError } from "../../domain/errors.ts"
 import type { Address, Identity, Outcome, Request, Snapshot } from "../../domain/request.ts"
+import { applyPatch } from "../../domain/values/apply-patch.ts"
+import type { Json } from "../../domain/values/json.ts"
+import { diff, type Patch } from "../../domain/values/patch.ts"
 
 /** A machine's name holds no slash. */
 export const entityIdOf = ({ machine, id }: Address): string => `${machine}/${id}`
@@ -27,15 +30,15 @@ export const packWatch = (identity: Identity, evenIfMissing: boolean): string =>
 export const unpackWatch = (text: string): readonly [identity: Identity, evenIfMissing: boolean] =>
   JSON.parse(text)
 
-/** The watchers of a room often get the same snapshot in a row, and then share the result. */
-const keepingLast = <A, B>(convert: (value: A) => B): ((value: A) => B) => {
-  let last: readonly [A, B] | undefined
-  return (value) => (last?.[0] === value ? last : (last = [value, convert(value)]))![1]
+/** A view as a patch on the one before it, so that a move costs only what it has changed. */
+export const packView = (before: Snapshot | undefined, { version, over, view }: Snapshot): string =>
+  JSON.stringify([version, over, diff(before?.view, view)])
+
+/** The result shares with `before` what has not changed. */
+export const unpackView = (before: Snapshot | undefined, text: string): Snapshot => {
+  const [version, over, patch]: [number, boolean, Patch] = JSON.parse(text)
+  return { version, view: applyPatch(before?.view, patch) as Json, over }
 }
-
-export const packSnapshot: (snapshot: Snapshot) => string = keepingLast(JSON.stringify)
-
-export const unpackSnapshot: (text: string) => Snapshot = keepingLast(JSON.parse)
 
 type Packed<A> = { readonly value: A } | { readonly error: unknown }
 

@@ -14,7 +14,8 @@ import { Connection } from "./connection.ts"
 const LINGER = "30 seconds"
 const LINGER_WHILE_DRAINING = "1 second"
 const DRAIN_WITHIN = "4 seconds"
-const KEEP_ALIVE_AFTER_MS = 60_000
+/** Node then probes ten times, a second apart, before it gives the peer up. */
+const KEEP_ALIVE_AFTER_MS = 25_000
 
 export interface Protocol {
   readonly transport: Transport

@@ -1,12 +1,12 @@
 /** Machines that know who is connected, and that speak to their clients. */
-import { Schema } from "effect"
-import { Machine } from "../../../src/index.ts"
+import { Machine, Schema } from "roomkeeper"
 
 /** Its view lists who is online, and its log each presence rule that has run. */
 export const hallWith = (grace: number) =>
   Machine.define({
     name: "hall",
     seats: 3,
+    history: true,
     state: Schema.Struct({ log: Schema.Array(Schema.String) }),
     init: () => ({ log: [] }),
     presence: {
@@ -26,6 +26,11 @@ export const hallWith = (grace: number) =>
       online: seats.filter(({ online }) => online).map(({ seat }) => seat)
     })
   })
+
+/** For tests on the real clock. */
+export const GRACE_MS = 5000
+
+export default hallWith(GRACE_MS)
 
 export const board = Machine.define({
   name: "board",

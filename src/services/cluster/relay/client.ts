@@ -4,19 +4,22 @@ import { Effect, Latch, Queue } from "effect"
 import { Runners } from "effect/cluster"
 import { RpcClient } from "effect/rpc"
 import type { RoomError } from "../../../domain/errors.ts"
+import type { Snapshot } from "../../../domain/request.ts"
 import { lostContact } from "../links.ts"
 import type { Node } from "../port.ts"
-import type { ResidentCalls, OnView, Reply } from "../residents.ts"
+import type { ResidentCalls, Receiver, Reply } from "../residents.ts"
 import { timings } from "../timings.ts"
-import { unpackError } from "../wire.ts"
-import { type Call, messageLength, type Notice, RelayRpcs } from "./protocol.ts"
+import { unpackError, unpackView } from "../wire.ts"
+import { type Call, charactersIn, MESSAGE_CHARACTERS, type Notice, RelayRpcs } from "./protocol.ts"
 
 /** Room for a whole message, so that it is taken in one go. */
 const NOTICES_AT_ONCE = 16_384
 
 interface Caller {
   readonly resume: (answer: Effect.Effect<Reply | undefined, RoomError>) => void
-  readonly onView: OnView | undefined
+  readonly receiver: Receiver | undefined
+  /** The last view of a watch, which the next is a patch on. */
+  shown?: Snapshot
   /** Whether the other node may have the call. */
   isOut: boolean
 }
@@ -47,8 +50,8 @@ export class Relay implements ResidentCalls {
   readonly ask: ResidentCalls["ask"] = (entityId, requests) =>
     this.call("ask", entityId, requests, undefined)
 
-  readonly watch: ResidentCalls["watch"] = (entityId, watch, onView) =>
-    Effect.as(this.call("watch", entityId, [watch], onView), undefined)
+  readonly watch: ResidentCalls["watch"] = (entityId, watch, receiver) =>
+    Effect.as(this.call("watch", entityId, [watch], receiver), undefined)
 
   /** Carries calls until the connection breaks. */
   run(): Effect.Effect<void, never, Runners.RpcClientProtocol> {
@@ -87,12 +90,12 @@ export class Relay implements ResidentCalls {
     kind: Call["kind"],
     entityId: string,
     texts: Call["texts"],
-    onView: OnView | undefined
+    receiver: Receiver | undefined
   ): Effect.Effect<Reply | undefined, RoomError> {
     return Effect.callback((resume) => {
       if (this.isOver) return resume(Effect.undefined)
       const id = ++this.lastId
-      this.callers.set(id, { resume, onView, isOut: false })
+      this.callers.set(id, { resume, receiver, isOut: false })
       this.post({ id, kind, entityId, texts })
       return Effect.sync(() => {
         const isWatching = this.callers.delete(id) && kind === "watch"
@@ -107,7 +110,11 @@ export class Relay implements ResidentCalls {
   }
 
   private takeMessage(): ReadonlyArray<Call> {
-    const calls = this.unsent.splice(0, messageLength(this.unsent))
+    let end = 0
+    for (let characters = 0; end < this.unsent.length && characters < MESSAGE_CHARACTERS; end++) {
+      characters += charactersIn(this.unsent[end]!)
+    }
+    const calls = this.unsent.splice(0, end)
     if (this.unsent.length === 0) this.hasUnsent.closeUnsafe()
     for (const { id } of calls) {
       const caller = this.callers.get(id)
@@ -117,11 +124,25 @@ export class Relay implements ResidentCalls {
   }
 
   private hear(notice: Notice): void {
-    if (notice.kind === "open") return void this.opened.openUnsafe()
-    const caller = this.callers.get(notice.id)
-    if (notice.kind === "view") return caller?.onView?.(notice.texts[0]!)
-    this.callers.delete(notice.id)
-    caller?.resume(answerOf(notice))
+    const { kind, ids, texts } = notice
+    if (kind === "open") return void this.opened.openUnsafe()
+    // The watches of one notice all get the same object, which lets a transport encode it once.
+    const told = kind === "event" || kind === "signal" ? JSON.parse(texts[0]!) : undefined
+    let snapshot: Snapshot | undefined
+    for (const id of ids) {
+      const caller = this.callers.get(id)
+      if (caller === undefined) continue
+      if (kind === "view") {
+        caller.shown = snapshot ??= unpackView(caller.shown, texts[0]!)
+        caller.receiver?.onView(snapshot)
+      } else if (kind === "event") caller.receiver?.onEvent(told)
+      else if (kind === "signal") caller.receiver?.onSignal(told)
+      else if (kind === "begun") caller.receiver?.onBegun()
+      else {
+        this.callers.delete(id)
+        caller.resume(answerOf(notice))
+      }
+    }
   }
 
   private end(): void {

@@ -17,10 +17,16 @@ const Call = Schema.Struct({
 
 export type Call = typeof Call.Type
 
-/** Any but a view ends its call. The first notice of a relay is "open", and belongs to no call. */
+/** What a watch is told while it goes on. */
+const NEWS = ["view", "begun", "event", "signal"] as const
+
+/** What ends a call. */
+const ENDINGS = ["reply", "absent", "failure", "defect"] as const
+
+/** The first notice of a relay is "open", and belongs to no call. Watches may share one. */
 const Notice = Schema.Struct({
-  id: Schema.Int,
-  kind: Schema.Literals(["open", "view", "reply", "absent", "failure", "defect"]),
+  ids: Schema.Array(Schema.Int),
+  kind: Schema.Literals(["open", ...NEWS, ...ENDINGS]),
   version: Schema.Int,
   texts
 })
@@ -38,13 +44,7 @@ export const RelayRpcs = RpcGroup.make(
 )
 
 /** A message takes no more once its text is this long. */
-const MESSAGE_CHARACTERS = 1024 * 1024
+export const MESSAGE_CHARACTERS: number = 1024 * 1024
 
-/** How many of the items go in one message. */
-export const messageLength = (items: ReadonlyArray<Pick<Call, "texts">>): number => {
-  let end = 0
-  for (let characters = 0; end < items.length && characters < MESSAGE_CHARACTERS; end++) {
-    for (const text of items[end]!.texts) characters += text.length + 1
-  }
-  return end
-}
+export const charactersIn = ({ texts }: Pick<Call, "texts">): number =>
+  texts.reduce((sum, text) => sum + text.length + 1, 0)

@@ -1,68 +1,22 @@
 /** The owner's end of a relay: it runs each call on a resident, and streams back what follows. */
-import { Cause, Effect, Exit, FiberMap, type Layer, Latch, Result, Stream } from "effect"
+import { Cause, Effect, Exit, FiberMap, type Layer, Result, Stream } from "effect"
 import type { Rpc, RpcGroup } from "effect/rpc"
 import type { RoomError } from "../../../domain/errors.ts"
 import { type ResidentCalls, type Reply, Residents } from "../residents.ts"
 import { packError } from "../wire.ts"
-import { type Call, messageLength, type Notice, RelayRpcs } from "./protocol.ts"
-
-/** How many views of one watch may wait for a slow node. Past this, each replaces the one before. */
-const UNSENT_VIEWS = 64
-
-interface Unsent extends Notice {
-  texts: ReadonlyArray<string>
-}
+import { Notices } from "./notices.ts"
+import { type Call, type Notice, RelayRpcs } from "./protocol.ts"
 
 const noticeOf = (id: number, exit: Exit.Exit<Reply | undefined, RoomError>): Notice => {
+  const ids = [id]
   if (Exit.isSuccess(exit)) {
     const { outcomes = [], version = -1 } = exit.value ?? {}
-    return { id, kind: exit.value === undefined ? "absent" : "reply", version, texts: outcomes }
+    return { ids, kind: exit.value === undefined ? "absent" : "reply", version, texts: outcomes }
   }
   const error = Cause.findError(exit.cause)
   return Result.isSuccess(error)
-    ? { id, kind: "failure", version: -1, texts: [packError(error.success)] }
-    : { id, kind: "defect", version: -1, texts: [Cause.pretty(exit.cause)] }
-}
-
-/** The notices that wait for the other node to take those before them. */
-export class Notices {
-  private unsent: Array<Unsent> = []
-  private readonly views = new Map<number, Array<Unsent>>()
-  private readonly hasSome = Latch.makeUnsafe()
-
-  /** Waits for a notice, and for whatever else its turn brings. */
-  readonly next: Effect.Effect<ReadonlyArray<Notice>> = this.hasSome.await.pipe(
-    Effect.andThen(Effect.yieldNow),
-    Effect.map(() => {
-      const message = this.unsent.splice(0, messageLength(this.unsent))
-      for (const notice of message) {
-        const views = this.views.get(notice.id)
-        if (views?.[0] === notice) views.shift()
-        if (views?.length === 0) this.views.delete(notice.id)
-      }
-      if (this.unsent.length === 0) this.hasSome.closeUnsafe()
-      return message
-    })
-  )
-
-  add(notice: Notice): void {
-    this.unsent.push(notice)
-    this.hasSome.openUnsafe()
-  }
-
-  addView(id: number, text: string): void {
-    const notice: Unsent = { id, kind: "view", version: -1, texts: [text] }
-    // The mark that a watch has begun must neither replace a view nor be replaced.
-    if (text === "") return this.add(notice)
-    const views = this.views.get(id) ?? []
-    if (views.length === UNSENT_VIEWS) {
-      views.at(-1)!.texts = notice.texts
-    } else {
-      views.push(notice)
-      this.views.set(id, views)
-      this.add(notice)
-    }
-  }
+    ? { ids, kind: "failure", version: -1, texts: [packError(error.success)] }
+    : { ids, kind: "defect", version: -1, texts: [Cause.pretty(exit.cause)] }
 }
 
 const openRelay = Effect.fnUntraced(function* (path: ResidentCalls) {
@@ -75,13 +29,13 @@ const openRelay = Effect.fnUntraced(function* (path: ResidentCalls) {
     const call =
       kind === "ask"
         ? path.ask(entityId, texts)
-        : path.watch(entityId, texts[0]!, (text) => notices.addView(id, text))
+        : path.watch(entityId, texts[0]!, notices.receiverFor(id))
     run(
       id,
       Effect.map(Effect.exit(call), (exit) => notices.add(noticeOf(id, exit)))
     )
   }
-  notices.add({ id: -1, kind: "open", version: -1, texts: [] })
+  notices.add({ ids: [], kind: "open", version: -1, texts: [] })
   return { notices, start }
 })
 

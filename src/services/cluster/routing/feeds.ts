@@ -1,18 +1,20 @@
 /**
- * This node's watchers. Those of one room and identity share a feed: one stream of views from the
- * room's owner, which is opened again wherever the room moves, so that the watchers never notice.
+ * This node's watchers. Those of one room and identity share a feed: one stream of views, events and
+ * signals from the room's owner, which is opened again wherever the room moves.
  */
 import { Cause, Deferred, Effect, Exit, type Fiber, FiberSet, type Scope } from "effect"
 import { isRetryable, type RoomError, RuleFailed } from "../../../domain/errors.ts"
 import type { Address, Identity, Snapshot } from "../../../domain/request.ts"
+import { diff } from "../../../domain/values/patch.ts"
 import type { Host, Watcher } from "../../rooms/host.ts"
 import { WaitList } from "../../rooms/live/wait-list.ts"
 import { stopping } from "../../rooms/local-host.ts"
+import type { Receiver } from "../residents.ts"
 import { noOwner } from "./entity-calls.ts"
 import type { CatchUp } from "./forwarding.ts"
 import type { Routes } from "./routes.ts"
 import { timings } from "../timings.ts"
-import { entityIdOf, packWatch, unpackSnapshot } from "../wire.ts"
+import { entityIdOf, packWatch } from "../wire.ts"
 
 /** How long an answer waits for its view to reach this node's watchers. */
 const CATCH_UP_WITHIN = "2 seconds"
@@ -20,7 +22,7 @@ const CATCH_UP_WITHIN = "2 seconds"
 const notShown = (): RuleFailed =>
   new RuleFailed({ message: "The view could not be shown. The server's log says why." })
 
-class Feed {
+class Feed implements Receiver {
   readonly watchers = new Set<Watcher>()
   /** Completed when the first view has come, or the feed has ended. */
   readonly begun = Deferred.makeUnsafe<void, RoomError>()
@@ -31,7 +33,6 @@ class Feed {
   users = 0
   endedWith: RoomError | undefined
   fiber: Fiber.Fiber<unknown, unknown> | undefined
-  private latestText: string | undefined
   private readonly report: (defect: unknown) => void
 
   constructor(report: (defect: unknown) => void) {
@@ -42,17 +43,25 @@ class Feed {
     return this.endedWith !== undefined || (this.latest?.version ?? -1) >= version
   }
 
-  show(text: string): void {
+  readonly onView: Receiver["onView"] = (snapshot) => {
+    const { latest } = this
     // A new owner begins with the current view, which the watchers may have already.
-    if (text !== "" && text !== this.latestText) {
-      const snapshot = unpackSnapshot(text)
-      this.latestText = text
-      this.latest = snapshot
-      for (const watcher of this.watchers) this.showTo(watcher, snapshot)
-    }
-    Deferred.doneUnsafe(this.begun, Exit.void)
+    if (latest?.version === snapshot.version && diff(latest.view, snapshot.view).length === 0)
+      return
+    this.latest = snapshot
+    for (const watcher of this.watchers) this.showTo(watcher, snapshot)
     this.waitList.advance()
   }
+
+  readonly onEvent: Receiver["onEvent"] = (event) => {
+    for (const watcher of this.watchers) watcher.onEvent?.(event)
+  }
+
+  readonly onSignal: Receiver["onSignal"] = (signal) => {
+    for (const watcher of this.watchers) watcher.onSignal?.(signal)
+  }
+
+  readonly onBegun = (): void => void Deferred.doneUnsafe(this.begun, Exit.void)
 
   /** A machine's `text` runs in a watcher, and if it throws, the others must go on. */
   showTo(watcher: Watcher, snapshot: Snapshot): void {
@@ -95,20 +104,18 @@ export const makeFeeds = Effect.fnUntraced(function* (
   )
 
   const follow = (id: string, watch: string, feed: Feed) =>
-    routes
-      .watch(id, watch, (text) => feed.show(text))
-      .pipe(
-        Effect.catchIf(isRetryable, () => Effect.void),
-        Effect.andThen(Effect.sleep(timings.pollMs / 2)),
-        Effect.forever,
-        Effect.catch((reason) => Effect.sync(() => feed.end(reason))),
-        Effect.catchDefect((defect) =>
-          Effect.sync(() => {
-            report(defect)
-            feed.end(notShown())
-          })
-        )
+    routes.watch(id, watch, feed).pipe(
+      Effect.catchIf(isRetryable, () => Effect.void),
+      Effect.andThen(Effect.sleep(timings.pollMs / 2)),
+      Effect.forever,
+      Effect.catch((reason) => Effect.sync(() => feed.end(reason))),
+      Effect.catchDefect((defect) =>
+        Effect.sync(() => {
+          report(defect)
+          feed.end(notShown())
+        })
       )
+    )
 
   const open = (id: string, identity: Identity, evenIfMissing: boolean) => {
     const key = packWatch(identity, evenIfMissing)

@@ -31,12 +31,16 @@ interface RoomQueue {
   isSending: boolean
 }
 
+/** A signal is no read: one that may have gone out must not be sent again. */
 const READS: ReadonlySet<Kind> = new Set(["Read", "Inspect", "Tick"])
 
-/** Whether a second copy finds that the first was applied, and gets the same answer. */
+/**
+ * Whether a second copy finds that the first was applied, and gets the same answer. A second
+ * `Kick` or `Remove` could hit whoever has come since.
+ */
 const isRepeatable = (request: Request): boolean => {
   if (request.kind === "Send") return request.command.retry !== undefined
-  return request.kind === "Join" || request.kind === "Resume"
+  return request.kind === "Join" || request.kind === "Resume" || request.kind === "Presence"
 }
 
 /** A read saves nothing of the caller's, so its outcome is never in doubt. */

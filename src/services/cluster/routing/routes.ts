@@ -9,7 +9,7 @@ import type { EntityCalls } from "./entity-calls.ts"
 import { Leases } from "../leases.ts"
 import type { Node } from "../port.ts"
 import { Relay } from "../relay/client.ts"
-import { type ResidentCalls, type OnView, type Reply, Residents } from "../residents.ts"
+import { type ResidentCalls, type Receiver, type Reply, Residents } from "../residents.ts"
 import { RoomEntity, shardOf } from "../room-entity.ts"
 import { timings } from "../timings.ts"
 import { addressOf } from "../wire.ts"
@@ -25,7 +25,7 @@ export interface Routes {
   readonly watch: (
     entityId: string,
     watch: string,
-    onView: OnView
+    receiver: Receiver
   ) => Effect.Effect<void, RoomError>
 }
 
@@ -80,10 +80,10 @@ export const makeRoutes = Effect.fnUntraced(function* (
           ? Effect.map(throughEntity(entityId, requests, deadline), ({ reply }) => reply)
           : Effect.succeed(direct)
       ),
-    watch: Effect.fnUntraced(function* (entityId, watch, onView) {
-      yield* pathTo(entityId).watch(entityId, watch, onView)
+    watch: Effect.fnUntraced(function* (entityId, watch, receiver) {
+      yield* pathTo(entityId).watch(entityId, watch, receiver)
       const { path } = yield* throughEntity(entityId, [], performance.now() + timings.patienceMs)
-      yield* path.watch(entityId, watch, onView)
+      yield* path.watch(entityId, watch, receiver)
     })
   }
 })

@@ -1,4 +1,7 @@
-/** Applies a JSON Patch. Parts that it does not touch keep their identity, which React relies on. */
+/**
+ * Applies a JSON Patch to a copy. Parts that it does not touch keep their identity, which React and
+ * the next diff rely on. The client uses this too, so it must not load Effect.
+ */
 
 export interface Operation {
   readonly op: string
