@@ -28,6 +28,9 @@ export const RoomBudget: Context.Reference<number> = Context.Reference("roomkeep
   defaultValue: () => getHeapStatistics().heap_size_limit * HEAP_SHARE
 })
 
+/** How many rooms of unknown size may be coming in at once. */
+export const loadsAtOnce = (budget: number): number => Math.ceil(budget / 3 / UNKNOWN_BYTES)
+
 /** The Redis keys keep to a share of their own, so their room neither counts nor leaves early. */
 export const KEYSPACE_ROOM: Address = { machine: keyspace.name, id: "0" }
 
@@ -37,7 +40,9 @@ const hasOwnShare = ({ machine, id }: Address): boolean =>
 const weightOf = (room: Room | undefined): number =>
   ROOM_BYTES + (room ? BYTES_PER_JSON_BYTE * sizeOf(room) + SEAT_BYTES * room.seats.length : 0)
 
-export const isIdle = (room: LiveRoom): boolean => !room.isBusy && room.watchers.size === 0
+/** A room with a seat that is online stays, since nothing else would put that seat offline. */
+export const isIdle = (room: LiveRoom): boolean =>
+  !room.isBusy && room.watchers.size === 0 && !room.saved.room?.online
 
 const overloaded = (): Effect.Effect<never, Overloaded> =>
   Effect.fail(new Overloaded({ message: "The server has no memory for another room. Try again." }))
@@ -75,7 +80,7 @@ export class RoomMemory {
 
   constructor(budget: number, owner: Owner) {
     this.budget = budget
-    this.mostUnweighed = Math.ceil(budget / 3 / UNKNOWN_BYTES)
+    this.mostUnweighed = loadsAtOnce(budget)
     this.owner = owner
   }
 
