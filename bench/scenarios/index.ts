@@ -35,6 +35,7 @@ export const scenarios = {
   rooms: growth(async () => (await import("./rooms.ts")).rooms),
   lobby: growth(async () => (await import("./lobby.ts")).lobby),
   watchers: growth(async () => (await import("./watchers.ts")).watchers),
+  signals: growth(async () => (await import("./signals.ts")).signals),
   entries: growth(async () => (await import("./entries.ts")).entries),
   keys: growth(async () => (await import("./keys.ts")).keys, "redis-benchmark"),
   startup: growth(async () => (await import("./startup.ts")).startup),
