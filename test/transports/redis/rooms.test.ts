@@ -4,14 +4,14 @@ import { Machine } from "../../../src/domain/machine/machine.ts"
 import { toBytes, toText } from "../../../src/transports/redis/resp/encode.ts"
 import { tally } from "../../support/machines.ts"
 import { error, OK, type Word } from "../../support/redis.ts"
-import { operator } from "../../support/rooms.ts"
 import { startRedis } from "../../support/redis-server.ts"
 
 const board = Machine.define({
   name: "board",
   access: "operator",
+  options: Schema.Struct({ text: Schema.optionalKey(Schema.String) }),
   state: Schema.String,
-  init: () => "",
+  init: ({ options }) => options.text ?? "",
   commands: (command) => ({
     write: command(Schema.String, (_, text) => ({ state: text }))
   }),
@@ -138,8 +138,9 @@ test("a watcher that falls behind skips to the newest view and keeps its connect
 test("a watcher whose room cannot be shown is disconnected with no reply, and the log says why", async () => {
   const { redis, server } = await start()
   await redis.call("SUBSCRIBE", "room:board:b")
-  const command = { name: "write", input: "break", create: true }
-  await server.run(server.rooms.send({ machine: "board", id: "b" }, operator, command))
+  // A command that breaks a view is refused, so the room must begin with a broken one.
+  const room = { id: "b", options: { text: "break" } }
+  await server.run(server.rooms.create("board", room, { operator: true }))
   expect(await redis.closed).toEqual([])
   expect(server.logs.join()).toMatch(/view.*board|board.*view/)
 })
