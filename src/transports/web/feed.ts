@@ -6,7 +6,7 @@ import { limits } from "../../domain/limits.ts"
 import type { Emitted, Signal, Snapshot } from "../../domain/request.ts"
 import { lengthAtLeast } from "../../domain/values/json.ts"
 import { diff } from "../../domain/values/patch.ts"
-import { batching } from "../sockets/batching.ts"
+import { SignalBatch } from "./signal-batch.ts"
 
 /** Where a feed's frames go. */
 export interface Outlet {
@@ -30,39 +30,16 @@ const encode = (before: Snapshot | undefined, { version, over, view }: Snapshot)
 /** Watchers who see the same get the same snapshots in a row, so the last frame usually fits the next. */
 let last: { before: Snapshot | undefined; after: Snapshot; text: string } | undefined
 
-/** All of a room's watchers get the same object, one after another. */
-const onceEach = <Item>(encode: (item: Item) => string): ((item: Item) => string) => {
-  let known: Item | undefined
-  let text = ""
-  return (item) => {
-    if (item !== known) [known, text] = [item, encode(item)]
-    return text
-  }
-}
-
 type Event = Omit<Emitted, "to">
 
-const eventFrame = onceEach(({ version, name, data }: Event) =>
-  JSON.stringify({ type: "event", version, name, data })
-)
-
-const signalText = onceEach(({ seat, name, data }: Signal) => JSON.stringify({ seat, name, data }))
-
-/** A write costs as much as hundreds of signals, so those of one screen refresh share a frame. */
-const GATHER_MS = 16
-const GATHERED_LENGTH = 32 * 1024
-
-const sendSignalsSoon = batching(
-  (task) => setTimeout(task, GATHER_MS),
-  (feed: Feed) => feed.sendSignals()
-)
+/** The same goes for an event. */
+let lastEvent: { event: Event; text: string } | undefined
 
 export class Feed {
   private readonly outlet: Outlet
   private sent: Snapshot | undefined
   private held: Snapshot | undefined
-  /** The signals that wait for their frame, as JSON with commas between. */
-  private signals = ""
+  private signals: SignalBatch | undefined
 
   constructor(outlet: Outlet) {
     this.outlet = outlet
@@ -81,21 +58,23 @@ export class Feed {
   tell(event: Event): void {
     if (this.outlet.isBackedUp) return
     this.catchUp()
-    this.outlet.send(eventFrame(event))
+    if (lastEvent?.event !== event) {
+      const { version, name, data } = event
+      lastEvent = { event, text: JSON.stringify({ type: "event", version, name, data }) }
+    }
+    this.outlet.send(lastEvent.text)
   }
 
   gather(signal: Signal): void {
-    if (this.signals === "") sendSignalsSoon(this)
-    else this.signals += ","
-    this.signals += signalText(signal)
-    if (this.signals.length > GATHERED_LENGTH) this.sendSignals()
+    this.signals ??= new SignalBatch((frame) => {
+      if (this.outlet.unsentBytes <= limits.unsentSignalBytes) this.outlet.send(frame)
+    })
+    this.signals.add(signal)
   }
 
+  /** Sends the signals that wait, so that none comes after the watcher has left. */
   sendSignals(): void {
-    if (this.signals !== "" && this.outlet.unsentBytes <= limits.unsentSignalBytes) {
-      this.outlet.send(`{"type":"signals","signals":[${this.signals}]}`)
-    }
-    this.signals = ""
+    this.signals?.flush()
   }
 
   /** Sends the view that was held back, if there is one. */

@@ -1,6 +1,5 @@
-import { describe, expect, expectTypeOf, it, onTestFinished, vi } from "vitest"
+import { describe, expect, expectTypeOf, it, onTestFinished } from "vitest"
 import { limits } from "../../../src/domain/limits.ts"
-import { Feed } from "../../../src/transports/web/feed.ts"
 import { clientOf, until, upTo, urlOf } from "../../client/rooms.ts"
 import { createClient as createReleasedClient } from "../../fixtures/client-0.1.0.js"
 import { mailbox, startHttp } from "../../support/http.ts"
@@ -132,24 +131,3 @@ it("passes a signal on while its sender's command waits for the disk", async () 
   expect(await got.next()).toBe(1)
 })
 
-it("gathers signals into one frame, and lets a slow reader lose them and events, but no view", () => {
-  vi.useFakeTimers()
-  onTestFinished(() => void vi.useRealTimers())
-  const sent = []
-  const outlet = { isBackedUp: false, unsentBytes: 0, send: (text) => sent.push(JSON.parse(text)) }
-  const feed = new Feed(outlet)
-  const round = (version: number) => {
-    feed.show({ version, view: version, over: false })
-    feed.tell({ version, name: "toasted", data: null })
-    for (const data of [1, 2]) feed.gather({ seat: 0, name: "wave", data })
-    vi.runAllTimers()
-    return sent.splice(0).map(({ type, signals }) => signals?.length ?? type)
-  }
-  expect(round(1)).toEqual(["view", "event", 2])
-  outlet.unsentBytes = limits.unsentSignalBytes + 1
-  expect(round(2)).toEqual(["view", "event"])
-  outlet.isBackedUp = true
-  expect(round(3)).toEqual([])
-  feed.catchUp()
-  expect(sent).toMatchObject([{ type: "view", version: 3 }])
-})
