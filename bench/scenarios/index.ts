@@ -36,6 +36,7 @@ export const scenarios = {
   lobby: growth(async () => (await import("./lobby.ts")).lobby),
   watchers: growth(async () => (await import("./watchers.ts")).watchers),
   signals: growth(async () => (await import("./signals.ts")).signals),
+  outbox: growth(async () => (await import("./outbox.ts")).outbox),
   entries: growth(async () => (await import("./entries.ts")).entries),
   keys: growth(async () => (await import("./keys.ts")).keys, "redis-benchmark"),
   startup: growth(async () => (await import("./startup.ts")).startup),

@@ -31,7 +31,10 @@ export interface ServerRoom<M extends Machine = Machine, S extends Style = "prom
   ) => Later<S, Answer<M, Name>>
   /** Frees a taken seat through the `leave` rule. Its client ends with `Kicked`. */
   readonly kick: (seat: number) => Later<S, void>
-  /** Deletes the room and its history. Its clients end with `RoomNotFound`. */
+  /**
+   * Deletes the room and its history. Its clients end with `RoomNotFound`. While it has jobs or
+   * messages pending, that takes `force`.
+   */
   readonly remove: (options?: { readonly force?: boolean }) => Later<S, void>
   /** A taken seat's view, or a spectator's. */
   readonly view: (seat?: number) => Later<S, Machine.View<M>>

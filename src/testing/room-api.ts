@@ -6,6 +6,8 @@ import type { Later, Style } from "../embed/calls.ts"
 import type { EngineName } from "../services/engines/index.ts"
 
 export interface TestRoomOptions<M extends Machine = Machine> {
+  /** The id that other rooms send to. "test" by default. */
+  readonly id?: string | undefined
   /** What the room is created with. */
   readonly options?: Machine.Options<M> | undefined
   /** The same seed gives the rules the same random values. 1 by default. */
@@ -50,11 +52,27 @@ export interface TestPlayer<
   readonly leave: () => Later<S, void>
 }
 
+/** What a room has started and sent. It all stays pending until the test settles it. */
+export interface TestOutbox<S extends Style = "promise"> {
+  /** The jobs that are pending, oldest first. Their `run` is never called. */
+  readonly jobs: () => Later<S, Array<{ id: string; name: string; input: unknown }>>
+  /** Runs `done` for the job with this id, or for the oldest with this name. */
+  readonly finishJob: (job: string, output?: unknown) => Later<S, void>
+  /** Runs `failed`, as after the last attempt. */
+  readonly failJob: (job: string, error?: string) => Later<S, void>
+  /** The messages that are pending, oldest first. */
+  readonly messages: () => Later<
+    S,
+    Array<{ machine: string; id: string; command: string; input: unknown }>
+  >
+  /** Delivers those that are for these test rooms. What they refuse bounces. */
+  readonly deliver: (...rooms: Array<{ readonly messages: unknown }>) => Later<S, void>
+  /** Bounces the oldest message. */
+  readonly bounce: (code: string) => Later<S, void>
+}
+
 /** A room. It sends as the operator, and sees and hears as a spectator. */
-export interface TestRoom<M extends Machine = Machine, S extends Style = "promise"> extends Sender<
-  M,
-  S
-> {
+export interface TestRoom<M extends Machine = Machine, S extends Style = "promise"> extends Sender<M, S>, TestOutbox<S> {
   /**
    * Takes the next free seat, and connects if the machine has `presence`, `events` or `signals`.
    * Text stands for `user`, which is what an `authenticate` hook would have given.

@@ -5,6 +5,7 @@ import { TestClock } from "effect/testing"
 import { RoomkeeperError } from "../client/error.ts"
 import { messageOf, type RoomError } from "../domain/errors.ts"
 import type { Machine } from "../domain/machine/machine.ts"
+import { NO_OUTBOX } from "../domain/outbox/items.ts"
 import { OPERATOR } from "../domain/request.ts"
 import { millisOf } from "../domain/machine/rules.ts"
 import { asAnswer, asClientError, asInput } from "../embed/calls.ts"
@@ -17,6 +18,7 @@ import type { Store } from "../services/stores/store.ts"
 import { checkedRules } from "./arguments.ts"
 import { Connection } from "./connection.ts"
 import { brokenInvariant } from "./invariants.ts"
+import { type Endpoint, endpoints, promisedOutbox, testOutbox } from "./outbox.ts"
 import type { Sender, TestPlayer, TestRoom, TestRoomOptions } from "./room-api.ts"
 import { layerTestServer, nextDue } from "./server.ts"
 import { Timeline } from "./timeline.ts"
@@ -38,12 +40,13 @@ const checkedMillis = (duration: Duration.Input): number => {
 
 const open = Effect.fnUntraced(function* (
   machine: Machine,
-  { options, seed = 1, engine = "actor" }: TestRoomOptions,
+  { id = "test", options, seed = 1, engine = "actor" }: TestRoomOptions,
   store: Store["Service"],
   rest: Effect.Effect<void>
 ): Effect.fn.Return<TestRoom<Machine, "effect">, RoomkeeperError, Scope.Scope> {
   const rules = checkedRules(machine, engine)
-  const address = { machine: rules.name, id: "test" }
+  const address = { machine: rules.name, id }
+  let outbox = NO_OUTBOX
   /** What a server would only log. In a test it fails the call that it happened in. */
   const faults: Array<RoomkeeperError> = []
   const logger = Logger.make(({ message, cause }) => {
@@ -55,10 +58,13 @@ const open = Effect.fnUntraced(function* (
 
   const logging = Layer.merge(Logger.layer([logger]), Layer.succeed(FaultsLogged, Infinity))
 
+  let host: LocalHost["Service"]
   const start = Effect.gen(function* () {
     const server = layerTestServer({ rules, seed, engine: engines[engine], store })
     const services = yield* Layer.build(Layer.provide(server, logging))
-    yield* Context.get(services, LocalHost).follow((_, room) => {
+    host = Context.get(services, LocalHost)
+    yield* host.follow((_, room) => {
+      outbox = room?.outbox ?? NO_OUTBOX
       const message = room && brokenInvariant(rules, room)
       if (message) faults.push(new RoomkeeperError({ code: "InvariantBroken", message }))
     })
@@ -126,8 +132,10 @@ const open = Effect.fnUntraced(function* (
 
   yield* call((rooms) => rooms.create(rules.name, { id: address.id, options }, { operator: true }))
   yield* spectate
-  return {
+  const endpoint: Endpoint = { rules, address, outbox: () => outbox, call: (ask) => call(() => ask(host)) }
+  const room: TestRoom<Machine, "effect"> = {
     ...sender(spectator),
+    ...testOutbox(endpoint),
     join: (who) =>
       call((rooms) => join(rooms, who)),
     kick: (seat) => call((rooms) => rooms.kick(address, seat)),
@@ -150,6 +158,8 @@ const open = Effect.fnUntraced(function* (
         Effect.andThen(ScopedRef.set(server, ScopedRef.get(server)), ScopedRef.set(server, start))
       ).pipe(Effect.andThen(spectate))
   }
+  endpoints.set(room, endpoint)
+  return room
 })
 
 const withPromises = async (machine: Machine, options: TestRoomOptions): Promise<TestRoom> => {
@@ -170,8 +180,10 @@ const withPromises = async (machine: Machine, options: TestRoomOptions): Promise
 
   const room = await run(open(machine, options, store, Effect.void))
   const rules = checkedRules(machine, options.engine)
-  return {
+  const [endpoint, outbox] = promisedOutbox(endpoints.get(room)!, run)
+  const promised: TestRoom = {
     ...sender(room),
+    ...outbox,
     join: async (who) => {
       const player = await run(room.join(who))
       return {
@@ -193,6 +205,8 @@ const withPromises = async (machine: Machine, options: TestRoomOptions): Promise
     },
     restart: () => run(room.restart())
   }
+  endpoints.set(promised, endpoint)
+  return promised
 }
 
 // The two casts give a room back the types of its machine, whose schemas check every value.

@@ -2,6 +2,7 @@
 import { Effect, Layer, Metric } from "effect"
 import type { Rules } from "../domain/machine/rules.ts"
 import type { Engine } from "../services/engines/engine.ts"
+import { Dispatches } from "../services/outbox/dispatcher.ts"
 import { Host } from "../services/rooms/host.ts"
 import { layerRooms } from "../services/rooms/layer.ts"
 import { LocalHost } from "../services/rooms/local-host.ts"
@@ -24,6 +25,7 @@ export const layerTestServer = (parts: {
   return layerRooms<never, never>(Layer.provideMerge(Matchmaker.layer, layerHost)).pipe(
     Layer.provide([
       engine,
+      Layer.succeed(Dispatches, false),
       Layer.succeed(Store, store),
       Layer.succeed(Machines, new Map([[rules.name, rules]])),
       Layer.sync(Metric.MetricRegistry, () => new Map()),

@@ -16,6 +16,16 @@ export const timeOf = (at: number): string => {
   return isToday ? date.toLocaleTimeString() : date.toLocaleString()
 }
 
+const outboxFacts = ({ count, items }: Inspection["outbox"]): Array<Array<string>> => [
+  ...(count > 0 ? [["Outbox", `${count} pending`]] : []),
+  ...items.map(({ name, to, createdAt, attempts, error, waitsForRule }) => [
+    to === null ? `Job “${name}”` : `“${name}” to ${to.machine}/${to.id}`,
+    `Since ${timeOf(createdAt)}, failed attempts: ${attempts}` +
+      (waitsForRule === null ? "" : `. Its ${waitsForRule} rule fails`) +
+      (error === null ? "" : `. ${error}`)
+  ])
+]
+
 const drawFacts = (room: Inspection): void => {
   const seats = `${room.seats.length} of ${room.capacity} taken`
   const facts: ReadonlyArray<ReadonlyArray<string>> = [
@@ -28,7 +38,8 @@ const drawFacts = (room: Inspection): void => {
     ["Changed", timeOf(room.changedAt)],
     ...Object.entries(room.timers).map(([name, at]) => [`Timer “${name}”`, timeOf(at)]),
     ...(room.keyedTimers.count > 0 ? [["Keyed timers", String(room.keyedTimers.count)]] : []),
-    ...Object.entries(room.entries).map(([name, size]) => [`Entries in “${name}”`, String(size)])
+    ...Object.entries(room.entries).map(([name, size]) => [`Entries in “${name}”`, String(size)]),
+    ...outboxFacts(room.outbox)
   ]
   part("facts").replaceChildren(
     ...facts.map(([name = "", value = ""]) =>

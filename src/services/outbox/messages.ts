@@ -23,17 +23,6 @@ const allBounced = (batch: Batch, code: string): Report => ({
   bounces: batch.map(({ number }) => [number, code])
 })
 
-export const deliveryOf = (
-  from: Origin,
-  readAt: number,
-  messages: Batch
-): OutboxRequests["Deliver"] & { readonly kind: "Deliver" } => ({
-  kind: "Deliver",
-  from,
-  readAt,
-  messages
-})
-
 export const reportOf = (batch: Batch, answer: OutboxAnswers["Deliver"]): Report => {
   const taken = batch.map(({ number }) => number).filter((number) => number <= answer.taken)
   if (taken.length === 0) return failure(batch, answer.waitsFor!)
@@ -56,7 +45,7 @@ export const attemptDelivery = (
 ): Effect.Effect<Report> => {
   const to = batch[0]!.to!
   if (!isRoomId(to.id)) return Effect.succeed(allBounced(batch, "InvalidInput"))
-  return askOne(host, to, deliveryOf(from, readAt, batch), true).pipe(
+  return askOne(host, to, { kind: "Deliver", from, readAt, messages: batch }, true).pipe(
     Effect.map((answer) => reportOf(batch, answer)),
     Effect.catchTag("UnknownMachine", (error) => {
       const lapsed = batch.filter(

@@ -9,6 +9,7 @@ import type {
   Inspection,
   Outcome,
   Player,
+  Requests,
   Retry,
   Change,
   Seated,

@@ -125,7 +125,7 @@ const make = Effect.gen(function* () {
     kick: (address, seat) =>
       inRoom(address, OPERATOR, askOne(host, address, { kind: "Kick", seat }, true)),
 
-    remove: (address) => inRoom(address, OPERATOR, askOne(host, address, { kind: "Remove" }, true)),
+    remove: (address, options) => inRoom(address, OPERATOR, askOne(host, address, { kind: "Remove", ...options }, true)),
 
     inspect: (address) =>
       inRoom(address, OPERATOR, askOne(host, address, { kind: "Inspect" }, false)),

@@ -72,6 +72,11 @@ export const drawOptions = ({ options }: Rules, random: Random): Json => {
 export const drawPlayer = ({ player }: Rules, random: Random): Json | undefined =>
   player && orExplain("No player can be drawn from its schema.", () => draw(player, random))
 
+export const drawOutput = ({ jobs }: Rules, job: string, random: Random): Json | undefined => {
+  const { output } = jobs.get(job)!
+  return output && orExplain(`No output can be drawn for the job "${job}".`, () => draw(output, random))
+}
+
 export const drawSignal = (
   { signals }: Rules,
   random: Random

@@ -75,6 +75,7 @@ export const roomText = (rules: Rules, room: Room | undefined): string =>
           ),
           timers: room.timers,
           keyedTimers: room.keyedTimers.byId.toArray(),
+          outbox: room.outbox.byNumber.valuesArray(),
           servedSince: room.servedSince,
           kicked: room.kicked,
           open: room.open,

@@ -4,6 +4,7 @@ import type { Random } from "../../domain/random.ts"
 import { viewOf } from "../../domain/views.ts"
 import type { Client } from "./client.ts"
 import { drawCommand, drawOptions, drawPlayer, drawSignal } from "./inputs.ts"
+import { drawSettling } from "./outside.ts"
 import type { Action, Step } from "./script.ts"
 import type { World } from "./world.ts"
 
@@ -64,6 +65,8 @@ export function* plan(
     if (chance(faultRate)) return drawFault(random, client)
     if (isInDoubt && chance(0.4)) return { do: "retry", client }
     if (room === undefined) return { do: "create", client, options: drawOptions(rules, random) }
+    const settling = drawSettling(world, random)
+    if (settling !== undefined) return settling
     if (chance(waitRate)) return drawWait(world, random)
     if (mayKick && chance(leaveRate / 2)) return { do: "kick", client, seat: random.int(0, crowd - 1) }
     if (rules.hasSeats && seat === undefined) {

@@ -10,6 +10,7 @@ import { Client } from "./client.ts"
 import { CannotGenerate } from "./inputs.ts"
 import { judge } from "./judge.ts"
 import { repeatedKeysOf, roomText } from "./model.ts"
+import { settle } from "./outside.ts"
 import { MOST_CLIENTS, plan } from "./plan.ts"
 import { count, type Mishap, type Problem, type Step } from "./script.ts"
 import { brief, spanOf } from "./story.ts"
@@ -51,6 +52,8 @@ const take = (world: World, clients: ReadonlyArray<Client>, step: Step): void =>
       story.tell("The store's next read will fail")
       disk.nextReadFails = true
       return
+    case "settle":
+      return settle(world, step)
     case "wait":
       count(faults, "time jumps")
       story.tell(`The clock moves on by ${spanOf(world.wait(step.millis))}`)

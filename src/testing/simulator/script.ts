@@ -16,8 +16,20 @@ export type ClientAction = { readonly client: number } & (
   | { readonly do: "resume" | "leave" | "read" | "retry" | "drop" }
 )
 
+/** Ends an attempt at one of the pending items of this name. Only a message's has a `code`. */
+export interface Settling {
+  readonly do: "settle"
+  readonly name: string
+  readonly skip: number
+  readonly how: "succeeds" | "fails" | "is put off"
+  readonly output?: Json | undefined
+  readonly code?: string
+  readonly times: number
+}
+
 export type Action =
   | ClientAction
+  | Settling
   | { readonly do: "stall"; readonly written: boolean }
   | { readonly do: "fail commit"; readonly mishap: Mishap }
   | { readonly do: "wait"; readonly millis: number }

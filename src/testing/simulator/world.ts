@@ -6,6 +6,7 @@ import type { Rules } from "../../domain/machine/rules.ts"
 import type { Engine } from "../../services/engines/engine.ts"
 import type { Ask, Host } from "../../services/rooms/host.ts"
 import { Serving } from "../../services/rooms/live/presence.ts"
+import { LocalHost } from "../../services/rooms/local-host.ts"
 import { Rooms } from "../../services/rooms/rooms.ts"
 import type { Store } from "../../services/stores/store.ts"
 import { layerTestServer } from "../server.ts"
@@ -30,6 +31,7 @@ interface Server {
   readonly timeline: Timeline
   readonly scope: Scope.Closeable
   readonly rooms: Rooms["Service"]
+  readonly host: Host["Service"]
   readonly pipeline: Pipeline
 }
 
@@ -86,6 +88,10 @@ export class World {
 
   get rooms(): Rooms["Service"] {
     return this.server.rooms
+  }
+
+  get host(): Host["Service"] {
+    return this.server.host
   }
 
   get pipeline(): Pipeline {
@@ -168,6 +174,7 @@ export class World {
       Effect.provideService(Layer.buildWithScope(layer, scope), References.MinimumLogLevel, "None")
     )
     const rooms = Context.get(services, Rooms)
-    return { timeline, scope, rooms, pipeline: makePipeline(timeline, rooms, this.address) }
+    const recorded = this.recorder.around(host(Context.get(services, LocalHost)))
+    return { timeline, scope, rooms, host: recorded, pipeline: makePipeline(timeline, rooms, this.address) }
   }
 }

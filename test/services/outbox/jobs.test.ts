@@ -200,9 +200,12 @@ describe.each(engineNames)("jobs on the %s engine", (engine) => {
       const second = yield* start(never, { store, jobs: undefined })
       yield* pass(10_000)
       expect((yield* second.outbox("a")).count).toBe(shared ? 1 : 0)
-      yield* pass(3 * 3600_000)
-      expect((yield* second.outbox("a")).count).toBe(0)
-      expect(second.logs.join()).toContain("was dropped")
+      yield* second.stop
+      yield* pass(3600_000)
+      const third = yield* start(never, { store, jobs: undefined })
+      yield* rest
+      expect((yield* third.outbox("a")).count).toBe(0)
+      expect([...second.logs, ...third.logs].join()).toContain("was dropped")
     })
   )
 

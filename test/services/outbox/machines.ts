@@ -70,9 +70,9 @@ export const relay = (id: string) => ({ machine: "relay", id })
 
 export const rest = Effect.replicateEffect(settle, 3, { discard: true })
 
-/** A second at a time, or in a hundred steps, so that each retry gets its turn. */
+/** A second at a time, or in forty steps, so that each retry gets its turn. */
 export const pass = (millis: number) => {
-  const steps = Math.min(Math.ceil(millis / 1000), 100)
+  const steps = Math.min(Math.ceil(millis / 1000), 40)
   const step = Effect.andThen(TestClock.adjust(millis / steps), settle)
   return Effect.andThen(rest, Effect.replicateEffect(step, steps, { discard: true }))
 }

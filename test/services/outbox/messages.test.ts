@@ -174,14 +174,18 @@ describe.each(engineNames)("messages on the %s engine", (engine) => {
 
   it.effect("on a shared store an unknown command or machine waits for a newer server", () =>
     Effect.gen(function* () {
-      const { send, view } = yield* startRelays(engine, { ...makeMemoryStore(), shared: true })
+      const store = { ...makeMemoryStore(), shared: true }
+      const { send, view, stop } = yield* startRelays(engine, store)
       const unknown = [{ command: "new" }, { machine: "new" }, {}]
       yield* send("a", "tell", unknown.map((note) => ({ to: "b", text: "x", ...note })))
-      yield* pass(1800_000)
+      yield* pass(10_000)
       expect([yield* view("a"), yield* view("b")]).toEqual([[], []])
-      yield* pass(2000_000)
-      expect(yield* view("a")).toHaveLength(2)
-      expect(yield* view("b")).toEqual(["a: x"])
+      yield* stop
+      yield* pass(3600_000)
+      const later = yield* startRelays(engine, store)
+      yield* rest
+      expect(yield* later.view("a")).toHaveLength(2)
+      expect(yield* later.view("b")).toEqual(["a: x"])
     })
   )
 

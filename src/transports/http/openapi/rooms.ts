@@ -75,7 +75,8 @@ const operatorEndpoints = ({ name, hasSeats }: Rules) => {
   const needs = ["operator"] as const
   const remove = HttpApiEndpoint.delete("remove", path, {
     params,
-    error: problems(401, 404)
+    query: { force: Schema.optionalKey(Schema.Literals(["true", "false"])) },
+    error: problems(400, 401, 404, 409)
   }).annotateMerge(about("Remove the room", { needs }))
   const kick = HttpApiEndpoint.delete("kick", `${path}/seats/:seat`, {
     params: { ...params, seat: Schema.Int },

@@ -97,6 +97,12 @@ export const makeOperatorRoutes: Effect.Effect<
     HttpServerResponse.text(text, { contentType: "text/plain; version=0.0.4; charset=utf-8" })
   )
 
+  const remove = Effect.fnUntraced(function* (call: Call) {
+    const force = yield* textParameter(call, "force", /^(true|false)$/, "true or false")
+    yield* rooms.remove(addressOf(call), { force: force === "true" })
+    return HttpServerResponse.empty()
+  })
+
   const guarded = [
     route("GET", "/metrics", () => metrics),
     route("GET", "/operator/machines", () =>
@@ -106,9 +112,7 @@ export const makeOperatorRoutes: Effect.Effect<
     route("GET", "/operator/rooms/:machine/:id", (call) =>
       Effect.map(rooms.inspect(addressOf(call)), (room) => HttpServerResponse.jsonUnsafe(room))
     ),
-    route("DELETE", "/operator/rooms/:machine/:id", (call) =>
-      Effect.as(rooms.remove(addressOf(call)), HttpServerResponse.empty())
-    ),
+    route("DELETE", "/operator/rooms/:machine/:id", remove),
     route("DELETE", "/operator/rooms/:machine/:id/seats/:seat", kick),
     route("GET", "/operator/rooms/:machine/:id/history", history),
     route("POST", "/operator/rooms/:machine/:id/commands/:name", command)
