@@ -1,5 +1,5 @@
 /** Turns a machine's schemas into parsers to and from JSON, compiled once. */
-import { Result, Schema, SchemaAST, SchemaIssue, SchemaParser } from "effect"
+import { Cause, Result, Schema, SchemaAST, SchemaIssue, SchemaParser } from "effect"
 import { SchemaJITCompiler } from "effect/schema"
 import { InvalidInput } from "../errors.ts"
 import type { Json } from "./json.ts"
@@ -33,7 +33,10 @@ const explained =
     try {
       return parse(input)
     } catch (error) {
-      if (!(error instanceof Error) || !SchemaIssue.isIssue(error.cause)) throw error
+      if (!(error instanceof Error)) throw error
+      // What a schema's own code has thrown says more than the parser's wrapping of it.
+      if (Cause.isCause(error.cause)) throw Cause.squash(error.cause)
+      if (!SchemaIssue.isIssue(error.cause)) throw error
       const [first] = formatIssue(error.cause).issues
       const path = (first?.path ?? []).map((part) =>
         String(typeof part === "object" ? part.key : part)

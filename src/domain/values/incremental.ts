@@ -8,7 +8,7 @@ import { limits } from "../limits.ts"
 import { align, type List, readable } from "./align.ts"
 import { type Fields, holds, isPlainObject, type Json, LARGE_NODE, own } from "./json.ts"
 import { type Checked, roundTrip } from "./round-trip.ts"
-import { isAnyJson, isContainer, isPrimitive, soleMember } from "./shapes.ts"
+import { isAnyJson, isContainer, isPrimitive, soleMember, standIns } from "./shapes.ts"
 
 type AST = SchemaAST.AST
 
@@ -52,15 +52,13 @@ const isJsonPrimitive = (value: unknown): value is string | boolean | number | n
   value === null ||
   (Number.isFinite(value) && !Object.is(value, -0))
 
-const isUnconverted = (ast: AST): boolean =>
-  ast.encoding === undefined && (ast._tag !== "Union" || ast.types.every(isUnconverted))
-
 const whole = (ast: AST): Check => {
   const { check } = roundTrip("", ast)
-  const fits = isPrimitive(ast) && isUnconverted(ast) ? compiledIs(ast) : undefined
+  const reserved = isPrimitive(ast) ? standIns(ast) : undefined
+  const fits = reserved && compiledIs(ast)
   return (value, _before, tally, depth) => {
     const checked =
-      fits !== undefined && isJsonPrimitive(value) && fits(value)
+      fits !== undefined && isJsonPrimitive(value) && !reserved!.includes(value) && fits(value)
         ? { value, json: value }
         : check(value, depth)
     tally.addedBytes += bytesAtMost(checked.json)
@@ -86,7 +84,8 @@ const withChecks = (ast: AST, inner: Check): Check => {
   }
 }
 
-const NO_LIST: Checked = { value: [], json: [] }
+const NO_ITEMS: ReadonlyArray<never> = []
+const NO_LIST: Checked = { value: NO_ITEMS, json: NO_ITEMS }
 
 /** The first items have the checks of `head`, and all others that of `rest`. */
 const list =

@@ -23,6 +23,26 @@ const declared = ({ annotations }: AST): string | undefined =>
 export const isPrimitive = (ast: AST): boolean =>
   ast._tag === "Union" ? ast.types.every(isPrimitive) : PRIMITIVES.has(ast._tag)
 
+const conversionOf = ({ encoding }: AST): unknown =>
+  encoding?.length === 1 ? encoding[0].transformation : undefined
+
+const STAND_INS = new Map<unknown, ReadonlyArray<unknown>>([
+  [conversionOf(Schema.toCodecJson(Schema.Number).ast), ["NaN", "Infinity", "-Infinity"]],
+  [conversionOf(Schema.toCodecJson(Schema.Undefined).ast), [null]]
+])
+
+/**
+ * The values that stand for others in a primitive's saved form. Any other JSON is saved as it is.
+ * If the schema has conversions of its own, that cannot be told.
+ */
+export const standIns = (ast: AST): ReadonlyArray<unknown> | undefined => {
+  if (ast.encoding !== undefined) {
+    return ast.encoding[0].to.encoding ? undefined : STAND_INS.get(conversionOf(ast))
+  }
+  const members = ast._tag === "Union" ? ast.types.map(standIns) : []
+  return members.includes(undefined) ? undefined : members.flat()
+}
+
 /** Whether any JSON fits it, and is saved as it is. */
 export const isAnyJson = (ast: AST): boolean => {
   const links = ast.encoding ?? []
@@ -30,7 +50,10 @@ export const isAnyJson = (ast: AST): boolean => {
   return links.length === 0 && (ast._tag === "Any" || declared(ast) === "Json")
 }
 
-const FREEZABLE = new Set(["Date", "ReadonlyMap", "ReadonlySet", "Option", "Json"])
+/** These have no method that changes them. */
+const IMMUTABLE = ["DateTimeUtc", "DateTimeZoned", "Duration", "BigDecimal"]
+
+const FREEZABLE = new Set(["Date", "ReadonlyMap", "ReadonlySet", "Option", "Json", ...IMMUTABLE])
 
 const childrenOf = (ast: AST): ReadonlyArray<AST> => {
   switch (ast._tag) {
