@@ -6,7 +6,7 @@ import type { Rules } from "./machine/rules.ts"
 import type { Room } from "./room.ts"
 import { stateFor } from "./state.ts"
 import { checkUnchanged } from "./values/freeze.ts"
-import { isShallowCopy, type Json, toJson } from "./values/json.ts"
+import { isShallowCopy, type Json, viewToJson } from "./values/json.ts"
 
 /** The view of each taken seat, and last a spectator's. One that fails is `undefined`. */
 export type Views = ReadonlyArray<Json | undefined>
@@ -36,7 +36,7 @@ export const viewOf = (rules: Rules, room: Room, seat: number | undefined): Json
   try {
     const state = stateFor(rules.state, room.state)
     const view = rules.definition.view(state, seat, viewContext(rules, room))
-    return toJson(view, checkedView(room, seat))
+    return viewToJson(view, checkedView(room, seat))
   } finally {
     checkUnchanged(room.state.openLists)
   }
@@ -70,7 +70,7 @@ export const viewsAfter = (rules: Rules, before: Room, after: Room): Views => {
       const raw = rules.definition.view(state, seat, context)
       // Seats that see the same, which in many games is all of them, share one view.
       if (lastView === undefined || !isShallowCopy(lastRaw, raw)) {
-        lastView = toJson(raw, before.views?.[at] ?? lastView)
+        lastView = viewToJson(raw, before.views?.[at] ?? lastView)
         lastRaw = raw
       }
       views.push(lastView)

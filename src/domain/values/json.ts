@@ -47,26 +47,29 @@ export const holds = (fields: Fields, key: string, value: unknown): boolean =>
 /** From so many children on, what was worked out for a node is worth remembering. */
 export const LARGE_NODE = 32
 
-/** The large nodes that `toJson` has seen, so that a part which many views share is checked once. */
-const checked = new WeakMap<object, { readonly json: Json; readonly children: number }>()
+type Seen = WeakMap<object, { readonly json: Json; readonly children: number }>
+
+/** The large nodes of views, so that a part which many of them share is checked once. */
+const inViews: Seen = new WeakMap()
 
 const NO_FIELDS: Fields = {}
 
-const listToJson = (list: List, before: List, depth: number): Json => {
+const listToJson = (list: List, before: List, depth: number, seen?: Seen): Json => {
   const items = readable(list)
   let copy: Array<unknown> | undefined
   for (const { from, removed, to, added } of align(before, items)) {
     for (let at = 0; at < added; at++) {
-      const json = nodeToJson(items[to + at], at < removed ? before[from + at] : undefined, depth)
+      const old = at < removed ? before[from + at] : undefined
+      const json = nodeToJson(items[to + at], old, depth, seen)
       if (json !== items[to + at]) (copy ??= [...items])[to + at] = json
     }
   }
   const json = (copy ?? list) as Json
-  if (list.length >= LARGE_NODE) checked.set(list, { json, children: list.length })
+  if (list.length >= LARGE_NODE) seen?.set(list, { json, children: list.length })
   return json
 }
 
-const fieldsToJson = (fields: Fields, before: Fields, depth: number): Json => {
+const fieldsToJson = (fields: Fields, before: Fields, depth: number, seen?: Seen): Json => {
   let copy: Record<string, unknown> | undefined
   let children = 0
   for (const key in fields) {
@@ -77,30 +80,32 @@ const fieldsToJson = (fields: Fields, before: Fields, depth: number): Json => {
     }
     children++
     if (holds(before, key, child)) continue
-    const json = nodeToJson(child, own(before, key), depth)
+    const json = nodeToJson(child, own(before, key), depth, seen)
     if (json !== child) (copy ??= { ...fields })[key] = json
   }
   const json = (copy ?? fields) as Json
-  if (children >= LARGE_NODE) checked.set(fields, { json, children })
+  if (children >= LARGE_NODE) seen?.set(fields, { json, children })
   return json
 }
 
-const nodeToJson = (value: unknown, before: unknown, depth: number): Json => {
+const nodeToJson = (value: unknown, before: unknown, depth: number, seen?: Seen): Json => {
   if (value === undefined || value === null) return null
   if (typeof value === "string" || typeof value === "boolean") return value
   if (typeof value === "number" && Number.isFinite(value)) return value
   if (typeof value === "object") {
     if (value === before) return value as Json
-    const known = checked.get(value)
+    const known = seen?.get(value)
     if (known !== undefined) return known.json
     if (depth > limits.valueDepth) throw tooDeep()
     if (Array.isArray(value)) {
-      return listToJson(value, Array.isArray(before) ? readable(before) : [], depth + 1)
+      return listToJson(value, Array.isArray(before) ? readable(before) : [], depth + 1, seen)
     }
     if (isPlainObject(value)) {
-      return fieldsToJson(value, isPlainObject(before) ? before : NO_FIELDS, depth + 1)
+      return fieldsToJson(value, isPlainObject(before) ? before : NO_FIELDS, depth + 1, seen)
     }
   }
+  // Its failure would otherwise end the process.
+  if (value instanceof Promise) value.catch(() => {})
   const kind = typeof value === "number" ? value : `a ${Object(value).constructor?.name}`
   throw new TypeError(`Only plain JSON can be sent to clients, but this holds ${kind}`)
 }
@@ -108,11 +113,12 @@ const nodeToJson = (value: unknown, before: unknown, depth: number): Json => {
 export const tooDeep = (): RangeError =>
   new RangeError(`A value is nested more than ${limits.valueDepth} levels deep, or holds itself`)
 
-/**
- * A view or a reply exactly as a client will read it. Throws if it is not plain JSON. What it shares
- * with `before`, an earlier result, is not looked at again.
- */
-export const toJson = (value: unknown, before?: Json): Json => nodeToJson(value, before, 1)
+/** A value exactly as it would be read from its JSON text. Throws if it is not plain JSON. */
+export const toJson = (value: unknown): Json => nodeToJson(value, undefined, 1)
+
+/** The same for a view. What it shares with `before` or with another view is not looked at again. */
+export const viewToJson = (view: unknown, before: Json | undefined): Json =>
+  nodeToJson(view, before, 1, inViews)
 
 /** Whether two values are one, or plain objects whose fields are, in the same order. */
 export const isShallowCopy = (a: unknown, b: unknown): boolean => {
@@ -137,7 +143,7 @@ export const lengthAtLeast = (value: unknown, enough = Infinity): number => {
     return length
   }
   // Merely to list the keys of a large object takes long.
-  if (enough < Infinity && 4 * (checked.get(value)?.children ?? 0) >= enough) return enough
+  if (enough < Infinity && 4 * (inViews.get(value)?.children ?? 0) >= enough) return enough
   for (const key in value) {
     length += key.length + 4 + lengthAtLeast((value as Fields)[key], enough - length)
     if (length >= enough) break
