@@ -90,7 +90,9 @@ export class EntriesReader implements ReadonlyEntries<unknown> {
 /** Where the drafts of one rule note their writes. */
 export interface WriteLog {
   readonly writes: Array<EntryWrite>
-  /** Frees a value of the parts of `context.draft` that it may hold. */
+  /** Whether a method that writes was called, even if it found nothing to do. */
+  isUsed: boolean
+  /** Readies a value that may hold parts of the state, or of `context.draft`, to be frozen. */
   readonly settle: (value: unknown) => unknown
 }
 
@@ -112,6 +114,7 @@ export class EntriesDraft extends EntriesReader implements Entries<unknown> {
   }
 
   set(key: string, given: unknown): void {
+    this.log.isUsed = true
     const { value, json } = this.schema.check(this.log.settle(given))
     const { size } = this.tree
     const old = this.tree.get(checkKey(key))
@@ -121,6 +124,7 @@ export class EntriesDraft extends EntriesReader implements Entries<unknown> {
   }
 
   delete(key: string): boolean {
+    this.log.isUsed = true
     const old = this.tree.get(checkKey(key))
     if (!this.tree.delete(key)) return false
     this.bytes -= entryBytes(key, old)
@@ -129,6 +133,7 @@ export class EntriesDraft extends EntriesReader implements Entries<unknown> {
   }
 
   clear(): void {
+    this.log.isUsed = true
     if (this.size === 0) return
     this.tree = emptyTree()
     this.bytes = 0

@@ -39,5 +39,7 @@ export const asAnswer = (sent: Effect.Effect<Sent, RoomError>): Effect.Effect<ne
   sent.pipe(
     // A receipt may hold the same reply for a retry.
     Effect.map(({ reply, version }) => ({ ok: true, reply: freeze(reply), version })),
-    Effect.catchTag("Rejected", ({ code, details }) => Effect.succeed({ ok: false, code, details }))
+    Effect.catchTag("Rejected", ({ code, details }) =>
+      Effect.succeed({ ok: false, code, details: freeze(details) })
+    )
   ) as Effect.Effect<never, RoomError>

@@ -5,7 +5,7 @@ import { Overloaded, type StartupError } from "../domain/errors.ts"
 import { limits } from "../domain/limits.ts"
 import type { Machine } from "../domain/machine/machine.ts"
 import { stateFor } from "../domain/state.ts"
-import { closeLists } from "../domain/values/freeze.ts"
+import { closeLists, freeze } from "../domain/values/freeze.ts"
 import { layerServer, Listeners, type ServerOptions } from "./server.ts"
 import { LocalHost } from "../services/rooms/local-host.ts"
 import { Machines, unknownMachine } from "../services/rooms/machines.ts"
@@ -31,7 +31,8 @@ export const followCommits = Effect.fnUntraced(function* (
       id,
       version: room.version,
       over: room.over,
-      events,
+      // An input may have become a part of the state.
+      events: events.map((event) => freeze(event)),
       get state() {
         closeLists(room.state.openLists)
         return stateFor(rules.state, room.state)

@@ -5,6 +5,7 @@ import type { Rejection } from "../machine/definition.ts"
 import { millisOf, type Rules } from "../machine/rules.ts"
 import type { Random } from "../random.ts"
 import type { Room, Seat } from "../room.ts"
+import { checkUnchanged } from "../values/freeze.ts"
 import { finishDraft, makeDraft, withoutDrafts } from "./draft.ts"
 
 /** A run of a machine's code, as the log names it. */
@@ -103,8 +104,15 @@ export class Context {
   }
 
   get entries(): Record<string, EntriesDraft> {
-    this.#isUsed = true
-    const log = (this.#log ??= { writes: [], settle: (value) => Context.settle(this, value) })
+    const log = (this.#log ??= {
+      writes: [],
+      isUsed: false,
+      settle: (value) => {
+        // Once an entry has frozen a list, a change to it could not be undone.
+        if (typeof value === "object") checkUnchanged(this.#room.state.openLists)
+        return Context.settle(this, value)
+      }
+    })
     return (this.#entries ??= Record.map(
       this.#rules.entries,
       (schema, name) => new EntriesDraft(this.#room.entries[name]!, name, schema, log)
@@ -151,7 +159,7 @@ export class Context {
     const writes = context.#log?.writes.length ? context.#log.writes : undefined
     return {
       rejected: context.#rejected,
-      isUsed: context.#isUsed,
+      isUsed: context.#isUsed || context.#log?.isUsed === true,
       state: context.#draft === undefined ? context.#state : finishDraft(context.#draft),
       timers: context.#timers,
       dueAt: context.#dueAt,

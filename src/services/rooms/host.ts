@@ -21,6 +21,8 @@ export interface Watcher {
   readonly onEnd: (reason: RoomError) => void
   /** Keeps watching a room that does not exist, in case it is created. */
   readonly evenIfMissing?: boolean | undefined
+  /** Whether it hands views to the machine's own code, which might change them in place. */
+  readonly runsRules?: boolean | undefined
 }
 
 export type Ask = (

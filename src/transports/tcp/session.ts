@@ -204,8 +204,9 @@ export class Session {
       yield* this.giveUpUnused(before?.joined)
       screen.repeat(...heading)
       const onEnd = (reason: RoomError) => this.end(reason.message)
+      const onView = (view: Snapshot) => screen.push(view)
       yield* this.services.rooms
-        .watch(address, joined?.player ?? SPECTATOR, { onView: (view) => screen.push(view), onEnd })
+        .watch(address, joined?.player ?? SPECTATOR, { onView, onEnd, runsRules: true })
         .pipe(
           Scope.provide(watching),
           Effect.catch((error) => Effect.sync(() => onEnd(error)))

@@ -1,6 +1,7 @@
 /** The watchers of one room. They are only ever shown a room that is saved. */
 import { Result } from "effect"
 import type { RoomError } from "../../../domain/errors.ts"
+import { closeLists } from "../../../domain/values/freeze.ts"
 import type { Json } from "../../../domain/values/json.ts"
 import { checkedView, viewOf } from "../../../domain/views.ts"
 import type { Address, Identity, Snapshot } from "../../../domain/request.ts"
@@ -81,6 +82,7 @@ export class Watchers {
     }
     if (member.shown === room.version) return
     member.shown = room.version
+    if (member.watcher.runsRules) closeLists(room.state.openLists)
     try {
       member.watcher.onView(this.snapshot(room, member.seat))
     } catch (cause) {
