@@ -1,6 +1,6 @@
 import { expect, test } from "vitest"
-import { stored } from "../../src/domain/values/stored.ts"
-import { Schema } from "../../src/index.ts"
+import { stored } from "../../../src/domain/values/stored.ts"
+import { Schema } from "../../../src/index.ts"
 
 const Point = Schema.Struct({ x: Schema.Int })
 
@@ -18,10 +18,7 @@ test.each([
 })
 
 test("A value is saved as the member of a union that keeps all of it", () => {
-  const codec = stored(
-    "",
-    Schema.Union([Point, Schema.Struct({ x: Schema.Int, y: Schema.Int })])
-  )
+  const codec = stored("", Schema.Union([Point, Schema.Struct({ x: Schema.Int, y: Schema.Int })]))
   expect(codec.check({ x: 1, y: 2 }).json).toEqual({ x: 1, y: 2 })
 })
 

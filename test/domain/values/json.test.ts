@@ -1,5 +1,5 @@
 import { expect, test } from "vitest"
-import { isShallowCopy } from "../../src/domain/values/json.ts"
+import { isShallowCopy } from "../../../src/domain/values/json.ts"
 
 const list = [1]
 
