@@ -8,8 +8,8 @@ export const limits = {
   /** An HTTP body or a WebSocket frame. */
   messageBytes: MiB,
   jsonDepth: 64,
-  /** A state, an entry, a view or a reply. Much deeper, and loading it would overflow the stack. */
-  valueDepth: 500,
+  /** A state, an entry, a view or a reply. At twice this, a recursive schema's parser overflows. */
+  valueDepth: 200,
   redisRequestBytes: 64 * MiB,
   redisArguments: 1024 * 1024,
   waitingPerRoom: 4096,

@@ -13,7 +13,7 @@ export interface Checked {
 
 /** What JSON text would give back. Anything that it would garble becomes `null`. */
 const throughJson = (value: unknown, depth: number): Json => {
-  if (typeof value === "string" || typeof value === "boolean") return value
+  if (typeof value === "string" || typeof value === "boolean" || value === null) return value
   if (typeof value === "number") return Number.isFinite(value) ? value + 0 : null
   if (depth > limits.valueDepth) throw tooDeep()
   if (Array.isArray(value)) return Array.from(value, (item) => throughJson(item, depth + 1))
