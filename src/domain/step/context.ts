@@ -1,6 +1,6 @@
 /** The context that one run of a rule gets. It collects all that the rule does. */
 import { Record } from "effect"
-import { type Collections, EntriesDraft, type EntryWrite } from "../entries.ts"
+import { type Collections, EntriesDraft, type EntryWrite, type WriteLog } from "../entries.ts"
 import { type KeyedTimers, withKeyedTimer } from "../keyed-timers.ts"
 import { limits } from "../limits.ts"
 import type { EmitOptions, Rejection, SeatInfo, TimerOptions } from "../machine/context-types.ts"
@@ -10,6 +10,7 @@ import { infoOf, rosterOf } from "../people.ts"
 import type { Random } from "../random.ts"
 import type { Emitted } from "../request.ts"
 import type { Room, Seat } from "../room.ts"
+import { checkUnchanged } from "../values/freeze.ts"
 import { bytesOf, isPlainObject, toJson } from "../values/json.ts"
 import { finishDraft, makeDraft, withoutDrafts } from "./draft.ts"
 
@@ -90,6 +91,7 @@ export class Context {
   #random: Random | undefined
   #draft: object | undefined
   #entries: Record<string, EntriesDraft> | undefined
+  #log: WriteLog | undefined
   #eventBytes = 0
 
   constructor(
@@ -149,12 +151,16 @@ export class Context {
   }
 
   get entries(): Record<string, EntriesDraft> {
-    if (this.#entries !== undefined) return this.#entries
-    const log = {
-      writes: this.#use().writes,
-      settle: (value: unknown) => Context.settle(this, value)
-    }
-    return (this.#entries = Record.map(
+    const log = (this.#log ??= {
+      writes: this.#effects.writes,
+      isUsed: false,
+      settle: (value) => {
+        // Once an entry has frozen a list, a change to it could not be undone.
+        if (typeof value === "object") checkUnchanged(this.#room.state.openLists)
+        return Context.settle(this, value)
+      }
+    })
+    return (this.#entries ??= Record.map(
       this.#rules.entries,
       (schema, name) => new EntriesDraft(this.#room.entries[name]!, name, schema, log)
     ))
@@ -244,6 +250,7 @@ export class Context {
   static finish(context: Context): Readonly<Effects> {
     const effects = context.#effects
     if (context.#draft !== undefined) effects.state = finishDraft(context.#draft)
+    if (context.#log?.isUsed) effects.isUsed = true
     if (context.#entries !== undefined && effects.writes.length > 0) {
       effects.entries = Record.map(context.#entries, EntriesDraft.result)
     }
