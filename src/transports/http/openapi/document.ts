@@ -26,6 +26,10 @@ const serverApi = HttpApiGroup.make("server").add(
     success: Schema.String.pipe(HttpApiSchema.asText()),
     error: problems(401)
   }).annotateMerge(about("Prometheus metrics", { needs: ["operator"] })),
+  HttpApiEndpoint.post("cookieCheck", "/cookie-check", {
+    query: { key: Schema.String },
+    success: Schema.Struct({ returned: Schema.Boolean })
+  }).annotateMerge(about("Set a test cookie for the key, or clear it if it came back")),
   HttpApiEndpoint.get("machines", "/machines", {
     success: Schema.Array(Schema.Struct({ name: Schema.String }))
   }).annotateMerge(about("List the public machines"))
@@ -33,6 +37,7 @@ const serverApi = HttpApiGroup.make("server").add(
 
 const securitySchemes = {
   seat: { type: "http", scheme: "bearer", description: "The token that a join gave" },
+  user: { type: "http", scheme: "bearer", description: "What the authenticate hook accepts" },
   operator: { type: "http", scheme: "bearer", description: "The server's --token, if it has one" }
 }
 
