@@ -20,7 +20,10 @@ const events = {
 const DECK = Array.from({ length: 12 }, (_, at) => at + 1)
 
 /** A trick ends with its last card, or when the last who owed one has gone. */
-const endTrick = ({ draft, emit }: Machine.Context<{ state: typeof State; events: typeof events }>) => {
+const endTrick = ({
+  draft,
+  emit
+}: Machine.Context<{ state: typeof State; events: typeof events }>) => {
   const [best] = draft.hands.toSorted((a, b) => (b.played ?? 0) - (a.played ?? 0))
   if (best === undefined || draft.hands.some(({ played }) => played === null)) return
   best.tricks++
@@ -46,7 +49,12 @@ export default Machine.define({
       if (seats.length < 2) return reject("TooFew")
       const deck = [...random.shuffle(DECK)]
       draft.dealt = true
-      draft.hands = seats.map(({ seat }) => ({ seat, cards: deck.splice(0, 3), played: null, tricks: 0 }))
+      draft.hands = seats.map(({ seat }) => ({
+        seat,
+        cards: deck.splice(0, 3),
+        played: null,
+        tricks: 0
+      }))
       for (const { seat, cards } of draft.hands) emit("dealt", cards, { to: [seat] })
     }),
     play: command(Card, (_state, card, context) => {

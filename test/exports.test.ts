@@ -16,7 +16,16 @@ const typesIn = (source: string) =>
 const entries = {
   ".": {
     values: ["Machine", "Roomkeeper", "RoomkeeperError", "Schema", "serve"],
-    types: ["Commit", "ServeOptions", "Server", "ServerRoom", "Visitor"]
+    types: [
+      "Command",
+      "Commit",
+      "Rejection",
+      "SeatInfo",
+      "ServeOptions",
+      "Server",
+      "ServerRoom",
+      "Visitor"
+    ]
   },
   "./client": {
     values: ["RoomkeeperError", "createClient"],

@@ -97,8 +97,13 @@ const open = Effect.fnUntraced(function* (
   const connects = hasNews || rules.definition.presence !== undefined
 
   const join = Effect.fnUntraced(function* (rooms: Rooms["Service"], who: Who) {
-    const { player: given, user, ...others } = Predicate.isObject(who) ? who : { player: undefined, user: who }
-    if (Object.keys(others).length > 0) throw new TypeError("join takes a user, or { player, user }.")
+    const {
+      player: given,
+      user,
+      ...others
+    } = Predicate.isObject(who) ? who : { player: undefined, user: who }
+    if (Object.keys(others).length > 0)
+      throw new TypeError("join takes a user, or { player, user }.")
     const wish = { id: address.id, player: yield* asInput(given) }
     const caller = { operator: true, user, patient: true, connects }
     const { seat, player } = yield* rooms.join(rules.name, wish, caller)
@@ -128,8 +133,7 @@ const open = Effect.fnUntraced(function* (
   yield* spectate
   return {
     ...sender(spectator),
-    join: (who) =>
-      call((rooms) => join(rooms, who)),
+    join: (who) => call((rooms) => join(rooms, who)),
     kick: (seat) => call((rooms) => rooms.kick(address, seat)),
     listing: () =>
       call((rooms) =>

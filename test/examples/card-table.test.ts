@@ -18,7 +18,9 @@ describe.each(["actor", "cas"] as const)("on the %s engine", (engine) => {
     expect(await room.listing()).toEqual({ host: "Bob", players: 2 })
     await players[1].send("deal")
     expect(await room.listing()).toBeUndefined()
-    await expect(room.join({ player: { name: "Di" } })).rejects.toMatchObject({ code: "RoomClosed" })
+    await expect(room.join({ player: { name: "Di" } })).rejects.toMatchObject({
+      code: "RoomClosed"
+    })
     for (const player of players.slice(1)) {
       expect(await player.events()).toEqual([{ name: "dealt", data: (await player.view()).cards }])
     }
@@ -54,6 +56,10 @@ describe.each(["actor", "cas"] as const)("on the %s engine", (engine) => {
     await expect(room.join({ player: { name: "Cy" } })).rejects.toMatchObject({ code: "RoomOver" })
     await ann.signal("react", "cheer")
     const cheer = { seat: 0, name: "react", data: "cheer" }
-    expect(await Promise.all([ann, bob, room].map(({ signals }) => signals()))).toEqual([[], [cheer], [cheer]])
+    expect(await Promise.all([ann, bob, room].map(({ signals }) => signals()))).toEqual([
+      [],
+      [cheer],
+      [cheer]
+    ])
   })
 })

@@ -3,6 +3,7 @@ import { join } from "node:path"
 import { expect, test } from "vitest"
 import { builtInNames } from "../../src/machines/built-in.ts"
 import { projectRoot, runCli } from "../support/process.ts"
+import * as people from "./people-machines.ts"
 
 const examples = readdirSync(join(projectRoot, "examples"))
   .filter((name) => name.endsWith(".ts"))
@@ -17,10 +18,11 @@ test.each(["actor", "cas"])(
       "--runs=300",
       "--engine",
       engine,
-      ...machines
+      ...machines,
+      "test/testing/people-machines.ts"
     ])
     expect(code, stdout).toBe(0)
-    expect(stdout.match(/^Passed\.$/gm)).toHaveLength(machines.length)
+    expect(stdout.match(/^Passed\.$/gm)).toHaveLength(machines.length + Object.keys(people).length)
     expect(stdout).not.toContain("Never accepted")
     expect(stdout).not.toContain("neither shown nor refuted")
   }

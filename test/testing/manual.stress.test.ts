@@ -17,10 +17,15 @@ const vitestConfig = {
 
 const blockWith = (text: string) => codeBlocks(DOC).find(({ code }) => code.includes(text))!.code
 
-test("the code of the testing manual compiles, and its tests pass", async () => {
+test("the code on testing and on people compiles, and its tests pass", async () => {
   const files = filesOf(DOC)
   const { folder, typeErrors } = scratchProject({
     ...files,
+    ...filesOf("docs/people.md"),
+    "scoreboard.test.ts": `import { simulate } from "roomkeeper/testing"
+      import { expect, test } from "vitest"
+      import scoreboard from "./scoreboard.ts"
+      test("it is sound", () => expect(simulate(scoreboard, { runs: 5 }).failure).toBeUndefined())`,
     "generated.ts": files["purse.ts"]!.replace(
       "  invariants:",
       `${blockWith("generate:")}, invariants:`
@@ -34,7 +39,7 @@ test("the code of the testing manual compiles, and its tests pass", async () => 
     command: vitest,
     env: { NO_COLOR: "1" }
   })
-  expect(stdout).toMatch(/Tests +4 passed \(4\)/)
+  expect(stdout).toMatch(/Tests +6 passed \(6\)/)
   expect(code).toBe(0)
 })
 

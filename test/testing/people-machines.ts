@@ -2,10 +2,12 @@
 import { Machine, Schema } from "roomkeeper"
 
 const Seat = Schema.Literals([0, 1, 2])
-const note = (word: string) => (_state, { draft, seat, emit }) => {
-  draft.last = `${seat} ${word}`
-  emit("said", draft.last)
-}
+const note =
+  (word: string) =>
+  (_state, { draft, seat, emit }) => {
+    draft.last = `${seat} ${word}`
+    emit("said", draft.last)
+  }
 
 export const club = Machine.define({
   name: "club",

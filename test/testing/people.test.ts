@@ -54,12 +54,18 @@ test("a join gives a user by itself, or beside a player, which is checked", asyn
   const view = (_state, _seat, { seats }) => seats.map(({ player }) => player.name ?? null)
   const users = []
   const player = Schema.Struct({ name: Schema.optionalKey(Schema.String) })
-  const room = await testRoom(plainWith({ player, view, join: (_, { user }) => (users.push(user), {}) }))
+  const room = await testRoom(
+    plainWith({ player, view, join: (_, { user }) => (users.push(user), {}) })
+  )
   await expect(room.join({ player: { name: 1 } })).rejects.toMatchObject({ code: "InvalidInput" })
   await room.join("ann")
   expect(await room.listing()).toBeNull()
   await room.join({ user: "bob", player: { name: "Bob" } })
-  expect([users, await room.view(), await room.listing()]).toEqual([["ann", "bob"], [null, "Bob"], undefined])
+  expect([users, await room.view(), await room.listing()]).toEqual([
+    ["ann", "bob"],
+    [null, "Bob"],
+    undefined
+  ])
 })
 
 test("a join that gives a player's fields in the place of { player } is told so", async () => {
@@ -80,7 +86,9 @@ test("only a player who has connected keeps a room from its removal", async () =
 
 test("a room that has no spectators runs no view for one", async () => {
   const view = (_state, seat) => seat.toFixed()
-  const room = await testRoom(plainWith({ spectators: false, signals: { wave: Schema.Void }, view }))
+  const room = await testRoom(
+    plainWith({ spectators: false, signals: { wave: Schema.Void }, view })
+  )
   await (await room.join()).signal("wave")
   expect(await room.signals()).toEqual([])
 })

@@ -77,7 +77,9 @@ const bugs = {
     /no rule emitted it/
   ],
   "an event that is sent before its commit": [
-    telling(({ onEvent }) => ({ onEvent: (event) => onEvent({ ...event, version: event.version + 1 }) })),
+    telling(({ onEvent }) => ({
+      onEvent: (event) => onEvent({ ...event, version: event.version + 1 })
+    })),
     /the event .* before it was saved/
   ],
   "an event that reaches other seats": [sharing("onEvent"), /it was for other seats/],
@@ -85,9 +87,7 @@ const bugs = {
   "a close that the room never hears of": [
     {
       own: (ask) => (address, requests, patient) =>
-        requests.some(({ online }) => !online)
-          ? Effect.never
-          : ask(address, requests, patient)
+        requests.some(({ online }) => !online) ? Effect.never : ask(address, requests, patient)
     },
     /stays online with no connection/
   ],
@@ -108,7 +108,11 @@ const bugs = {
       host: (host) => ({
         ...host,
         ask: (address, requests, patient) =>
-          host.ask(address, requests.map((one) => (one.kind === "Kick" ? { kind: "Tick" } : one)), patient)
+          host.ask(
+            address,
+            requests.map((one) => (one.kind === "Kick" ? { kind: "Tick" } : one)),
+            patient
+          )
       })
     },
     WRONG_RESULT
@@ -128,16 +132,24 @@ describe.each(["actor", "cas"] as const)("on the %s engine", (engine) => {
 
   test.each(Object.keys(bugs))("it catches %s", (bug) => {
     const [parts, problem] = bugs[bug]
-    const { failure } = simulateSystem({ rules: rulesOf(club), engine: engines[engine], ...parts }, 1, 100)
+    const { failure } = simulateSystem(
+      { rules: rulesOf(club), engine: engines[engine], ...parts },
+      1,
+      100
+    )
     expect(failure?.problem).toMatch(problem)
     expect(failure.steps.length).toBeLessThanOrEqual(6)
   })
 })
 
-test.each(["absent", "kicked"])("it finds a leave rule that forgets a seat which is %s", (forgotten) => {
-  const { definition } = rulesOf(cardTable)
-  const leave = (state, context) => (context.reason === forgotten ? {} : definition.leave(state, context))
-  const { failure } = simulate(Machine.define({ ...definition, leave } as never))
-  expect(failure?.problem).toContain("every hand has a player")
-  expect(failure.steps.some((step) => step.includes("kick seat"))).toBe(forgotten === "kicked")
-})
+test.each(["absent", "kicked"])(
+  "it finds a leave rule that forgets a seat which is %s",
+  (forgotten) => {
+    const { definition } = rulesOf(cardTable)
+    const leave = (state, context) =>
+      context.reason === forgotten ? {} : definition.leave(state, context)
+    const { failure } = simulate(Machine.define({ ...definition, leave } as never))
+    expect(failure?.problem).toContain("every hand has a player")
+    expect(failure.steps.some((step) => step.includes("kick seat"))).toBe(forgotten === "kicked")
+  }
+)

@@ -18,10 +18,11 @@ export interface Shape {
   readonly options: unknown
   readonly view: unknown
   readonly commands: Commands
-  readonly player: unknown
-  readonly listing: unknown
-  readonly events: Readonly<Record<string, unknown>>
-  readonly signals: Readonly<Record<string, unknown>>
+  /** These are optional, since a machine's type that was written out for the first release lacks them. */
+  readonly player?: unknown
+  readonly listing?: unknown
+  readonly events?: Readonly<Record<string, unknown>>
+  readonly signals?: Readonly<Record<string, unknown>>
 }
 
 /** The parts of a definition that a rule's context depends on. `timers` is a union of names. */
@@ -71,8 +72,8 @@ export declare namespace Machine {
   type View<M extends Machine> = M["~roomkeeper"]["view"]
   type Player<M extends Machine> = M["~roomkeeper"]["player"]
   type Listing<M extends Machine> = M["~roomkeeper"]["listing"]
-  type Events<M extends Machine> = M["~roomkeeper"]["events"]
-  type Signals<M extends Machine> = M["~roomkeeper"]["signals"]
+  type Events<M extends Machine> = NonNullable<M["~roomkeeper"]["events"]>
+  type Signals<M extends Machine> = NonNullable<M["~roomkeeper"]["signals"]>
   /**
    * The context of any rule but `init`, for a helper function. Name the parts that it uses:
    * `Machine.Context<{ state: typeof State; timers: "turn" }>`.

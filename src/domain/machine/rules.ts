@@ -180,7 +180,13 @@ const answeringAtOnce = (part: unknown, owner: unknown): unknown => {
 }
 
 /** The parts that only a machine with seats can have. */
-export const SEAT_PARTS: ReadonlyArray<keyof Untyped> = ["player", "presence", "signals", "open", "listing"]
+export const SEAT_PARTS: ReadonlyArray<keyof Untyped> = [
+  "player",
+  "presence",
+  "signals",
+  "open",
+  "listing"
+]
 
 const codecsOf = (
   schemas: EntrySchemas = {},

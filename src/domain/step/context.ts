@@ -60,7 +60,11 @@ export interface Effects {
 
 /** A seat or a key in the place of the options would make an event public, or a timer shared. */
 const checkOptions = (options: unknown, name: string): void => {
-  if (options === undefined || (isPlainObject(options) && Object.keys(options).every((key) => key === name))) return
+  if (
+    options === undefined ||
+    (isPlainObject(options) && Object.keys(options).every((key) => key === name))
+  )
+    return
   throw new TypeError(`The last argument must be { ${name}: … }, or left out`)
 }
 

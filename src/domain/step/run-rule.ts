@@ -96,7 +96,10 @@ export const runRule = (
     return run ? roomOver() : { room: { ...room, version: context.version }, reply, effects }
   }
   if (state.measuredBytes > limits.stateBytes) return tooLarge()
-  if (keyedTimers.byId.size > limits.keyedTimers && countSetByRules(keyedTimers) > limits.keyedTimers) {
+  if (
+    keyedTimers.byId.size > limits.keyedTimers &&
+    countSetByRules(keyedTimers) > limits.keyedTimers
+  ) {
     return new TooManyTimers({
       message: `A room may have ${limits.keyedTimers} timers with a key.`
     })

@@ -81,7 +81,9 @@ export class Client {
       }
       case "resume":
         if (joined !== undefined) {
-          return this.request("resumes", (rooms) => this.sit(rooms.resume(joined.token, CONNECTING)))
+          return this.request("resumes", (rooms) =>
+            this.sit(rooms.resume(joined.token, CONNECTING))
+          )
         }
         story.tell(`${this.name} starts to watch`)
         return this.watch(identity)

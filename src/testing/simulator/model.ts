@@ -84,7 +84,11 @@ export const roomText = (rules: Rules, room: Room | undefined): string =>
   )
 
 /** These are said before a receipt is looked for, as is all that is said of a missing room. */
-const NOT_REMEMBERED: ReadonlySet<RoomError["_tag"]> = new Set(["InvalidToken", "Kicked", "SeatTakenOver"])
+const NOT_REMEMBERED: ReadonlySet<RoomError["_tag"]> = new Set([
+  "InvalidToken",
+  "Kicked",
+  "SeatTakenOver"
+])
 
 /** Applies one request. */
 export const apply = (
@@ -93,7 +97,8 @@ export const apply = (
   request: Request,
   { now, servingSince }: Moment
 ): { readonly state: Ideal; readonly output: string; readonly transition: Transition } => {
-  const run = (asked: Request) => step(rules, ideal.room, [asked], { id, now, random, servingSince })
+  const run = (asked: Request) =>
+    step(rules, ideal.room, [asked], { id, now, random, servingSince })
   const key = keyOf(request)
   const first = key === undefined ? undefined : ideal.answers[key]
   if (request.kind === "Send") {

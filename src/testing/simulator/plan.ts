@@ -65,14 +65,16 @@ export function* plan(
     if (isInDoubt && chance(0.4)) return { do: "retry", client }
     if (room === undefined) return { do: "create", client, options: drawOptions(rules, random) }
     if (chance(waitRate)) return drawWait(world, random)
-    if (mayKick && chance(leaveRate / 2)) return { do: "kick", client, seat: random.int(0, crowd - 1) }
+    if (mayKick && chance(leaveRate / 2))
+      return { do: "kick", client, seat: random.int(0, crowd - 1) }
     if (rules.hasSeats && seat === undefined) {
       const isOpen = room.open && room.seats.includes(undefined)
       if (isOpen || chance(0.1)) return { do: "join", client, player: drawPlayer(rules, random) }
       if (rules.spectators === false || chance(0.8)) return drawAction()
     }
     if (dropRate > 0 && chance(dropRate)) return { do: isConnected ? "drop" : "resume", client }
-    if (rules.signals.size > 0 && chance(0.05)) return { do: "signal", client, ...drawSignal(rules, random) }
+    if (rules.signals.size > 0 && chance(0.05))
+      return { do: "signal", client, ...drawSignal(rules, random) }
     if (chance(isConnected ? 0.02 : 0.1)) return { do: "resume", client }
     if (seat !== undefined && chance(leaveRate)) return { do: "leave", client }
     if (rules.commands.size === 0 || chance(0.08)) return { do: "read", client }

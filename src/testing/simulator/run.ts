@@ -72,7 +72,8 @@ const take = (world: World, clients: ReadonlyArray<Client>, step: Step): void =>
 const checkTimers = (world: World, when: string): void => {
   for (const { name, key, dueAt } of world.disk.nextTimers) {
     if (dueAt > world.now) continue
-    const timer = name === GRACE ? `grace of seat ${key}` : `timer "${name}"${key && ` for ${brief(key)}`}`
+    const timer =
+      name === GRACE ? `grace of seat ${key}` : `timer "${name}"${key && ` for ${brief(key)}`}`
     const message = `${when}, the ${timer} was due and did not fire.`
     world.report({ kind: "lost timer", message })
   }
@@ -81,10 +82,11 @@ const checkTimers = (world: World, when: string): void => {
 /** A seat must be online just if it has a connection, at the latest after `millis`. */
 const checkPresence = (world: World, clients: ReadonlyArray<Client>, millis: number): void => {
   if (world.rules.definition.presence === undefined) return
-  const isConnected = (seat: Seat) => clients.some(({ observer }) => observer?.tokenHash === seat.tokenHash)
+  const isConnected = (seat: Seat) =>
+    clients.some(({ observer }) => observer?.tokenHash === seat.tokenHash)
   const wrongSeat = () =>
     world.disk.room?.seats.find((seat) => seat && (seat.online === true) !== isConnected(seat))
-  for (const end = world.now + millis; wrongSeat() && world.now < end; ) world.wait(end - world.now)
+  for (const end = world.now + millis; wrongSeat() && world.now < end;) world.wait(end - world.now)
   const seat = wrongSeat()
   if (seat === undefined) return
   const claim = seat.online ? "online with no connection" : "offline though it is connected"

@@ -144,7 +144,13 @@ export class World {
   }
 
   private boot(now: number): Server {
-    const { rules, engine, store = (same) => same, host = (same) => same, own = (same) => same } = this.system
+    const {
+      rules,
+      engine,
+      store = (same) => same,
+      host = (same) => same,
+      own = (same) => same
+    } = this.system
     const timeline = new Timeline(now, MOST_TURNS)
     const scope = Scope.makeUnsafe()
     // Two servers must differ, even if the clock has stood still between them.

@@ -13,7 +13,8 @@ describe("Keyed timers", () => {
   test.each(["as they are", "loaded", "folded"])("fire in the order of their times, %s", (how) => {
     const table = seatedWith(1, { timers })
     table.go(({ schedule }) => {
-      for (const key of ["moved", "cancelled", "x:y", "__proto__"]) schedule("a", key.length, { key })
+      for (const key of ["moved", "cancelled", "x:y", "__proto__"])
+        schedule("a", key.length, { key })
       schedule("b", 1, { key: 7 })
       schedule("a", 4)
     })
@@ -85,7 +86,9 @@ describe("Keyed timers", () => {
     [true, 2]
   ])("that a deploy has dropped hold up no other (in a cluster: %s)", (isShared, waiting) => {
     const table = seatedWith(1, { timers }, { isShared })
-    table.go(({ schedule }) => ["a", "a", "b", "b"].forEach((name, key) => schedule(name, 1 + key, { key })))
+    table.go(({ schedule }) =>
+      ["a", "a", "b", "b"].forEach((name, key) => schedule(name, 1 + key, { key }))
+    )
     table.deploy({ timers: { b: note } })
     table.wait(3)
     expect([table.log, table.room.wakeAt]).toEqual([["2"], 4])

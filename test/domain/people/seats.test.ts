@@ -28,7 +28,10 @@ describe("A player", () => {
   })
 
   test("reaches rules decoded, and cannot be changed through them", () => {
-    const table = seatedWith(0, { player: Schema.Struct({ gold: Schema.BigInt }), view: () => null })
+    const table = seatedWith(0, {
+      player: Schema.Struct({ gold: Schema.BigInt }),
+      view: () => null
+    })
     table.join("token 0", { player: { gold: "7" } })
     expect(table.go(({ player }) => ({ reply: (player.gold = 9n) }))._tag).toBe("RuleFailed")
     expect(table.go(({ player }) => ({ reply: `${player.gold + 1n}` })).reply).toBe("8")
@@ -37,7 +40,8 @@ describe("A player", () => {
   test("is migrated once: when it is first declared, and when the version rises", () => {
     const table = seatedWith(1)
     const migratePlayer = (saved, from, seat) => ({ name: `${saved?.name ?? seat}/${from}` })
-    const name = () => table.go(({ player, draft }) => (draft.push("x"), { reply: player.name })).reply
+    const name = () =>
+      table.go(({ player, draft }) => (draft.push("x"), { reply: player.name })).reply
     expect(() => table.deploy({ player: Named })).toThrow('Seat 0 needs "migratePlayer"')
     table.deploy({ player: Named, migratePlayer })
     expect(name()).toBe("0/1")
@@ -68,15 +72,24 @@ describe("A player", () => {
 describe("A kick", () => {
   const kickOne = (_log, { kick }) => kick(1)
   const onlyFor = (seat) => (log, context) => (context.seat === seat ? kickOne(log, context) : {})
-  const presence = (seat, online) => (table) => table.ask({ kind: "Presence", player: holder(seat), online })
+  const presence = (seat, online) => (table) =>
+    table.ask({ kind: "Presence", player: holder(seat), online })
 
   test.each([
     ["a command", {}, (table) => table.go(({ kick }) => kick(1))],
     ["a join", { join: onlyFor(2) }, (table) => table.join("new")],
-    ["a timer", { timers: { t: kickOne } }, (table) => (table.go(({ schedule }) => schedule("t", 1)), table.wait(1))],
+    [
+      "a timer",
+      { timers: { t: kickOne } },
+      (table) => (table.go(({ schedule }) => schedule("t", 1)), table.wait(1))
+    ],
     ["an offline rule", { presence: { offline: kickOne } }, presence(0, false)],
     ["the seat's own offline rule", { presence: { offline: kickOne } }, presence(1, false)],
-    ["an online rule", { presence: { online: onlyFor(2) } }, (table) => table.join("new", { connects: true })],
+    [
+      "an online rule",
+      { presence: { online: onlyFor(2) } },
+      (table) => table.join("new", { connects: true })
+    ],
     ["the operator", {}, (table) => table.ask({ kind: "Kick", seat: 1 })]
   ])("from %s frees the seat through its leave rule, for good", (_, parts, act) => {
     const table = seatedWith(2, { leave: noteLeave, ...parts })
@@ -94,7 +107,9 @@ describe("A kick", () => {
     expect(answer).toEqual({ version: 3, reply: "bye", view: null })
     expect(table.go(fail, holder(0), more)._tag).toBe("Kicked")
     table.join("next")
-    expect(table.go(() => ({ reply: "hi" }), { ...holder(0), tokenHash: "next" }, more).reply).toBe("hi")
+    expect(table.go(() => ({ reply: "hi" }), { ...holder(0), tokenHash: "next" }, more).reply).toBe(
+      "hi"
+    )
   })
 
   test("of the joiner fails the join", () => {
@@ -142,7 +157,10 @@ describe("A kick", () => {
 })
 
 describe("Presence", () => {
-  const note = (word) => (_log, { draft, seat }) => void draft.push(`${seat} ${word}`)
+  const note =
+    (word) =>
+    (_log, { draft, seat }) =>
+      void draft.push(`${seat} ${word}`)
   const presence = { grace: 100, online: note("online"), offline: note("offline") }
   const drop = (table, seat) => table.ask({ kind: "Presence", player: holder(seat), online: false })
 

@@ -82,7 +82,13 @@ describe("An event", () => {
 describe("A signal", () => {
   const signals = { point: Schema.Struct({ at: Schema.String }) }
   const signal = (table, more) =>
-    table.ask({ kind: "Signal", identity: holder(0), name: "point", data: { at: "a", x: 1 }, ...more })
+    table.ask({
+      kind: "Signal",
+      identity: holder(0),
+      name: "point",
+      data: { at: "a", x: 1 },
+      ...more
+    })
 
   test("changes nothing, and works in a finished room", () => {
     const table = seatedWith(1, { signals })
@@ -108,7 +114,10 @@ describe("A signal", () => {
 test("A room with no seats shows its first state unsaved, and obeys only the operator", () => {
   const table = tableWith({ seats: 0 })
   const spectator = { role: "spectator" }
-  expect(table.ask({ kind: "Read", identity: spectator })).toMatchObject({ version: 0, view: { log: [] } })
+  expect(table.ask({ kind: "Read", identity: spectator })).toMatchObject({
+    version: 0,
+    view: { log: [] }
+  })
   expect(table.join("a", { match: { where: {}, options: {} } })._tag).toBe("RoomFull")
   expect([table.room, table.last.writes]).toEqual([undefined, []])
   expect(table.go(push("x"), { role: "operator" }, { create: true }).version).toBe(1)

@@ -25,7 +25,8 @@ export const tableWith = (parts = {}, environment = {}) => {
         ...more
       })
     )
-  const save = (writes) => recordsOf(table.rules, undefined, bodyOf(table.rules, table.room), writes)
+  const save = (writes) =>
+    recordsOf(table.rules, undefined, bodyOf(table.rules, table.room), writes)
 
   const table = {
     rules: rulesWith({}),
@@ -44,7 +45,12 @@ export const tableWith = (parts = {}, environment = {}) => {
     },
     /** Gives the answer, or the error. */
     ask: (request) => {
-      const given = { id: "r", now: table.now, random: (at) => seededRandom(`${at}`), ...environment }
+      const given = {
+        id: "r",
+        now: table.now,
+        random: (at) => seededRandom(`${at}`),
+        ...environment
+      }
       const { transition, outcomes } = step(table.rules, table.room, [request], given)
       const isChanged = transition.room !== table.room
       table.last = transition

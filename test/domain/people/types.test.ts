@@ -1,5 +1,8 @@
+import { readFileSync } from "node:fs"
+import { join } from "node:path"
 import { expect, test } from "vitest"
 import { scratchProject } from "../../support/docs.ts"
+import { projectRoot, runCli } from "../../support/process.ts"
 
 /** A line that ends in "// wrong" must not compile, and every other line must. */
 const uses = `
@@ -93,6 +96,9 @@ export const board = Machine.define({
   view: (state) => state
 })
 
+export const written: Machine<"board", { state: number; options: {}; view: number; commands: {} }> = board
+void ((await (await testRoom(written)).view()) satisfies number)
+
 const room = await testRoom(race)
 const ann = await room.join({ player: { name: "Ann" } })
 await room.join("bob")
@@ -118,4 +124,30 @@ test("A machine's people are typed by inference, and no wrong use compiles", asy
   const errors = await scratchProject({ "uses.ts": uses }).typeErrors()
   const refused = Array.from(errors.matchAll(/^uses\.ts\((\d+),/gm), ([, at]) => lines[+at - 1])
   expect([...new Set(refused)], errors).toEqual(lines.filter((line) => line.endsWith("// wrong")))
+})
+
+test("A project that emits declarations can export a machine", async () => {
+  const read = (path: string) => readFileSync(join(projectRoot, path), "utf8")
+  const compilerOptions = {
+    strict: true,
+    module: "nodenext",
+    declaration: true,
+    skipLibCheck: true
+  }
+  const { folder, typeErrors } = scratchProject({
+    "package.json": '{ "type": "module" }',
+    "tsconfig.json": JSON.stringify({ compilerOptions }),
+    "node_modules/roomkeeper/package.json": read("package.json"),
+    "card-table.ts": read("examples/card-table.ts"),
+    "work-queue.ts": read("examples/work-queue.ts")
+  })
+  const outDir = join(folder, "node_modules/roomkeeper/dist")
+  await runCli(
+    ["-p", "tsconfig.build.json", "--emitDeclarationOnly", "--noCheck", "--outDir", outDir],
+    {
+      cwd: projectRoot,
+      command: [process.execPath, join(projectRoot, "node_modules/typescript/bin/tsc")]
+    }
+  )
+  expect(await typeErrors()).toBe("")
 })
