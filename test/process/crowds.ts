@@ -6,6 +6,9 @@ const [store, name] = process.argv.slice(2)
 
 const Point = Schema.Struct({ x: Schema.Int, y: Schema.Int })
 
+/** The size of each room whose timer has fired, in order. */
+const rung: Array<number> = []
+
 const machine = Machine.define({
   name: "crowd",
   options: Schema.Struct({ seats: Schema.Int, points: Schema.Int, dueAt: Schema.Int }),
@@ -24,7 +27,7 @@ const machine = Machine.define({
       return {}
     })
   }),
-  timers: { ring: () => ({}) },
+  timers: { ring: (points) => (rung.push(points.length), {}) },
   view: (points, _, { entries }) => points.length + entries.notes.size
 })
 
@@ -77,15 +80,12 @@ const crowds = {
     const { now } = Date
     Date.now = () => now() + DAY_MS
     server = await start()
-    await server.room(machine, "prompt").create({
-      options: { seats: 1, points: 0, dueAt: Date.now() + 100 }
-    })
-    const rung: Array<string> = []
+    await create({ points: 1, dueAt: Date.now() + 100 })(server.room(machine, "prompt"))
     await new Promise<void>((resolve) =>
-      server.onCommit(machine, ({ id }) => rung.push(id) > 100_000 && resolve())
+      server.onCommit(machine, () => rung.length > 100_000 && resolve())
     )
-    assert.equal(new Set(rung).size, 100_001)
-    assert.ok(rung.indexOf("prompt") < 50_000, "A new timer waited for the overdue ones.")
+    assert.equal(rung.length, 100_001)
+    assert.ok(rung.indexOf(1) < 50_000, "A new timer waited for the overdue ones.")
   }
 }
 

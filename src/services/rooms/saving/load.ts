@@ -9,6 +9,9 @@ import type { Guard } from "../../watchdog/guard.ts"
 import { NOT_SAVED, type Saved } from "./batch.ts"
 import { extended, NO_LOG, NO_SPAN } from "./log.ts"
 
+/** SQLite reads without waiting, so a load must itself give other rooms a turn. */
+const TURN_BYTES = 64 * 1024
+
 interface LoadHooks {
   readonly guard: Guard
   readonly onUnreadable: (address: Address, message: string) => void
@@ -35,6 +38,7 @@ export const loadRoom = Effect.fnUntraced(function* (
 
   const restoring = new Restoring(rules)
   let span = NO_SPAN
+  let yieldAt = TURN_BYTES
   for (let isLast = false; !isLast;) {
     const page: RecordPage = yield* store.records(address, span.revision)
     const [first] = page.records
@@ -42,8 +46,13 @@ export const loadRoom = Effect.fnUntraced(function* (
     if (span !== NO_SPAN && first?.revision !== span.revision + 1) {
       return yield* new Unavailable({ message: "Another server is changing this room. Try again." })
     }
-    for (const { revision, body } of page.records) span = extended(span, revision, body)
-    yield* fitting(() => page.records.forEach(({ body }) => restoring.add(body)))
+    for (const { revision, body } of page.records) {
+      span = extended(span, revision, body)
+      yield* fitting(() => restoring.add(body))
+      if (span.bytes < yieldAt) continue
+      yieldAt = span.bytes + TURN_BYTES
+      yield* Effect.yieldNow
+    }
     isLast = page.isLast
     if (!isLast) yield* awaitPage(span.bytes)
   }
