@@ -2,15 +2,30 @@
 import type { Machine } from "../domain/machine/machine.ts"
 import { isRoom, isSeat, type Seat } from "./answers.ts"
 import type { Client, ClientOptions } from "./api.ts"
+import { checkCookies, inTurn } from "./cookie-seat.ts"
 import { encode, randomKey } from "./encode.ts"
 import { invalidInput, RoomkeeperError } from "./error.ts"
+import { asLobby, listRooms } from "./lobby.ts"
 import { enter, GREETING_ID, type Place } from "./room.ts"
 import { Servers } from "./servers.ts"
 
-export type { Answer, Client, ClientOptions, Room, SendOptions, Snapshot } from "./api.ts"
+export type {
+  Answer,
+  Client,
+  ClientOptions,
+  JoinOptions,
+  ListOptions,
+  Lobby,
+  LobbySnapshot,
+  OpenRoom,
+  Room,
+  SendOptions,
+  SignalAnswer,
+  Snapshot
+} from "./api.ts"
 export { RoomkeeperError } from "./error.ts"
 
-const greeting = (type: "join" | "resume" | "watch", fields: object): string =>
+const greeting = (type: "join" | "resume" | "watch" | "lobby", fields: object): string =>
   encode({ type, id: GREETING_ID, parts: true, ...fields })
 
 /** Once it has had the seat, a client asks for it only if no other holder has taken it since. */
@@ -22,6 +37,8 @@ const makeClient = (options: ClientOptions): Client => {
   if (!machine) throw invalidInput("Give the machine's name as machine.", "machine")
   const servers = new Servers(options)
   const name = encodeURIComponent(machine)
+  const cookieName = `${servers.current} ${machine}`
+  let hasCookies = false
 
   // All tabs share the cookie. Asking first keeps one from resuming a seat that another has taken.
   const enterByCookie = (holder: string, joined?: Seat) =>
@@ -38,27 +55,34 @@ const makeClient = (options: ClientOptions): Client => {
     })
 
   return {
-    create: async (room = {}) => (await servers.post(`/rooms/${name}`, room, isRoom(room.id))).id,
-    join: async (room) => {
-      const key = randomKey()
+    create: async (room = {}) => (await servers.call(`/rooms/${name}`, isRoom(room.id), room)).id,
+    join: async (room, { player, where, options } = {}) => {
+      // A copy, since the caller may change its objects while this is tried again.
+      const wish: object = JSON.parse(encode({ player, where, options }))
       const holder = randomKey()
       if (cookie) {
         const path =
           room === undefined ? `/join/${name}` : `/rooms/${name}/${encodeURIComponent(room)}/join`
-        return enterByCookie(holder, await servers.post(path, { key, cookie, holder }, isSeat))
+        return inTurn(cookieName, path + encode(wish), async (key) => {
+          if (!hasCookies) await checkCookies(servers)
+          hasCookies = true
+          const body = { ...wish, key, cookie, holder }
+          return enterByCookie(holder, await servers.call(path, isSeat, body))
+        })
       }
+      const key = randomKey()
       return enter(servers, {
         takesSeat: true,
         greeting: (place) =>
           place === undefined
-            ? greeting("join", { machine, room, key, auth, holder })
+            ? greeting("join", { ...wish, machine, room, key, auth, holder })
             : resuming(holder, place, { token: place.token })
       })
     },
     resume: async (token) => {
       const holder = randomKey()
       if (!token) {
-        if (cookie) return enterByCookie(holder)
+        if (cookie) return inTurn(cookieName, "resume", () => enterByCookie(holder))
         throw invalidInput("Give the seat's token, or set the cookie option.", "token")
       }
       if (!token.startsWith(`${machine}.`)) {
@@ -68,7 +92,12 @@ const makeClient = (options: ClientOptions): Client => {
       return enter(servers, { greeting: (place) => resuming(holder, place, { token }) })
     },
     watch: (room) =>
-      enter(servers, { greeting: () => greeting("watch", { machine, room, operator }) })
+      enter(servers, { greeting: () => greeting("watch", { machine, room, operator, auth }) }),
+    list: (page = {}) => listRooms(servers, name, page),
+    lobby: async ({ where } = {}) => {
+      const frame = greeting("lobby", { machine, where })
+      return asLobby(await enter(servers, { greeting: () => frame }))
+    }
   }
 }
 

@@ -8,8 +8,8 @@ export const limits = {
   /** An HTTP body or a WebSocket frame. */
   messageBytes: MiB,
   jsonDepth: 64,
-  /** A state, an entry, a view or a reply. Much deeper, and loading it would overflow the stack. */
-  valueDepth: 500,
+  /** A state, an entry, a view or a reply. At twice this, a recursive schema's parser overflows. */
+  valueDepth: 200,
   redisRequestBytes: 64 * MiB,
   redisArguments: 1024 * 1024,
   waitingPerRoom: 4096,
@@ -18,12 +18,20 @@ export const limits = {
   seats: 10_000,
   playerBytes: 4 * KiB,
   listingBytes: KiB,
+  /** A listing with no more scalar fields than this is indexed by every combination of them. */
+  combinedListingFields: 5,
+  whereFields: 8,
+  /** How many rooms a live list shows, and how many different ones a server keeps. */
+  lobbyRooms: 100,
+  lobbyLists: 1000,
   keyedTimers: 100_000,
   timerKeyLength: 255,
   /** Of one rule. */
   events: { count: 1000, bytes: MiB },
   signalBytes: KiB,
   signalsPerSecond: 60,
+  /** A reader with more than this unsent gets no signals, so that they never bury its views. */
+  unsentSignalBytes: 256 * KiB,
   /** How many of those who were kicked from a room can still learn of that. */
   rememberedKicks: 64,
   historyChanges: 1000,

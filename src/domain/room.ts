@@ -67,6 +67,9 @@ export interface Room {
 export const openSeats = (room: Room): number =>
   room.private || room.over || !room.open ? 0 : room.seats.length - room.taken
 
+/** Whether a server that starts, or takes the room over, must open it though nobody asks. */
+export const isActive = (room: Room): boolean => room.online > 0
+
 const SEAT_BYTES = 200
 const TIMER_BYTES = 64
 
@@ -96,6 +99,8 @@ export const invalidToken = (): InvalidToken =>
 export const seatTakenOver = (): SeatTakenOver =>
   new SeatTakenOver({ message: "Your seat was resumed from somewhere else." })
 
+export const kicked = (): Kicked => new Kicked({ message: "You were removed from the room." })
+
 const unseated = Result.succeed(undefined)
 
 /** The seat that an identity acts for, or `undefined` if it claims none. */
@@ -112,9 +117,7 @@ export const seatOf = (
   }
   if (seat === undefined || !isSameHash(seat.tokenHash, identity.tokenHash)) {
     const wasKicked = room.kicked.some((hash) => isSameHash(hash, identity.tokenHash))
-    return Result.fail(
-      wasKicked ? new Kicked({ message: "You were removed from the room." }) : invalidToken()
-    )
+    return Result.fail(wasKicked ? kicked() : invalidToken())
   }
   return identity.hold === undefined || identity.hold === seat.hold
     ? Result.succeed(seat)

@@ -1,6 +1,6 @@
 /** The context that one run of a rule gets. It collects all that the rule does. */
 import { Record } from "effect"
-import { type Collections, EntriesDraft, type EntryWrite } from "../entries.ts"
+import { type Collections, EntriesDraft, type EntryWrite, type WriteLog } from "../entries.ts"
 import { type KeyedTimers, withKeyedTimer } from "../keyed-timers.ts"
 import { limits } from "../limits.ts"
 import type { EmitOptions, Rejection, SeatInfo, TimerOptions } from "../machine/context-types.ts"
@@ -10,7 +10,8 @@ import { infoOf, rosterOf } from "../people.ts"
 import type { Random } from "../random.ts"
 import type { Emitted } from "../request.ts"
 import type { Room, Seat } from "../room.ts"
-import { toJson } from "../values/json.ts"
+import { checkUnchanged } from "../values/freeze.ts"
+import { bytesOf, isPlainObject, toJson } from "../values/json.ts"
 import { finishDraft, makeDraft, withoutDrafts } from "./draft.ts"
 
 /** A run of a machine's code, as the log names it. */
@@ -57,6 +58,16 @@ export interface Effects {
   readonly kicks: Array<number>
 }
 
+/** A seat or a key in the place of the options would make an event public, or a timer shared. */
+const checkOptions = (options: unknown, name: string): void => {
+  if (
+    options === undefined ||
+    (isPlainObject(options) && Object.keys(options).every((key) => key === name))
+  )
+    return
+  throw new TypeError(`The last argument must be { ${name}: … }, or left out`)
+}
+
 const keyOf = (options: TimerOptions | undefined): string => {
   const { key = "" } = options ?? {}
   const isKey = typeof key === "string" || Number.isFinite(key)
@@ -84,6 +95,7 @@ export class Context {
   #random: Random | undefined
   #draft: object | undefined
   #entries: Record<string, EntriesDraft> | undefined
+  #log: WriteLog | undefined
   #eventBytes = 0
 
   constructor(
@@ -143,12 +155,16 @@ export class Context {
   }
 
   get entries(): Record<string, EntriesDraft> {
-    if (this.#entries !== undefined) return this.#entries
-    const log = {
-      writes: this.#use().writes,
-      settle: (value: unknown) => Context.settle(this, value)
-    }
-    return (this.#entries = Record.map(
+    const log = (this.#log ??= {
+      writes: this.#effects.writes,
+      isUsed: false,
+      settle: (value) => {
+        // Once an entry has frozen a list, a change to it could not be undone.
+        if (typeof value === "object") checkUnchanged(this.#room.state.openLists)
+        return Context.settle(this, value)
+      }
+    })
+    return (this.#entries ??= Record.map(
       this.#rules.entries,
       (schema, name) => new EntriesDraft(this.#room.entries[name]!, name, schema, log)
     ))
@@ -157,6 +173,7 @@ export class Context {
   get schedule(): (timer: string, delay: unknown, options?: TimerOptions) => void {
     return (timer, delay, options) => {
       const effects = this.#use()
+      checkOptions(options, "key")
       const key = keyOf(options)
       this.#checkTimer(timer)
       const dueAt = Math.ceil(this.now + Math.max(0, millisOf(delay) ?? NaN))
@@ -184,8 +201,10 @@ export class Context {
   }
 
   get emit(): (name: string, data?: unknown, options?: EmitOptions) => void {
-    return (name, given, { to } = {}) => {
+    return (name, given, options) => {
       const { events } = this.#use()
+      checkOptions(options, "to")
+      const to = options?.to
       const codec = this.#rules.events.get(name)
       if (codec === undefined) {
         throw new TypeError(`The machine has no event "${name}"; add it to "events"`)
@@ -194,13 +213,14 @@ export class Context {
         throw new TypeError(`The "to" of an event must be a list of seats, got ${to}`)
       }
       // As text, it is cut off from whatever the rule may yet change.
-      const text = JSON.stringify(toJson(codec.encode(Context.settle(this, given))))
+      const data = JSON.parse(JSON.stringify(toJson(codec.encode(Context.settle(this, given)))))
       const { count, bytes } = limits.events
-      if (events.length === count || (this.#eventBytes += text.length) > bytes) {
+      if (events.length === count || (this.#eventBytes += bytesOf(data)) > bytes) {
         throw new RangeError(`A rule may emit ${count} events, of ${bytes} bytes in all`)
       }
       const hashes = to?.flatMap((seat) => this.#room.seats[seat]?.tokenHash ?? [])
-      events.push({ version: this.version, name, data: JSON.parse(text), to: hashes })
+      events.push({ version: this.version, name, data, to: hashes })
+      this.#rules.onEmit?.(events.at(-1)!)
     }
   }
 
@@ -234,6 +254,7 @@ export class Context {
   static finish(context: Context): Readonly<Effects> {
     const effects = context.#effects
     if (context.#draft !== undefined) effects.state = finishDraft(context.#draft)
+    if (context.#log?.isUsed) effects.isUsed = true
     if (context.#entries !== undefined && effects.writes.length > 0) {
       effects.entries = Record.map(context.#entries, EntriesDraft.result)
     }

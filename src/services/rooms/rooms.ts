@@ -1,27 +1,22 @@
 /** The rooms service: all that a transport calls. It checks names, rights and rates, then asks. */
 import { Context, Effect, Layer } from "effect"
 import { InvalidInput, OperatorOnly, type RoomError } from "../../domain/errors.ts"
-import { limits } from "../../domain/limits.ts"
-import {
-  type Address,
-  type Identity,
-  OPERATOR,
-  type Player,
-  type Change,
-  type Seated
-} from "../../domain/request.ts"
+import { type Address, type Identity, OPERATOR, type Change } from "../../domain/request.ts"
 import { roomNotFound } from "../../domain/room.ts"
 import { Entropy } from "../entropy.ts"
 import { Settings } from "../settings.ts"
 import { Store } from "../stores/store.ts"
-import { checkKey, digest, formatToken, makeSecret, parseToken } from "../tokens.ts"
-import type { Answer, Caller, Joined, RoomsApi } from "./api.ts"
-import { createWithCode } from "./codes.ts"
+import type { Answer, Caller, RoomsApi } from "./api.ts"
 import { askOne, Host } from "./host.ts"
+import { createWithCode, makeFind } from "./lobby/codes.ts"
+import { makeJoining } from "./lobby/joining.ts"
+import { makeLists } from "./lobby/lists.ts"
+import type { Matchmaker } from "./lobby/matchmaker.ts"
+import type { LocalHost } from "./local-host.ts"
 import { Machines, unknownMachine } from "./machines.ts"
-import { Matchmaker } from "./matchmaker.ts"
 import { makeRateLimit } from "./rate-limit.ts"
 import { makeSending, type RefusalIn } from "./sending.ts"
+import { makeVisit } from "./visits.ts"
 
 const ROOM_ID = /^(?!\.+$)[\w.:@-]{1,128}$/
 
@@ -31,21 +26,15 @@ const invalidId = (): InvalidInput =>
     field: "id"
   })
 
-const joined = (address: Address, token: string, tokenHash: string, seated: Seated): Joined => {
-  const { seat, hold, version, view, over } = seated
-  const player: Player = { role: "player", seat, tokenHash, hold }
-  return { address, token, player, seat, hold, version, view, over }
-}
-
 const make = Effect.gen(function* () {
   const host = yield* Host
   const store = yield* Store
   const entropy = yield* Entropy
   const machines = yield* Machines
-  const matchmaker = yield* Matchmaker
+  const find = yield* makeFind
   const { rateLimit } = yield* Settings
   const clock = yield* Effect.clockWith(Effect.succeed)
-  const perAddress = makeRateLimit(clock, rateLimit, "joins a second for each address")
+  const perAddress = makeRateLimit(clock, rateLimit, "joins and lists a second for each address")
 
   const refusal = (machine: string, isOperator: boolean | undefined): RoomError | undefined => {
     const rules = machines.get(machine)
@@ -86,6 +75,10 @@ const make = Effect.gen(function* () {
 
   return Rooms.of({
     create: (machine, { id, private: hidden = false, options, retry }, caller) => {
+      if (!caller.operator && machines.get(machine)?.hasSeats === false) {
+        const message = `Only the operator may create a room of "${machine}".`
+        return Effect.fail(new OperatorOnly({ message }))
+      }
       const room = { private: hidden, options, retry }
       if (id === undefined) {
         const created = createWithCode(host, entropy, machine, room)
@@ -105,48 +98,7 @@ const make = Effect.gen(function* () {
       return admitted(machine, caller, inRoom({ machine, id }, OPERATOR, answer, true))
     },
 
-    join: (machine, { id, key }, caller) =>
-      Effect.gen(function* () {
-        if (machines.get(machine)?.operatorOnly) {
-          return yield* new InvalidInput({ message: `"${machine}" has no seats.`, field: "" })
-        }
-        if (key !== undefined) yield* Effect.fromResult(checkKey(key, limits.joinKeyMinLength))
-        const user = caller.user ?? null
-        const secret = makeSecret(key === undefined ? key : JSON.stringify([user, key]))
-        const applicant = { tokenHash: digest(secret), user, claim: caller.claim }
-        const patient = caller.patient === true
-        const seated =
-          id === undefined
-            ? yield* matchmaker.match(
-                machine,
-                { ...applicant, mayRepeat: key !== undefined },
-                patient
-              )
-            : {
-                id,
-                ...(yield* inRoom(
-                  { machine, id },
-                  OPERATOR,
-                  askOne(host, { machine, id }, { kind: "Join", ...applicant }, patient)
-                ))
-              }
-        const address = { machine, id: seated.id }
-        return joined(
-          address,
-          formatToken(address, seated.seat, secret),
-          applicant.tokenHash,
-          seated
-        )
-      }).pipe((joining) => admitted(machine, caller, joining)),
-
-    resume: (token, caller) =>
-      Effect.flatMap(Effect.fromResult(parseToken(token)), ({ address, player }) =>
-        admitted(
-          address.machine,
-          caller,
-          askOne(host, address, { kind: "Resume", player, claim: caller.claim }, true)
-        ).pipe(Effect.map((seated) => joined(address, token, player.tokenHash, seated)))
-      ),
+    ...(yield* makeJoining(admitted, refusalIn, find)),
 
     leave: (address, player, { unlessActed }) =>
       inRoom(
@@ -155,7 +107,9 @@ const make = Effect.gen(function* () {
         Effect.asVoid(askOne(host, address, { kind: "Leave", player, unlessActed }, true))
       ),
 
-    ...makeSending(host, clock, rateLimit, refusalIn),
+    ...makeSending(host, machines, clock, rateLimit, refusalIn),
+
+    visit: makeVisit(clock, rateLimit),
 
     read: (address, identity, patient = false) =>
       inRoom(address, identity, askOne(host, address, { kind: "Read", identity }, patient)),
@@ -163,11 +117,17 @@ const make = Effect.gen(function* () {
     watch: (address, identity, watcher) =>
       inRoom(address, identity, host.watch(address, identity, watcher)),
 
-    listOpen: (machine, { after, limit }, caller) =>
-      onMachine(machine, caller.operator, store.openRooms(machine, after, limit)),
+    find,
+
+    ...(yield* makeLists(admitted)),
 
     listAll: (machine, { after = "", limit }) =>
       onMachine(machine, true, store.rooms(machine, after, limit)),
+
+    kick: (address, seat) =>
+      inRoom(address, OPERATOR, askOne(host, address, { kind: "Kick", seat }, true)),
+
+    remove: (address) => inRoom(address, OPERATOR, askOne(host, address, { kind: "Remove" }, true)),
 
     inspect: (address) =>
       inRoom(address, OPERATOR, askOne(host, address, { kind: "Inspect" }, false)),
@@ -184,6 +144,9 @@ const make = Effect.gen(function* () {
 })
 
 export class Rooms extends Context.Service<Rooms, RoomsApi>()("roomkeeper/Rooms") {
-  static readonly layer: Layer.Layer<Rooms, never, Host | Store | Entropy | Machines | Matchmaker> =
-    Layer.effect(Rooms, make)
+  static readonly layer: Layer.Layer<
+    Rooms,
+    never,
+    Host | LocalHost | Store | Entropy | Machines | Matchmaker
+  > = Layer.effect(Rooms, make)
 }

@@ -1,10 +1,17 @@
-/** The part of the rooms service that sends commands, within each seat's rate. */
+/** The part of the rooms service that sends commands and signals, within each seat's rate. */
 import { type Clock, Effect, Result } from "effect"
-import type { RoomError } from "../../domain/errors.ts"
+import { type RoomError, SeatRequired } from "../../domain/errors.ts"
 import { limits } from "../../domain/limits.ts"
-import type { Address, Command, Identity, Outcome, Sent } from "../../domain/request.ts"
+import {
+  type Address,
+  type Command,
+  type Identity,
+  type Outcome,
+  type Sent
+} from "../../domain/request.ts"
 import type { Answer, RoomsApi } from "./api.ts"
-import type { Host } from "./host.ts"
+import { askOne, type Host } from "./host.ts"
+import type { Machines } from "./machines.ts"
 import { makeRateLimit } from "./rate-limit.ts"
 
 /** Why this identity may not ask that room, if it may not. */
@@ -18,18 +25,29 @@ type Outcomes = ReadonlyArray<Outcome<Sent>>
 
 export const makeSending = (
   host: Host["Service"],
+  machines: Machines["Service"],
   clock: Clock.Clock,
   rateLimit: number,
   refusalIn: RefusalIn
-): Pick<RoomsApi, "send" | "sendAll"> => {
+): Pick<RoomsApi, "send" | "sendAll" | "signal"> => {
   const perSeat = makeRateLimit(clock, rateLimit, "commands a second for each seat")
+  const signalRate = rateLimit === 0 ? 0 : limits.signalsPerSecond
+  const signals = makeRateLimit(clock, signalRate, "signals a second for each seat")
+
+  /** Anyone may watch a room of `seats: 0` before it exists, so a command does not miss it either. */
+  const isAlwaysThere = ({ machine }: Address): boolean => {
+    const rules = machines.get(machine)
+    return rules?.hasSeats === false && !rules.operatorOnly
+  }
 
   const ask = (
     address: Address,
     identity: Identity,
-    commands: ReadonlyArray<Command>,
+    given: ReadonlyArray<Command>,
     patient: boolean
   ): Answer<Outcomes> => {
+    const creates = identity.role === "operator" && isAlwaysThere(address)
+    const commands = creates ? given.map((command) => ({ ...command, create: true })) : given
     const refusal = refusalIn(address, identity, commands[0]?.create)
     if (refusal !== undefined) return Effect.fail(refusal)
     const requests = commands.map((command) => ({ kind: "Send" as const, identity, command }))
@@ -56,6 +74,16 @@ export const makeSending = (
 
   return {
     sendAll,
+    signal: (address, identity, name, data) => {
+      const refusal = refusalIn(address, identity)
+      if (refusal !== undefined) return Effect.fail(refusal)
+      // No limit counts a spectator's signals, so they must not reach the room's queue.
+      if (identity.role === "spectator") {
+        return Effect.fail(new SeatRequired({ message: "A signal is sent from a seat." }))
+      }
+      const asked = askOne(host, address, { kind: "Signal", identity, name, data }, false)
+      return identity.role === "player" ? signals.run(identity.tokenHash, 1, false, asked) : asked
+    },
     send: (address, identity, command, patient = false) =>
       Effect.flatMap(ask(address, identity, [command], patient), ([outcome]) =>
         Effect.fromResult(outcome!)

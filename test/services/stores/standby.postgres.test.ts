@@ -90,7 +90,15 @@ test("every read by another node waits for a commit that timed out", async () =>
   const { url, standby } = await replicated()
   const [writer, reader] = [await openStore(url), await openStore(url)]
   await standby.stop()
-  const summary = { createdAt: 1, openSeats: 1, wakeAt: 1, over: false, retainMs: FOREVER }
+  const summary = {
+    createdAt: 1,
+    openSeats: 1,
+    wakeAt: 1,
+    over: false,
+    retainMs: FOREVER,
+    isActive: false,
+    company: 0
+  }
   const seats = [{ tokenHash: "hash", isHeld: true }]
   const history = [{ slot: 0, version: 0, body: "change" }]
   const timeOut = Effect.andThen(
@@ -110,7 +118,7 @@ test("every read by another node waits for a commit that timed out", async () =>
     Effect.map(reader.records(address, 0), ({ records }) => records),
     reader.history(address, 9, 9),
     reader.rooms("m", "", 9),
-    reader.openRooms("m", undefined, 9),
+    reader.openRooms("m", { limit: 9 }),
     reader.alarms(["m"], undefined, 9),
     reader.retained("m", false, { retainMs: 0 }, 9),
     Effect.map(reader.findSeats("m", ["hash"]), (found) => [...found])
