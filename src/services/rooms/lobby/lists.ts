@@ -50,7 +50,7 @@ export const makeLists = Effect.fnUntraced(function* (
 
   const page = (machine: string, query: OpenRoomsQuery) =>
     Effect.map(store.openRooms(machine, query), (rooms) =>
-      rooms.map(({ company: _, ...room }): LobbyRoom => room)
+      rooms.map(({ id, createdAt, openSeats, listing }) => ({ id, createdAt, openSeats, listing }))
     )
 
   const follow = Effect.fnUntraced(function* (key: string) {
