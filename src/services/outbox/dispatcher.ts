@@ -71,8 +71,6 @@ const run = Effect.gen(function* () {
         { machine, room, job: jobId(address, incarnation, first.number), error: report.error }
       )
     }
-    // What the commit made due was passed over while this task ran.
-    return first.to !== undefined || "error" in report
   })
 
   const claimItems =
@@ -103,10 +101,9 @@ const run = Effect.gen(function* () {
           Effect.map(
             askOne(host, address, { kind: "Senders", most: SENDERS_PER_TASK }, true),
             (due) => {
-              const run = Effect.flatMap(askSenders(host, address, due), (senders) => {
-                const forgotten = askOne(host, address, { kind: "Forget", senders }, true)
-                return persisting(Effect.as(forgotten, true), false)
-              })
+              const run = Effect.flatMap(askSenders(host, address, due), (senders) =>
+                persisting(askOne(host, address, { kind: "Forget", senders }, true), null)
+              )
               return due.length === 0 ? [] : [{ key: "senders", run }]
             }
           )

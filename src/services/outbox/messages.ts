@@ -1,6 +1,6 @@
 /** Takes a batch of messages to its receiver, and asks a receiver's senders what they have heard. */
 import { Effect } from "effect"
-import { type RoomError, Unavailable } from "../../domain/errors.ts"
+import { messageOf, type RoomError, Unavailable } from "../../domain/errors.ts"
 import type { Item } from "../../domain/outbox/items.ts"
 import type { OutboxAnswers, OutboxRequests, Report } from "../../domain/outbox/requests.ts"
 import type { Origin, Sender } from "../../domain/outbox/senders.ts"
@@ -34,7 +34,7 @@ const inTime = <A>(asking: Effect.Effect<A, RoomError>): Effect.Effect<A, RoomEr
   Effect.timeoutOrElse(asking, {
     duration: times.deliveryLastsMs,
     orElse: () => Effect.fail(new Unavailable({ message: "The room does not answer." }))
-  })
+  }).pipe(Effect.catchDefect((defect) => Effect.fail(new Unavailable({ message: messageOf(defect) }))))
 
 export const attemptDelivery = (
   host: Host["Service"],

@@ -9,8 +9,7 @@ import { keyOf } from "../rooms/host.ts"
 export interface Task {
   /** Tells it from the room's other tasks. */
   readonly key: string
-  /** Gives whether the room may have more to do that no commit will tell of. */
-  readonly run: Effect.Effect<boolean>
+  readonly run: Effect.Effect<unknown>
 }
 
 /** Reads at most so many of a room's tasks, other than those that run. */
@@ -31,8 +30,8 @@ export interface PoolOptions {
 interface Served {
   readonly running: Set<string>
   isClaiming: boolean
-  /** Whether it was offered again while it was being read. */
-  isOffered: boolean
+  /** Rises with each offer. */
+  offers: number
 }
 
 /** How many places a room gets in one turn, when no other waits. */
@@ -55,8 +54,8 @@ export class Pool {
   offer(address: Address): void {
     const key = keyOf(address)
     const room = this.served.get(key)
-    if (room?.isClaiming) room.isOffered = true
-    else this.waiting.set(key, address)
+    if (room !== undefined) room.offers++
+    if (!room?.isClaiming) this.waiting.set(key, address)
     this.advance()
   }
 
@@ -71,33 +70,37 @@ export class Pool {
 
   private serve(key: string, address: Address, places: number): void {
     const { claim, fork } = this.options
-    const room = this.served.get(key) ?? { running: new Set(), isClaiming: true, isOffered: false }
+    const room = this.served.get(key) ?? { running: new Set(), isClaiming: true, offers: 0 }
     this.served.set(key, room)
     room.isClaiming = true
-    room.isOffered = false
     this.free -= places
+    let offersSeen = room.offers
 
-    const release = (freed: number, hasMore: boolean): void => {
+    const release = (freed: number, isCutShort: boolean): void => {
       this.free += freed
       if (!room.isClaiming && room.running.size === 0) this.served.delete(key)
-      if (hasMore) this.offer(address)
-      else this.advance()
+      // A read that an offer has led to since then has passed over what ran.
+      if (isCutShort || room.offers !== offersSeen) {
+        if (room.isClaiming) room.offers++
+        else this.waiting.set(key, address)
+      }
+      this.advance()
     }
     const begin = (tasks: ReadonlyArray<Task>): void => {
       for (const task of tasks) room.running.add(task.key)
       room.isClaiming = false
-      release(places - tasks.length, room.isOffered || tasks.length === places)
+      release(places - tasks.length, tasks.length === places)
       for (const task of tasks) {
-        const finish = (hasMore: boolean): void => {
+        const finish = (): void => {
           room.running.delete(task.key)
-          release(1, hasMore)
+          release(1, false)
         }
         fork(Effect.map(task.run, finish))
       }
     }
     // The yield keeps the reading out of the commit that has made the offer.
     const claimed = Effect.flatMap(Effect.yieldNow, () => {
-      room.isOffered = false
+      offersSeen = room.offers
       return claim(address, [...room.running], places)
     })
     fork(Effect.map(claimed, begin))

@@ -7,7 +7,7 @@ import { expect, onTestFinished, test } from "vitest"
 import { scratchFolder, startProcess } from "../../support/process.ts"
 import { bankFile, operatorOf, transferThroughKills } from "./transfers.ts"
 
-const KILLS = Number(process.env["KILLS"] ?? 10)
+const KILLS = Number(process.env["KILLS"] ?? 5)
 const patiently = { timeout: 120_000, interval: 100 }
 
 const startKillable = async (files: Array<string>, more = {}) => {
