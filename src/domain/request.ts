@@ -183,7 +183,17 @@ export interface Signal {
 export type Change = {
   readonly version: number
   readonly at: number
-  readonly kind: "create" | "join" | "leave" | "command" | "timer" | "online" | "offline" | "done" | "failed" | "bounced"
+  readonly kind:
+    | "create"
+    | "join"
+    | "leave"
+    | "command"
+    | "timer"
+    | "online"
+    | "offline"
+    | "done"
+    | "failed"
+    | "bounced"
   /** The command's, timer's or job's name, or why a seat was freed against its will. */
   readonly name: string | null
   readonly seat: number | null

@@ -44,7 +44,8 @@ export const serverRoom = (
       (sent) => call(asAnswer(sent))
     ),
     kick: (seat) => call(Effect.asVoid(rooms.kick(address, seat))),
-    remove: (options) => call(Effect.asVoid(rooms.remove(address, { force: options?.force === true }))),
+    remove: (options) =>
+      call(Effect.asVoid(rooms.remove(address, { force: options?.force === true }))),
     view: (seat) =>
       call(
         Effect.map(rooms.read(address, { role: "operator", seat }, true), ({ view }) =>

@@ -42,7 +42,10 @@ export const testOutbox = ({ rules, address, outbox, call }: Endpoint): TestOutb
   const pending = (isMessage: boolean): Call<Array<Item>> =>
     Effect.map(
       call(() => Effect.void),
-      () => outbox().byNumber.valuesArray().filter(({ to, ending }) => !ending && !!to === isMessage)
+      () =>
+        outbox()
+          .byNumber.valuesArray()
+          .filter(({ to, ending }) => !ending && !!to === isMessage)
     )
 
   const settle = (report: Report): Call<void> =>

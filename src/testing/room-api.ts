@@ -72,7 +72,8 @@ export interface TestOutbox<S extends Style = "promise"> {
 }
 
 /** A room. It sends as the operator, and sees and hears as a spectator. */
-export interface TestRoom<M extends Machine = Machine, S extends Style = "promise"> extends Sender<M, S>, TestOutbox<S> {
+export interface TestRoom<M extends Machine = Machine, S extends Style = "promise">
+  extends Sender<M, S>, TestOutbox<S> {
   /**
    * Takes the next free seat, and connects if the machine has `presence`, `events` or `signals`.
    * Text stands for `user`, which is what an `authenticate` hook would have given.

@@ -92,10 +92,7 @@ const functions: Check = ["an object of functions", isRecordOf(Predicate.isFunct
 const required = new Set(["name", "state", "init", "commands", "view"])
 
 const parts: Readonly<Record<keyof Untyped, Check>> = {
-  name: [
-    'up to 64 lower-case letters, digits, "-" and "_", starting with a letter',
-    isMachineName
-  ],
+  name: ['up to 64 lower-case letters, digits, "-" and "_", starting with a letter', isMachineName],
   seats: [
     `a whole number from 0 to ${limits.seats}, or a function of the options`,
     (value) => value === 0 || isSeatCount(value) || Predicate.isFunction(value)

@@ -58,7 +58,10 @@ export const deliver = (
   return Result.succeed(waitsFor === undefined ? { taken, bounces } : { taken, bounces, waitsFor })
 }
 
-export const forget = (transition: Transition, request: OutboxRequests["Forget"]): Outcome<null> => {
+export const forget = (
+  transition: Transition,
+  request: OutboxRequests["Forget"]
+): Outcome<null> => {
   const { now } = transition.environment
   const asked: Array<Sender> = []
   const answered: Array<Sender> = []

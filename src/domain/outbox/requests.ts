@@ -40,7 +40,9 @@ export interface OutboxRequests {
     readonly upTo: number
   }
   readonly Forget: {
-    readonly senders: ReadonlyArray<Origin & { readonly taken: number; readonly hasSettled: boolean }>
+    readonly senders: ReadonlyArray<
+      Origin & { readonly taken: number; readonly hasSettled: boolean }
+    >
   }
 }
 

@@ -111,7 +111,10 @@ const fail = (
   const { rules, environment } = transition
   const error = report.error.slice(0, LONGEST_ERROR)
   const attempts = item.attempts + 1
-  if (item.to === undefined && (report.isFinal || attempts >= rules.jobs.get(item.name)!.attempts)) {
+  if (
+    item.to === undefined &&
+    (report.isFinal || attempts >= rules.jobs.get(item.name)!.attempts)
+  ) {
     return end(transition, item, { rule: "failed", error })
   }
   const longest = item.to ? times.longestMessageRetryMs : times.longestJobRetryMs

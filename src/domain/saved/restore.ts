@@ -84,8 +84,9 @@ export class Restoring {
       if (unfit > 0) throw [...tree.values()].find((value) => value instanceof Unfit)!.cause
     }
     const { migrate } = rules.definition
-    const state = body.isTombstone ? NO_STATE :
-      body.machineVersion < rules.version && migrate
+    const state = body.isTombstone
+      ? NO_STATE
+      : body.machineVersion < rules.version && migrate
         ? nextState(
             rules.state,
             NO_STATE,

@@ -98,7 +98,8 @@ export const runRule = (
   if (!isNew && mayBeNew && diff(room.state.json, state.json).length === 0) state = room.state
   const { entries, writes, timers, keyedTimers, events, kicks } = effects
   const hasEffect = writes.length + events.length + kicks.length > 0 || timers !== room.timers
-  if (!always && state === room.state && !hasEffect && !effects.outgoing) return { room, reply, effects }
+  if (!always && state === room.state && !hasEffect && !effects.outgoing)
+    return { room, reply, effects }
   if (room.over) {
     return run ? roomOver() : { room: { ...room, version: context.version }, reply, effects }
   }

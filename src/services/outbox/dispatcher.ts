@@ -32,7 +32,9 @@ const SENDERS_PER_TASK = 512
 const persisting = <A>(asking: Effect.Effect<A, RoomError>, otherwise: A): Effect.Effect<A> =>
   Effect.retry(asking, { while: isRetryable, schedule: Schedule.spaced(retryMs.outage) }).pipe(
     Effect.orElseSucceed(() => otherwise),
-    Effect.catchDefect((defect) => Effect.as(Effect.logError("The outbox failed.", defect), otherwise))
+    Effect.catchDefect((defect) =>
+      Effect.as(Effect.logError("The outbox failed.", defect), otherwise)
+    )
   )
 
 const run = Effect.gen(function* () {
@@ -119,7 +121,8 @@ const run = Effect.gen(function* () {
 
   yield* local.follow((address, _room, _changes, stored) => {
     if (stored?.outbox.lastNumber !== 0) metrics.note(address, stored?.outbox)
-    if (stored === undefined || stored.outbox.byNumber.size + stored.senders.byKey.size === 0) return
+    if (stored === undefined || stored.outbox.byNumber.size + stored.senders.byKey.size === 0)
+      return
     const now = clock.currentTimeMillisUnsafe()
     const { jobsAtOnce, deliveriesAtOnce } = limits.outbox
     for (const [group, dueAt] of groupsOf(stored.outbox)) {

@@ -34,7 +34,9 @@ const inTime = <A>(asking: Effect.Effect<A, RoomError>): Effect.Effect<A, RoomEr
   Effect.timeoutOrElse(asking, {
     duration: times.deliveryLastsMs,
     orElse: () => Effect.fail(new Unavailable({ message: "The room does not answer." }))
-  }).pipe(Effect.catchDefect((defect) => Effect.fail(new Unavailable({ message: messageOf(defect) }))))
+  }).pipe(
+    Effect.catchDefect((defect) => Effect.fail(new Unavailable({ message: messageOf(defect) })))
+  )
 
 export const attemptDelivery = (
   host: Host["Service"],
@@ -73,7 +75,12 @@ export const askSenders = (
   Effect.forEach(
     senders,
     ({ machine, id, incarnation, taken }) =>
-      askOne(host, { machine, id }, { kind: "HasSettled", incarnation, to, upTo: taken }, true).pipe(
+      askOne(
+        host,
+        { machine, id },
+        { kind: "HasSettled", incarnation, to, upTo: taken },
+        true
+      ).pipe(
         inTime,
         Effect.orElseSucceed(() => false),
         Effect.map((hasSettled) => ({ machine, id, incarnation, taken, hasSettled }))

@@ -245,7 +245,8 @@ const make = Effect.gen(function* () {
         const room = byMachine.get(machine)?.rooms.get(id)
         return room === undefined ? Effect.void : release(room, reason)
       }),
-    has: ({ machine, id }) => unlessTombstone(byMachine.get(machine)?.rooms.get(id)?.saved.room) !== undefined,
+    has: ({ machine, id }) =>
+      unlessTombstone(byMachine.get(machine)?.rooms.get(id)?.saved.room) !== undefined,
     loaded: Effect.sync(() => allRooms().map(({ address }) => address)),
     health: committer.health,
     store: committer.store

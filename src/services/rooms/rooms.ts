@@ -125,7 +125,8 @@ const make = Effect.gen(function* () {
     kick: (address, seat) =>
       inRoom(address, OPERATOR, askOne(host, address, { kind: "Kick", seat }, true)),
 
-    remove: (address, options) => inRoom(address, OPERATOR, askOne(host, address, { kind: "Remove", ...options }, true)),
+    remove: (address, options) =>
+      inRoom(address, OPERATOR, askOne(host, address, { kind: "Remove", ...options }, true)),
 
     inspect: (address) =>
       inRoom(address, OPERATOR, askOne(host, address, { kind: "Inspect" }, false)),

@@ -127,9 +127,15 @@ export const makeMemoryStore = (): Store["Service"] => {
       ),
     rooms: (machine, after, limit) =>
       Effect.sync(() =>
-        pageOf(summaries(machine).filter(isRoom), Order.Struct({ id: Order.String }), { id: after }, limit)
+        pageOf(
+          summaries(machine).filter(isRoom),
+          Order.Struct({ id: Order.String }),
+          { id: after },
+          limit
+        )
       ),
-    existing: (machine, ids) => Effect.sync(() => ids.filter((id) => isRoom(find({ machine, id })?.summary))),
+    existing: (machine, ids) =>
+      Effect.sync(() => ids.filter((id) => isRoom(find({ machine, id })?.summary))),
     openRooms: (machine, query) => Effect.sync(() => lobbies.get(machine)?.page(query) ?? []),
     alarms: (names, after, limit) =>
       Effect.sync(() => {
