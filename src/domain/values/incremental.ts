@@ -6,7 +6,7 @@ import { Schema, SchemaAST, SchemaParser } from "effect"
 import { SchemaJITCompiler } from "effect/schema"
 import { limits } from "../limits.ts"
 import { align, type List, readable } from "./align.ts"
-import { type Fields, holds, isPlainObject, type Json, LARGE_NODE, own } from "./json.ts"
+import { type Fields, holds, isPlainObject, type Json, LARGE_NODE, notePlain, own } from "./json.ts"
 import { type Checked, roundTrip } from "./round-trip.ts"
 import { isAnyJson, isContainer, isPrimitive, soleMember, standIns } from "./shapes.ts"
 
@@ -129,7 +129,10 @@ const list =
     if (kept.length >= LARGE_NODE && before !== NO_LIST) tally.changedLists.push(kept)
     else Object.freeze(kept)
     if (before.value !== value) Object.freeze(before.value)
-    if (isPlain) return { value: kept, json: kept as Json }
+    if (isPlain) {
+      if (kept.length >= LARGE_NODE) notePlain(kept as Array<Json>)
+      return { value: kept, json: kept as Json }
+    }
 
     const json: Array<unknown> = []
     let [next, taken] = [0, 0]

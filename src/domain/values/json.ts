@@ -3,6 +3,7 @@ import { Result, type Schema } from "effect"
 import { InvalidInput, messageOf } from "../errors.ts"
 import { limits } from "../limits.ts"
 import { align, type List, readable } from "./align.ts"
+import { Recent } from "./recent.ts"
 
 export type Json = Schema.Json
 
@@ -47,10 +48,16 @@ export const holds = (fields: Fields, key: string, value: unknown): boolean =>
 /** From so many children on, what was worked out for a node is worth remembering. */
 export const LARGE_NODE = 32
 
-type Seen = WeakMap<object, { readonly json: Json; readonly children: number }>
+type Seen = Recent<Json>
 
 /** The large nodes of views, so that a part which many of them share is checked once. */
-const inViews: Seen = new WeakMap()
+const inViews: Seen = new Recent()
+
+/** Tells `viewToJson` of a large part of a state that has just been found to be plain JSON. */
+export const notePlain = (node: Json & object): void => inViews.set(node, node)
+
+/** How many keys the large objects of views have. Merely to list them takes long. */
+const keyCounts = new WeakMap<object, number>()
 
 const NO_FIELDS: Fields = {}
 
@@ -65,7 +72,7 @@ const listToJson = (list: List, before: List, depth: number, seen?: Seen): Json 
     }
   }
   const json = (copy ?? list) as Json
-  if (list.length >= LARGE_NODE) seen?.set(list, { json, children: list.length })
+  if (list.length >= LARGE_NODE) seen?.set(list, json)
   return json
 }
 
@@ -84,7 +91,10 @@ const fieldsToJson = (fields: Fields, before: Fields, depth: number, seen?: Seen
     if (json !== child) (copy ??= { ...fields })[key] = json
   }
   const json = (copy ?? fields) as Json
-  if (children >= LARGE_NODE) seen?.set(fields, { json, children })
+  if (children >= LARGE_NODE && seen !== undefined) {
+    seen.set(fields, json)
+    keyCounts.set(json as object, children)
+  }
   return json
 }
 
@@ -94,8 +104,8 @@ const nodeToJson = (value: unknown, before: unknown, depth: number, seen?: Seen)
   if (typeof value === "number" && Number.isFinite(value)) return value
   if (typeof value === "object") {
     if (value === before) return value as Json
-    const known = seen?.get(value)
-    if (known !== undefined) return known.json
+    const known = Array.isArray(value) && value.length < LARGE_NODE ? undefined : seen?.get(value)
+    if (known !== undefined) return known
     if (depth > limits.valueDepth) throw tooDeep()
     if (Array.isArray(value)) {
       return listToJson(value, Array.isArray(before) ? readable(before) : [], depth + 1, seen)
@@ -137,13 +147,13 @@ export const lengthAtLeast = (value: unknown, enough = Infinity): number => {
   if (ArrayBuffer.isView(value)) return value.byteLength
   let length = 1
   if (Array.isArray(value) || value instanceof Map || value instanceof Set) {
+    if (Array.isArray(value) && 2 * value.length >= enough) return enough
     for (const item of value) {
       if ((length += 1 + lengthAtLeast(item, enough - length)) >= enough) break
     }
     return length
   }
-  // Merely to list the keys of a large object takes long.
-  if (enough < Infinity && 4 * (inViews.get(value)?.children ?? 0) >= enough) return enough
+  if (enough < Infinity && 4 * (keyCounts.get(value) ?? 0) >= enough) return enough
   for (const key in value) {
     length += key.length + 4 + lengthAtLeast((value as Fields)[key], enough - length)
     if (length >= enough) break

@@ -5,6 +5,7 @@
 import { JsonPointer } from "effect"
 import { align, type List, readable } from "./align.ts"
 import { type Fields, isPlainObject, type Json, LARGE_NODE, lengthAtLeast } from "./json.ts"
+import { Recent } from "./recent.ts"
 
 export interface Operation {
   readonly op: "add" | "remove" | "replace"
@@ -14,40 +15,48 @@ export interface Operation {
 
 export type Patch = ReadonlyArray<Operation>
 
-const NO_CHANGE: Patch = []
+/** The least that an operation takes as text, besides its path and its value. */
+const OPERATION_LENGTH = 26
 
 /** From so many operations on, it may be shorter to replace the node that holds them. */
 const MANY_OPERATIONS = 8
 
-/** The latest patch to each large node, so that a part which many views share is compared once. */
-const latest = new WeakMap<object, { readonly before: object; readonly patch: Patch }>()
+/** The latest patches to large nodes, so that a part which many views share is compared once. */
+const latest = new Recent<{
+  readonly before: object
+  readonly path: string
+  readonly patch: Patch
+}>()
 
-const pathTo = (key: string): string => `/${/[~/]/.test(key) ? JsonPointer.escapeToken(key) : key}`
+const below = (path: string, key: string): string =>
+  `${path}/${key.includes("/") || key.includes("~") ? JsonPointer.escapeToken(key) : key}`
 
-const addBelow = (patch: Array<Operation>, parent: string, below: Patch): void => {
-  for (const { op, path, value } of below) patch.push({ op, path: parent + path, value })
-}
-
-const diffLists = (before: List, after: List): Patch => {
-  const patch: Array<Operation> = []
-  for (const { from, removed, to, added } of align(before, after)) {
-    for (let at = removed - 1; at >= added; at--) patch.push({ op: "remove", path: `/${to + at}` })
+const diffLists = (patch: Array<Operation>, path: string, before: List, after: List): void => {
+  for (const { from, removed, to, added } of align(readable(before), readable(after))) {
+    for (let at = removed - 1; at >= added; at--) {
+      patch.push({ op: "remove", path: `${path}/${to + at}` })
+    }
     for (let at = 0; at < added; at++) {
       const value = after[to + at]
-      if (at >= removed) patch.push({ op: "add", path: `/${to + at}`, value })
-      else addBelow(patch, `/${to + at}`, diff(before[from + at], value))
+      if (at >= removed) patch.push({ op: "add", path: `${path}/${to + at}`, value })
+      else if (before[from + at] !== value)
+        diffInto(patch, `${path}/${to + at}`, before[from + at], value)
     }
   }
-  return patch
 }
 
 /** An object lists such keys first and in rising order, whenever they were added. */
 const isIndex = (key: string): boolean =>
   key.charCodeAt(0) <= 57 && String(Number(key) >>> 0) === key && key !== "4294967295"
 
-const diffFields = (before: Fields, after: Fields, keys: ReadonlyArray<string>): Patch => {
-  const patch: Array<Operation> = []
-  const oldKeys = Object.keys(before)
+/** Returns how many keys `after` has. */
+const diffFields = (
+  patch: Array<Operation>,
+  path: string,
+  before: Fields,
+  after: Fields
+): number => {
+  const [oldKeys, keys] = [Object.keys(before), Object.keys(after)]
   // Any other key is added at the end. So from the first that is out of place, all are added anew.
   let next = 0
   let isInPlace = true
@@ -66,44 +75,55 @@ const diffFields = (before: Fields, after: Fields, keys: ReadonlyArray<string>):
     }
     if (isOld) kept++
     if (isOld && isInPlace) {
-      if (before[key] !== value) addBelow(patch, pathTo(key), diff(before[key], value))
+      const old = before[key]
+      if (old !== value) diffInto(patch, below(path, key), old, value)
     } else {
-      if (isOld) patch.push({ op: "remove", path: pathTo(key) })
-      patch.push({ op: "add", path: pathTo(key), value })
+      if (isOld) patch.push({ op: "remove", path: below(path, key) })
+      patch.push({ op: "add", path: below(path, key), value })
     }
   }
-  if (kept === oldKeys.length) return patch
-  const gone = oldKeys.filter((key) => !Object.hasOwn(after, key))
-  return gone.map((key): Operation => ({ op: "remove", path: pathTo(key) })).concat(patch)
+  if (kept < oldKeys.length) {
+    for (const key of oldKeys) {
+      if (!Object.hasOwn(after, key)) patch.push({ op: "remove", path: below(path, key) })
+    }
+  }
+  return keys.length
 }
 
-const replacing = (value: unknown): Patch => [{ op: "replace", path: "", value }]
-
-const shortest = (patch: Patch, before: object, after: object, children: number): Patch => {
-  if (patch.length >= MANY_OPERATIONS) {
-    const length = lengthAtLeast(patch)
-    if (lengthAtLeast(after, length) < length) patch = replacing(after)
+const diffInto = (patch: Array<Operation>, path: string, before: unknown, after: unknown): void => {
+  const areLists = Array.isArray(before) && Array.isArray(after)
+  if (!areLists && !(isPlainObject(after) && isPlainObject(before))) {
+    return void patch.push({ op: "replace", path, value: after })
+  }
+  const known = areLists && after.length < LARGE_NODE ? undefined : latest.get(after as object)
+  if (known !== undefined && known.before === before && known.path === path) {
+    for (const operation of known.patch) patch.push(operation)
+    return
+  }
+  const start = patch.length
+  if (areLists) diffLists(patch, path, before, after)
+  const children = areLists
+    ? after.length
+    : diffFields(patch, path, before as Fields, after as Fields)
+  if (patch.length - start >= MANY_OPERATIONS) {
+    let length = 0
+    for (let at = start; at < patch.length; at++) {
+      length += OPERATION_LENGTH + patch[at]!.path.length + lengthAtLeast(patch[at]!.value)
+    }
+    if (lengthAtLeast(after, length) < length) {
+      patch.splice(start, Infinity, { op: "replace", path, value: after })
+    }
   }
   if (children >= LARGE_NODE) {
-    // Or each version would keep the one before it alive.
-    latest.delete(before)
-    latest.set(after, { before, patch })
+    latest.set(after as object, { before: before as object, path, patch: patch.slice(start) })
   }
-  return patch
 }
 
 /** The patch from one JSON value to another. Neither may change afterwards. */
 export const diff = (before: unknown, after: unknown): Patch => {
-  if (before === after) return NO_CHANGE
-  if (typeof after !== "object" || after === null) return replacing(after)
-  const known = latest.get(after)
-  if (known !== undefined && known.before === before) return known.patch
-  if (Array.isArray(before) && Array.isArray(after)) {
-    return shortest(diffLists(readable(before), readable(after)), before, after, after.length)
-  }
-  if (!isPlainObject(before) || !isPlainObject(after)) return replacing(after)
-  const keys = Object.keys(after)
-  return shortest(diffFields(before, after, keys), before, after, keys.length)
+  const patch: Array<Operation> = []
+  if (before !== after) diffInto(patch, "", before, after)
+  return patch
 }
 
 type Container = Array<unknown> | Record<string, unknown>

@@ -17,14 +17,15 @@ export interface Outlet {
 }
 
 const encode = (before: Snapshot | undefined, { version, over, view }: Snapshot): string => {
-  const patch = before && JSON.stringify(diff(before.view, view))
-  const isShorter =
-    patch !== undefined &&
-    (patch.length < lengthAtLeast(view, patch.length + 1) ||
-      patch.length < JSON.stringify(view).length)
-  return isShorter
+  const operations = before && diff(before.view, view)
+  // One operation on the whole is longer than the view itself.
+  const patch = operations && operations[0]?.path !== "" ? JSON.stringify(operations) : undefined
+  const isClearlyShorter =
+    patch !== undefined && patch.length < lengthAtLeast(view, patch.length + 1)
+  const whole = isClearlyShorter ? undefined : JSON.stringify(view)
+  return whole === undefined || (patch !== undefined && patch.length < whole.length)
     ? `{"type":"patch","version":${version},"over":${over},"patch":${patch}}`
-    : `{"type":"view","version":${version},"over":${over},"view":${JSON.stringify(view)}}`
+    : `{"type":"view","version":${version},"over":${over},"view":${whole}}`
 }
 
 /** Watchers who see the same get the same snapshots in a row, so the last frame usually fits the next. */

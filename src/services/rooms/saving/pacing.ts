@@ -6,7 +6,7 @@
 import { Effect } from "effect"
 
 /** How long after a commit a crowd is waited for. It is real time, whatever the rooms' clock. */
-const patienceMs = (crowd: number): number => Math.min(1 + crowd / 20, 10)
+const patienceMs = (crowd: number): number => Math.min(crowd, 10)
 
 export class Pacing {
   private arrived = 0

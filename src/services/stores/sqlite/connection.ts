@@ -34,6 +34,14 @@ export interface Connection extends Session<SqliteError> {
 
 const BUSY_TIMEOUT_MS = 2000
 
+/** Made apart from its task, which may be large and must not live on while the next one is built. */
+const settling =
+  <A>(resume: (done: Done<A>) => void) =>
+  (report: Report): void =>
+    resume(
+      "value" in report ? Effect.succeed(report.value as A) : Effect.fail(new SqliteError(report))
+    )
+
 export const makeConnection: Effect.Effect<Connection, never, Scope.Scope> = Effect.gen(
   function* () {
     const thread = yield* Effect.acquireRelease(
@@ -60,12 +68,7 @@ export const makeConnection: Effect.Effect<Connection, never, Scope.Scope> = Eff
     // What a task gives back follows from its kind, which the thread's messages cannot show.
     const run = <A>(task: Task): Done<A> =>
       Effect.callback((resume) => {
-        const settle = (report: Report) =>
-          resume(
-            "value" in report
-              ? Effect.succeed(report.value as A)
-              : Effect.fail(new SqliteError(report))
-          )
+        const settle = settling(resume)
         if (lost !== undefined) return settle(lost)
         thread.postMessage(task)
         waiting.push(settle)

@@ -9,6 +9,9 @@ import { Store } from "../store.ts"
 import { type Connection, makeConnection, type SqliteError } from "./connection.ts"
 import { APPLICATION_ID, claimFile, unusable } from "./file.ts"
 
+/** Each room in a commit rewrites one page of the records' index, so small pages write less. */
+const PAGE_BYTES = 2048
+
 export interface Connections {
   readonly reader: Connection
   readonly writer: Connection
@@ -39,7 +42,10 @@ export const openSqlite = Effect.fnUntraced(function* (
   yield* Effect.gen(function* () {
     yield* writer.open(path, "mode=rwc")
     // The mark goes in before the log is turned on, so that it is always in the file itself.
-    if (format === 0) yield* writer.exec(`PRAGMA application_id = ${APPLICATION_ID}`)
+    if (format === 0)
+      yield* writer.exec(
+        `PRAGMA page_size = ${PAGE_BYTES}; PRAGMA application_id = ${APPLICATION_ID}`
+      )
     yield* writer.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = 1")
     if (format === 0) yield* writer.transact(newTables.map(withoutValues))
     if (yield* needsUpgrade(writer)) yield* upgrade(writer, format, compact(writer))
