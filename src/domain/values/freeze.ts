@@ -13,7 +13,9 @@ const refusing = (kind: string, methods: ReadonlyArray<string>): PropertyDescrip
   return Object.fromEntries(methods.map((name) => [name, { value }]))
 }
 
-const dateSetters = Object.getOwnPropertyNames(Date.prototype).filter((name) => /^set/.test(name))
+const dateSetters = Object.getOwnPropertyNames(Date.prototype).filter((name) =>
+  name.startsWith("set")
+)
 const lockedDate = refusing("Date", dateSetters)
 const lockedMap = refusing("Map", ["set", "delete", "clear", "getOrInsert", "getOrInsertComputed"])
 const lockedSet = refusing("Set", ["add", "delete", "clear"])
