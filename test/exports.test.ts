@@ -29,7 +29,20 @@ const entries = {
   },
   "./client": {
     values: ["RoomkeeperError", "createClient"],
-    types: ["Answer", "Client", "ClientOptions", "Room", "SendOptions", "Snapshot"]
+    types: [
+      "Answer",
+      "Client",
+      "ClientOptions",
+      "JoinOptions",
+      "ListOptions",
+      "Lobby",
+      "LobbySnapshot",
+      "OpenRoom",
+      "Room",
+      "SendOptions",
+      "SignalAnswer",
+      "Snapshot"
+    ]
   },
   "./testing": {
     values: ["checkLinearizable", "simulate", "testRoom", "testRoomEffect"],
