@@ -1,6 +1,7 @@
 /** The cost of a page and of a quick match with a hundred times the rooms, all of them open. */
 import assert from "node:assert/strict"
 import { join } from "node:path"
+import { metered } from "../harness/meter.ts"
 import type { Scenario } from "../harness/scenario.ts"
 import { makeMany, repeatFor } from "../load/callers.ts"
 import { fetchJson } from "../load/http.ts"
@@ -21,12 +22,6 @@ const tableAt = (index: number) => ({
 const COMMON = { mode: "mode 0", region: "region 2" }
 const ABSENT = { mode: "mode 0", region: "region 1" }
 
-const repeated = (work: () => Promise<void>) => (seconds: number) =>
-  repeatFor(
-    seconds,
-    Array.from({ length: CALLERS }, () => work)
-  )
-
 export const lobby: Scenario = atSizes({
   sizes: [1000, 100_000],
   label: (size) => `${formatNumber(size)} open rooms`,
@@ -36,6 +31,8 @@ export const lobby: Scenario = atSizes({
     await makeMany(size, (at) =>
       fetchJson(server, "POST", "/rooms/table", { options: tableAt(at) })
     )
+    const repeated = (work: () => Promise<void>) => (seconds: number) =>
+      metered([server], () => repeatFor(seconds, Array<typeof work>(CALLERS).fill(work)))
     const page = (where: object, length: number) => async () => {
       const query = new URLSearchParams({ where: JSON.stringify(where), limit: `${PAGE}` })
       const rooms = await fetchJson<Array<object>>(server, "GET", `/rooms/table?${query}`)

@@ -30,7 +30,9 @@ test("An upgraded file keeps neither the old tables nor their space", async () =
   expect(statSync(file).size).toBeLessThan(size / 2)
   expect(
     selectFrom(file, "SELECT name FROM sqlite_schema WHERE type = 'table' ORDER BY name").flat()
-  ).toEqual(["history", "records", "rooms", "seats", "store"].map((name) => `roomkeeper_${name}`))
+  ).toEqual(
+    ["history", "records", "rooms", "seats", "store", "terms"].map((name) => `roomkeeper_${name}`)
+  )
 })
 
 test.each([0, 4])(
