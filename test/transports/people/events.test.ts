@@ -130,4 +130,3 @@ it("passes a signal on while its sender's command waits for the disk", async () 
   await toast
   expect(await got.next()).toBe(1)
 })
-
