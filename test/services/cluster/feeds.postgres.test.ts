@@ -25,7 +25,8 @@ const watch = async ({ rooms, run }, address, identity) => {
   const scope = Scope.makeUnsafe()
   const watching = rooms.watch(address, identity, {
     onView: (snapshot) => views.push(snapshot),
-    onEvent: ({ version, data }) => heard.push(version <= views.at(-1).version ? data : "too early"),
+    onEvent: ({ version, data }) =>
+      heard.push(version <= views.at(-1).version ? data : "too early"),
     onSignal: ({ seat, data }) => heard.push(`${seat} waves ${data}`),
     onEnd: ({ _tag }) => heard.push(_tag)
   })
@@ -48,8 +49,18 @@ test("presence, events, signals, a kick and a removal reach the right watchers o
     const device = await watch(b, address, { ...player, hold: undefined })
     await eventually(() => second.views.at(-1).view.online).toEqual([0, 1])
 
-    const commands = [["say", "one"], ["whisper", 1], ["say", "two"]]
-    await a.run(a.rooms.sendAll(address, player, commands.map(([name, input]) => ({ name, input }))))
+    const commands = [
+      ["say", "one"],
+      ["whisper", 1],
+      ["say", "two"]
+    ]
+    await a.run(
+      a.rooms.sendAll(
+        address,
+        player,
+        commands.map(([name, input]) => ({ name, input }))
+      )
+    )
     await b.run(b.rooms.signal(address, other.player, "wave", 7))
     await eventually(() => first.heard).toEqual(["one", "two", "1 waves 7"])
     // A patch leaves alone what has not changed, and never changes a view that was shown.
@@ -61,7 +72,11 @@ test("presence, events, signals, a kick and a removal reach the right watchers o
 
     await first.close()
     await device.close()
-    await eventually(() => second.views.at(-1).view.log).toEqual(["0 online", "1 online", "0 offline"])
+    await eventually(() => second.views.at(-1).view.log).toEqual([
+      "0 online",
+      "1 online",
+      "0 offline"
+    ])
     await a.run(a.rooms.kick(address, 1))
     await b.run(b.rooms.remove(address))
     await eventually(() => second.heard).toEqual(["one", "secret", "two", "Kicked"])

@@ -20,14 +20,20 @@ const inAll = <A>(rooms: Array<string>, run: (room: string) => Promise<A>) =>
 
 const expectOnline = (node, room: string, online: Array<number>) =>
   expect
-    .poll(async () => (await httpClient(node.httpPort).get(`/rooms/hall/${room}`)).body.view?.online, patiently)
+    .poll(
+      async () => (await httpClient(node.httpPort).get(`/rooms/hall/${room}`)).body.view?.online,
+      patiently
+    )
     .toEqual(online)
 
 test.each(["SIGKILL", "SIGSTOP"] as const)(
   "after %s to a node its players go offline, in rooms that nobody opens too, and the others stay",
   async (signal) => {
     const store = await postgres.newDatabase()
-    const [survivor, victim] = await Promise.all([startHallNode(store), spawnNode(store, "rooms/hall.ts")])
+    const [survivor, victim] = await Promise.all([
+      startHallNode(store),
+      spawnNode(store, "rooms/hall.ts")
+    ])
     await settled(store, 2)
     await inAll([...unopened, ...shared], (room) => enterHall(victim, room, survivor))
     await inAll(shared, (room) => enterHall(survivor, room))
