@@ -52,7 +52,7 @@ export const inTurn = (
 export const checkCookies = async (servers: Servers): Promise<void> => {
   const path = `/cookie-check?key=${encodeURIComponent(randomKey())}`
   const comesBack = () =>
-    servers.post(path, {}, isCookieCheck).then(
+    servers.call(path, isCookieCheck, {}).then(
       ({ returned }) => returned,
       (error) => {
         // An older server cannot tell.

@@ -8,8 +8,8 @@ export const limits = {
   /** An HTTP body or a WebSocket frame. */
   messageBytes: MiB,
   jsonDepth: 64,
-  /** A state, an entry, a view or a reply. Much deeper, and loading it would overflow the stack. */
-  valueDepth: 500,
+  /** A state, an entry, a view or a reply. At twice this, a recursive schema's parser overflows. */
+  valueDepth: 200,
   redisRequestBytes: 64 * MiB,
   redisArguments: 1024 * 1024,
   waitingPerRoom: 4096,
@@ -18,6 +18,12 @@ export const limits = {
   seats: 10_000,
   playerBytes: 4 * KiB,
   listingBytes: KiB,
+  /** A listing with no more scalar fields than this is indexed by every combination of them. */
+  combinedListingFields: 5,
+  whereFields: 8,
+  /** How many rooms a live list shows, and how many different ones a server keeps. */
+  lobbyRooms: 100,
+  lobbyLists: 1000,
   keyedTimers: 100_000,
   timerKeyLength: 255,
   /** Of one rule. */
