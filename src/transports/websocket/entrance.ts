@@ -79,9 +79,11 @@ export const makeEntrance: Effect.Effect<Enter, never, Rooms | Machines | Caller
           const mustBeOperator =
             frame.operator !== undefined || machines.get(frame.machine)?.operatorOnly === true
           if (mustBeOperator && Result.isFailure(checked)) return yield* checked.failure
-          const address = yield* rooms.find({ machine: frame.machine, id: frame.room })
           const identity = mustBeOperator ? OPERATOR : SPECTATOR
-          yield* callers.look(visitorOf(peer, frame), identity, Effect.void)
+          const finding = Effect.suspend(() =>
+            rooms.find({ machine: frame.machine, id: frame.room })
+          )
+          const address = yield* callers.look(visitorOf(peer, frame), identity, finding)
           return { address, identity, seat: null, token: null, hasSignals: false }
         }
       }

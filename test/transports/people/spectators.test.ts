@@ -121,7 +121,13 @@ describe("an address with no seat", () => {
         () => post(`${path}/commands/toast`),
         () => post(`${path}/commands/toast`, undefined, { token }),
         () => post(`${path}/commands/unknown`, undefined, { token }),
-        () => post(`${path}/commands/eject`, "not a seat", { token })
+        () => post(`${path}/commands/eject`, "not a seat", { token }),
+        () => post(`${path}/commands/toast`, undefined, { token, raw: "{" }),
+        () =>
+          post(`${path}/commands/toast`, undefined, {
+            token,
+            headers: { "idempotency-key": "k".repeat(300) }
+          })
       ]
     }
     return { ...harness, seat, ways }
@@ -129,7 +135,7 @@ describe("an address with no seat", () => {
 
   it("learns nothing past its limit, of a room that exists or not, and holds no seat up", async () => {
     const { seat, ways, get, post, events, advance, port } = await start(3)
-    for (const ask of [...ways(seat.id), ...ways("NONE")]) {
+    for (const ask of [seat.id, seat.id.toLowerCase(), "NONE"].flatMap(ways)) {
       await advance("1 second")
       for (let used = 0; used < 3; used++) expect((await ask()).status).not.toBe(429)
       expect((await ask()).body.code).toBe("RateLimited")

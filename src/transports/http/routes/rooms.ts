@@ -3,7 +3,7 @@ import { Effect, Result } from "effect"
 import { HttpServerResponse } from "effect/http"
 import { claimOf } from "../../../domain/holders.ts"
 import { limits } from "../../../domain/limits.ts"
-import type { Address, Identity } from "../../../domain/request.ts"
+import { type Address, type Identity, SPECTATOR } from "../../../domain/request.ts"
 import { Machines } from "../../../services/rooms/machines.ts"
 import { Rooms } from "../../../services/rooms/rooms.ts"
 import { checkKey, digest } from "../../../services/tokens.ts"
@@ -23,6 +23,16 @@ const readJoinRequest = bodyReader(JoinRequest)
 
 export const addressOf = ({ params: { machine = "", id = "" } }: Call): Address => ({ machine, id })
 
+/**
+ * Counts a refusal that came before the room was asked. A typed code is resolved first, so which
+ * refusal a made-up token meets would tell whether the room exists.
+ */
+const refuse = <E>(rooms: Rooms["Service"], { request }: Call, error: E) =>
+  Effect.andThen(
+    rooms.visit(SPECTATOR, { address: ipAddressOf(request) }, Effect.void),
+    Effect.fail(error)
+  )
+
 /** Sends the command that the path names, with the body as its input. */
 export const sendCommand = Effect.fnUntraced(function* (
   rooms: Rooms["Service"],
@@ -31,9 +41,14 @@ export const sendCommand = Effect.fnUntraced(function* (
 ): Effect.fn.Return<Effect.Success<Answer>, Effect.Error<Answer>> {
   const { request, params } = call
   const { name = "" } = params
-  const input = yield* readJson(request)
+  const refused = <E>(error: E) =>
+    identity.role === "operator" ? Effect.fail(error) : refuse(rooms, call, error)
+  const input = yield* Effect.catch(readJson(request), refused)
   const action = `${name} from seat ${"seat" in identity ? identity.seat : undefined}`
-  const retry = yield* Effect.fromResult(retryOf(request, action, input))
+  const retry = yield* Effect.catchEager(
+    Effect.fromResult(retryOf(request, action, input)),
+    refused
+  )
   const command = { name, input, retry, ifVersion: expectedVersion(request), withView: true }
   const { version, reply, view } = yield* rooms.visit(
     identity,
@@ -62,9 +77,10 @@ export const makeRoomRoutes: Effect.Effect<
   const events = yield* makeEvents
 
   const identityOf = (call: Call) =>
-    Effect.fromResult(
-      callers.identityIn(call.request.headers, addressOf(call), call.params["name"])
-    )
+    Result.match(callers.identityIn(call.request.headers, addressOf(call), call.params["name"]), {
+      onSuccess: Effect.succeed,
+      onFailure: (error) => refuse(rooms, call, error)
+    })
 
   const create = Effect.fnUntraced(function* (call: Call) {
     const { machine } = addressOf(call)
