@@ -8,7 +8,7 @@ import { projectRoot } from "../../support/process.ts"
 export const bankFile = join(projectRoot, "test/services/outbox/bank.ts")
 
 const ACCOUNTS = 100
-const TRANSFERS = 10_000
+const TRANSFERS = Number(process.env["TRANSFERS"] ?? 10_000)
 const PER_COMMAND = 4
 
 /** Asks as the operator, of each server in turn, until one answers. */
