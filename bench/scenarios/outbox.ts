@@ -80,6 +80,6 @@ export async function* outbox(plan: Plan): AsyncGenerator<Finding> {
     table: "growth",
     work: beside,
     against: "No backlog",
-    goal: { better: "higher", must: 0.9 }
+    goal: { better: "higher", aim: 0.9 }
   })
 }

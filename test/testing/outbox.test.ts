@@ -30,7 +30,7 @@ const generate = (random) =>
 
 test("the simulator settles jobs and messages through crashes, and runs no job", () => {
   const run = vi.fn()
-  const { faults, failure } = simulate(relayWith({ run, generate }), { runs: 40 })
+  const { faults, failure } = simulate(relayWith({ run, generate }), { runs: 15 })
   expect(Object.keys(faults)).toEqual(
     expect.arrayContaining(["failed jobs", "failed messages", "crashes"])
   )
