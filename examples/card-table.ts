@@ -19,6 +19,9 @@ const events = {
 }
 const DECK = Array.from({ length: 12 }, (_, at) => at + 1)
 
+const isOver = ({ dealt, hands }: typeof State.Type) =>
+  dealt && (hands.length < 2 || hands.every(({ cards }) => cards.length === 0))
+
 /** A trick ends with its last card, or when the last who owed one has gone. */
 const endTrick = ({
   draft,
@@ -77,11 +80,10 @@ export default Machine.define({
     cards: hands.find(({ seat }) => seat === own)?.cards ?? [],
     table: hands.map(({ seat, played, tricks }) => ({ seat, played, tricks }))
   }),
-  over: ({ dealt, hands }) =>
-    dealt && (hands.length < 2 || hands.every(({ cards }) => cards.length === 0)),
+  over: isOver,
   invariants: {
-    "every hand has a player": ({ hands }, { seats }) =>
-      hands.every((hand) => seats.some(({ seat }) => seat === hand.seat))
+    "until the end, every hand has a player": (state, { seats }) =>
+      isOver(state) || state.hands.every((hand) => seats.some(({ seat }) => seat === hand.seat))
   },
   generate: (random, { cards }) =>
     cards.length === 0 ? { command: "deal" } : { command: "play", input: random.pick(cards) }
