@@ -24,7 +24,8 @@ const storyOf = (machine: Machine, parts: Omit<System, "rules">) => {
 
 const withoutDeletions = (text: string): string => {
   const record = JSON.parse(text)
-  return JSON.stringify({ ...record, entries: record.entries.filter(([, , saved]) => saved) })
+  const entries = record.entries.filter(([collection, , saved]) => saved || collection !== "jobs")
+  return JSON.stringify({ ...record, entries })
 }
 
 const WRONG_RESULT = /No order of the requests|not what the answers add up to/
