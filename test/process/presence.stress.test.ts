@@ -2,9 +2,8 @@ import { join } from "node:path"
 import { setTimeout as sleep } from "node:timers/promises"
 import { expect, test } from "vitest"
 import { GRACE_MS } from "../services/rooms/hall.ts"
-import { changeIn, enterHall, historyOf, OPERATOR_TOKEN } from "../support/hall.ts"
+import { changeIn, enterHall, OPERATOR_TOKEN } from "../support/hall.ts"
 import { projectRoot, scratchFolder, startProcess } from "../support/process.ts"
-import { enterRoom } from "../support/websocket.ts"
 
 test.each(["actor", "cas"])(
   "after kill -9 and an outage longer than the grace, nobody is falsely online or has lost a seat (%s)",
@@ -17,7 +16,6 @@ test.each(["actor", "cas"])(
     const start = () => startProcess([join(projectRoot, "test/services/rooms/hall.ts")], { env })
     const first = await start()
     await enterHall(first, "unopened")
-    const { token } = await enterHall(first, "resumed")
     const away = await enterHall(first, "unopened")
     away.socket.close()
     await changeIn(first, "unopened", "offline", 1)
@@ -26,14 +24,11 @@ test.each(["actor", "cas"])(
 
     const restartedAt = Date.now()
     const second = await start()
-    await enterRoom(second.httpPort, { type: "resume", token })
     for (const seat of [0, 1]) {
       const freed = await changeIn(second, "unopened", "leave", seat)
       expect(freed.name).toBe("absent")
       expect(freed.at).toBeGreaterThanOrEqual(restartedAt + GRACE_MS)
     }
     await changeIn(second, "unopened", "offline", 0)
-    const kinds = (await historyOf(second, "resumed")).map(({ kind }) => kind)
-    expect(kinds.toReversed()).toEqual(["create", "join", "online", "offline", "online"])
   }
 )

@@ -163,6 +163,22 @@ describe.each(engineNames)("presence on the %s engine", (engine) => {
       })
   )
 
+  it.effect("a player who comes back within the grace after a long outage keeps the seat", () =>
+    Effect.gen(function* () {
+      const store = makeMemoryStore()
+      const first = yield* start(store)
+      const seat = yield* first.sit()
+      yield* first.connect(seat)
+      yield* first.kill
+      yield* pass(10 * GRACE)
+      const { connect, resume, view } = yield* start(store)
+      yield* pass(GRACE - 1)
+      yield* connect(yield* resume(seat.player, true))
+      yield* pass(2 * GRACE)
+      expect(yield* view()).toEqual({ online: [0], log: ["0 online", "0 offline", "0 online"] })
+    })
+  )
+
   it.effect("a restart in an outage corrects presence when the store is back", () =>
     Effect.gen(function* () {
       const { store, set } = yield* makeFaultyStore
