@@ -13,14 +13,12 @@ export type {
   Answer,
   Client,
   ClientOptions,
-  JoinOptions,
   ListOptions,
   Lobby,
   LobbySnapshot,
   OpenRoom,
   Room,
   SendOptions,
-  SignalAnswer,
   Snapshot
 } from "./api.ts"
 export { RoomkeeperError } from "./error.ts"
