@@ -12,7 +12,7 @@ const refuse = () => Promise.reject(new Error("Down"))
 describe.each(engineNames)("jobs on the %s engine", (engine) => {
   const start = Effect.fnUntraced(function* (
     run,
-    { store = makeMemoryStore(), ...parts }: any = {}
+    { store = makeMemoryStore(), ...parts } = {}
   ) {
     const calls = []
     const noted = (input, attempt) => (calls.push({ input, ...attempt }), run(input, attempt))

@@ -12,7 +12,7 @@ const Note = Schema.Struct({
 })
 
 /** Its state is a log of what has happened to it. `run` is what its two jobs do. */
-export const relayWith = ({ run = async (_input, _attempt) => "", job = {}, ...parts }: any = {}) =>
+export const relayWith = ({ run = async (_input, _attempt) => "", job = {}, ...parts } = {}) =>
   Machine.define({
     name: "relay",
     seats: 0,
