@@ -137,12 +137,16 @@ const open = Effect.fnUntraced(function* (
 
   yield* call((rooms) => rooms.create(rules.name, { id: address.id, options }, { operator: true }))
   yield* spectate
-  const endpoint: Endpoint = { rules, address, outbox: () => outbox, call: (ask) => call(() => ask(host)) }
+  const endpoint: Endpoint = {
+    rules,
+    address,
+    outbox: () => outbox,
+    call: (ask) => call(() => ask(host))
+  }
   const room: TestRoom<Machine, "effect"> = {
     ...sender(spectator),
     ...testOutbox(endpoint),
-    join: (who) =>
-      call((rooms) => join(rooms, who)),
+    join: (who) => call((rooms) => join(rooms, who)),
     kick: (seat) => call((rooms) => rooms.kick(address, seat)),
     listing: () =>
       call((rooms) =>

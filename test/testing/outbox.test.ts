@@ -8,7 +8,10 @@ it.effect("rooms on the test's clock exchange messages, with themselves too", ()
   Effect.gen(function* () {
     const a = yield* testRoomEffect(relayWith(), { id: "a" })
     const b = yield* testRoomEffect(relayWith(), { id: "b" })
-    yield* a.send("tell", ["c", "b", "a"].map((to) => ({ to, text: "hi" })))
+    yield* a.send(
+      "tell",
+      ["c", "b", "a"].map((to) => ({ to, text: "hi" }))
+    )
     yield* a.deliver(a, b)
     yield* a.bounce("Gone")
     expect([yield* a.view(), yield* b.view()]).toEqual([["a: hi", "Gone c hi"], ["a: hi"]])

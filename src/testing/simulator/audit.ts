@@ -30,7 +30,11 @@ const problemOf = ({ rule, cause }: Fault): Problem => ({
 const labelOf = ({ changes }: Transition, otherwise: string): string =>
   changes
     .map(({ kind, name }) =>
-      name && (kind === "command" || kind === "timer") ? `${kind} "${name}"` : kind === "create" ? "init" : `${kind} rule`
+      name && (kind === "command" || kind === "timer")
+        ? `${kind} "${name}"`
+        : kind === "create"
+          ? "init"
+          : `${kind} rule`
     )
     .join(" or the ") || otherwise
 

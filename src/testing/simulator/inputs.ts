@@ -74,7 +74,9 @@ export const drawPlayer = ({ player }: Rules, random: Random): Json | undefined 
 
 export const drawOutput = ({ jobs }: Rules, job: string, random: Random): Json | undefined => {
   const { output } = jobs.get(job)!
-  return output && orExplain(`No output can be drawn for the job "${job}".`, () => draw(output, random))
+  return (
+    output && orExplain(`No output can be drawn for the job "${job}".`, () => draw(output, random))
+  )
 }
 
 export const drawSignal = (

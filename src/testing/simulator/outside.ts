@@ -33,7 +33,10 @@ const reportFor = ({ number, attempts, to }: Item, step: Settling): readonly [Re
   if (to === undefined) {
     return how === "fails"
       ? [{ ...failure, isFinal: true }, "fails for good"]
-      : [{ number, output: textOf(output) }, `is done${output === undefined ? "" : `: ${brief(output)}`}`]
+      : [
+          { number, output: textOf(output) },
+          `is done${output === undefined ? "" : `: ${brief(output)}`}`
+        ]
   }
   return how === "fails"
     ? [{ delivered: [], bounces: [[number, code]] }, `bounces with ${code}`]
@@ -51,7 +54,11 @@ export const settle = (world: World, step: Settling): void => {
   const kind = item.to === undefined ? "job" : "message"
   world.story.tell(`The ${kind} ${brief(item.name)} (number ${item.number}) ${words}`)
   if (step.how !== "succeeds") count(world.faults, `failed ${kind}s`)
-  const request = { kind: "Settle", incarnation: world.disk.room!.outbox.incarnation, report } as const
+  const request = {
+    kind: "Settle",
+    incarnation: world.disk.room!.outbox.incarnation,
+    report
+  } as const
   for (let time = 0; time < step.times; time++) {
     world.fork(Effect.ignore(askOne(world.host, world.address, request, true)))
   }

@@ -181,6 +181,12 @@ export class World {
     )
     const rooms = Context.get(services, Rooms)
     const recorded = this.recorder.around(host(Context.get(services, LocalHost)))
-    return { timeline, scope, rooms, host: recorded, pipeline: makePipeline(timeline, rooms, this.address) }
+    return {
+      timeline,
+      scope,
+      rooms,
+      host: recorded,
+      pipeline: makePipeline(timeline, rooms, this.address)
+    }
   }
 }

@@ -10,10 +10,7 @@ const never = () => new Promise(() => {})
 const refuse = () => Promise.reject(new Error("Down"))
 
 describe.each(engineNames)("jobs on the %s engine", (engine) => {
-  const start = Effect.fnUntraced(function* (
-    run,
-    { store = makeMemoryStore(), ...parts } = {}
-  ) {
+  const start = Effect.fnUntraced(function* (run, { store = makeMemoryStore(), ...parts } = {}) {
     const calls = []
     const noted = (input, attempt) => (calls.push({ input, ...attempt }), run(input, attempt))
     const server = yield* startRelays(engine, store, [relayWith({ run: noted, ...parts })])

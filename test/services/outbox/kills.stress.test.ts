@@ -44,7 +44,10 @@ const startService = async () => {
     if (payment === undefined) return
     const { cents } = payment as { cents: number }
     service.calls++
-    service.keys.set(cents, (service.keys.get(cents) ?? new Set()).add(request.headers["idempotency-key"]))
+    service.keys.set(
+      cents,
+      (service.keys.get(cents) ?? new Set()).add(request.headers["idempotency-key"])
+    )
     if (service.mode !== "hang") response.writeHead(service.mode === "fail" ? 503 : 204).end()
   }).listen(0, "127.0.0.1")
   onTestFinished(() => server.close().closeAllConnections())

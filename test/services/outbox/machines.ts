@@ -45,7 +45,9 @@ export const relayWith = ({ run = async (_input, _attempt) => "", job = {}, ...p
         if (text === "throw") throw new Error("Broken")
         draft.log.push(`${from?.id}: ${text}`)
       }),
-      echo: command(Schema.String, (_, text, { send, from }) => send("relay", from!.id, "echo", text)),
+      echo: command(Schema.String, (_, text, { send, from }) =>
+        send("relay", from!.id, "echo", text)
+      ),
       finish: command((_state, _input, { draft }) => void (draft.over = true))
     }),
     bounced: (_, { id, input, code }, { draft }) => void draft.log.push(`${code} ${id} ${input}`),

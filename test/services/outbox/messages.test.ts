@@ -142,7 +142,9 @@ describe.each(engineNames)("messages on the %s engine", (engine) => {
   it.effect("a bounce whose rule throws is kept, and blocks nothing", () =>
     Effect.gen(function* () {
       const store = makeMemoryStore()
-      const first = yield* startRelays(engine, store, [relayWith({ bounced: () => JSON.parse("") })])
+      const first = yield* startRelays(engine, store, [
+        relayWith({ bounced: () => JSON.parse("") })
+      ])
       for (const text of ["no", "1"]) yield* first.send("a", "tell", notes("b", text))
       yield* rest
       expect(yield* first.view("b")).toEqual(["a: 1"])
@@ -177,7 +179,11 @@ describe.each(engineNames)("messages on the %s engine", (engine) => {
       const store = { ...makeMemoryStore(), shared: true }
       const { send, view, stop } = yield* startRelays(engine, store)
       const unknown = [{ command: "new" }, { machine: "new" }, {}]
-      yield* send("a", "tell", unknown.map((note) => ({ to: "b", text: "x", ...note })))
+      yield* send(
+        "a",
+        "tell",
+        unknown.map((note) => ({ to: "b", text: "x", ...note }))
+      )
       yield* pass(10_000)
       expect([yield* view("a"), yield* view("b")]).toEqual([[], []])
       yield* stop
@@ -192,7 +198,11 @@ describe.each(engineNames)("messages on the %s engine", (engine) => {
   it.effect("an endless exchange starves no other room", () =>
     Effect.gen(function* () {
       const { send, view, rooms } = yield* startRelays(engine, makeMemoryStore())
-      yield* send("a", "tell", ["a", "b"].map((to) => ({ to, command: "echo", text: "x" })))
+      yield* send(
+        "a",
+        "tell",
+        ["a", "b"].map((to) => ({ to, command: "echo", text: "x" }))
+      )
       yield* send("c", "tell", notes("d", "1"))
       yield* rest
       expect(yield* view("d")).toEqual(["c: 1"])

@@ -13,8 +13,7 @@ const PER_COMMAND = 4
 
 /** Asks as the operator, of each server in turn, until one answers. */
 export const operatorOf =
-  (urls: () => Array<string>) =>
-  async (path: string, body?: unknown, key?: string) => {
+  (urls: () => Array<string>) => async (path: string, body?: unknown, key?: string) => {
     for (let attempt = 0; attempt < 1200; attempt++, await sleep(100)) {
       const answer = await fetch(urls()[attempt % urls().length] + path, {
         method: body === undefined ? "GET" : "POST",
