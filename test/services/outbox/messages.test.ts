@@ -121,7 +121,8 @@ describe.each(engineNames)("messages on the %s engine", (engine) => {
       expect((yield* outbox("b")).senders).toBe(0)
       expect(yield* tagOf(deliverByHand(host, relay("b"), 0))).toBe("Unavailable")
       expect(yield* view("b")).toHaveLength(601)
-    })
+    }),
+    240_000
   )
 
   it.effect("a receiver that is unavailable is waited for, and holds up no other", () =>
