@@ -20,6 +20,13 @@ const lockedDate = refusing("Date", dateSetters)
 const lockedMap = refusing("Map", ["set", "delete", "clear", "getOrInsert", "getOrInsertComputed"])
 const lockedSet = refusing("Set", ["add", "delete", "clear"])
 
+/** Freezes a Map or a Set, but not what it holds. */
+export const lock = <A extends object>(collection: A): A => {
+  const locks = collection instanceof Map ? lockedMap : lockedSet
+  if (Object.isExtensible(collection)) Object.defineProperties(collection, locks)
+  return Object.freeze(collection)
+}
+
 /**
  * Freezes a value, deeply. `Object.freeze` does nothing for a Date, a Map or a Set, so their methods
  * that write are hidden. What neither can protect, such as a typed array, is left as it is.
@@ -31,8 +38,7 @@ export const freeze = <A>(value: A): A => {
   } else if (value instanceof Date) {
     if (Object.isExtensible(value)) Object.defineProperties(value, lockedDate)
   } else if (value instanceof Map || value instanceof Set) {
-    const locks = value instanceof Map ? lockedMap : lockedSet
-    if (Object.isExtensible(value)) Object.defineProperties(value, locks)
+    lock(value)
     for (const item of value) freeze(item)
   } else if (isPlainObject(value) || Option.isOption(value) || Schema.isSchema(value.constructor)) {
     for (const child of Object.values(value)) freeze(child)

@@ -2,13 +2,14 @@
  * Checks, freezes and encodes only what is new in a value, guided by its schema. What a rule did not
  * touch has kept its identity, and with it its place in the saved form. A check on a parent still runs.
  */
-import { Schema, SchemaAST, SchemaParser } from "effect"
+import { Predicate, Schema, SchemaAST, SchemaParser } from "effect"
 import { SchemaJITCompiler } from "effect/schema"
 import { limits } from "../limits.ts"
 import { align, type List, readable } from "./align.ts"
 import { type Fields, holds, isPlainObject, type Json, LARGE_NODE, notePlain, own } from "./json.ts"
 import { type Checked, roundTrip } from "./round-trip.ts"
-import { isAnyJson, isContainer, isPrimitive, soleMember, standIns } from "./shapes.ts"
+import { isAnyJson, isContainer, isPrimitive, isWrapper, soleMember, standIns } from "./shapes.ts"
+import { contentsOf, refilled, sealed } from "./wrappers.ts"
 
 type AST = SchemaAST.AST
 
@@ -211,6 +212,27 @@ const union = (ast: SchemaAST.Union): Check => {
     )
 }
 
+/** Its first version is checked whole, which also settles that it is of the right class. */
+const wrapper = (ast: AST, saved: AST): Check => {
+  const otherwise = whole(ast)
+  const checked = withChecks(ast, (value, before, tally, depth) => {
+    const old = contentsOf(before!.value as object)
+    const contents = contentsOf(value as object, old)
+    const inner = checkFor(saved)(contents, { value: old, json: before!.json }, tally, depth)
+    const kept = inner.value as List | Fields
+    const filled = kept === contents ? (value as object) : refilled(value as object, kept)
+    return { value: sealed(filled, kept), json: inner.json }
+  })
+  return (value, before, tally, depth) => {
+    const isAlike =
+      isWrapper(ast) &&
+      Predicate.isObjectKeyword(value) &&
+      Predicate.isObjectKeyword(before?.value) &&
+      Object.getPrototypeOf(value) === Object.getPrototypeOf(before.value)
+    return (isAlike ? checked : otherwise)(value, before, tally, depth)
+  }
+}
+
 const container = (ast: SchemaAST.Objects | SchemaAST.Arrays): Check => {
   const isRequired = (type: AST) => !SchemaAST.isOptional(type)
   if (ast._tag === "Arrays") {
@@ -232,6 +254,8 @@ const container = (ast: SchemaAST.Objects | SchemaAST.Arrays): Check => {
 const compile = (ast: AST): Check => {
   if (isAnyJson(ast)) return withChecks(ast, anyJson)
   if (isContainer(ast)) return withChecks(ast, container(ast))
+  if (ast._tag === "Declaration" && ast.encoding?.length === 1)
+    return wrapper(ast, ast.encoding[0].to)
   if (ast.encoding !== undefined) return whole(ast)
   if (ast._tag === "Union" && !ast.encodingChecks && !isPrimitive(ast)) return union(ast)
   if (ast._tag !== "Suspend") return whole(ast)

@@ -1,9 +1,11 @@
 /** Checks a value as a whole: it must fit its schema, and must load again as what it was. */
 import { Equal, Schema, type SchemaAST } from "effect"
 import { limits } from "../limits.ts"
+import type { List } from "./align.ts"
 import { makeCodec, Misfit } from "./codec.ts"
 import { freeze } from "./freeze.ts"
 import { type Fields, isPlainObject, type Json, own, tooDeep } from "./json.ts"
+import { contentsOf, hasContents, refilled } from "./wrappers.ts"
 
 /** A value that may be saved, frozen, with its saved form. Where it is plain JSON, the two are one. */
 export interface Checked {
@@ -61,6 +63,10 @@ const difference = (a: unknown, b: unknown): Path | undefined => {
  */
 const likeSource = (parsed: unknown, source: unknown): unknown => {
   if (parsed === source || typeof parsed !== "object") return parsed
+  if (hasContents(source)) return likeSource(parsed, contentsOf(source))
+  if (hasContents(parsed) && !Object.isFrozen(parsed)) {
+    return refilled(parsed, likeSource(contentsOf(parsed), source) as List | Fields)
+  }
   if (Array.isArray(parsed) && Array.isArray(source) && parsed.length === source.length) {
     const items = parsed.map((item, at) => likeSource(item, source[at]))
     return items.every((item, at) => item === source[at]) ? source : items

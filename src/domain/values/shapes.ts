@@ -72,18 +72,44 @@ const childrenOf = (ast: AST): ReadonlyArray<AST> => {
   }
 }
 
-/** Whether `freeze` protects every value of it. It cannot a typed array, or an unknown class. */
-export const isFreezable = (root: AST): boolean => {
+/** Every schema within one, unless a function makes its own anew at each level. */
+const allWithin = (root: AST): ReadonlyArray<AST> | undefined => {
   const reached = new Set([root])
   for (const ast of reached) {
-    const isClass = ast.annotations?.["~constructor"] !== undefined
-    if (ast._tag === "Declaration" && !isClass && !FREEZABLE.has(declared(ast) ?? "")) return false
-    // A function that makes its own schema anew at each level never comes round.
-    if (reached.size > 10_000) return false
+    if (reached.size > 10_000) return undefined
     for (const child of childrenOf(ast)) reached.add(child)
   }
-  return true
+  return [...reached]
 }
+
+const isClass = (ast: AST): boolean => ast.annotations?.["~constructor"] !== undefined
+
+/** Whether `freeze` protects every value of it. It cannot a typed array, or an unknown class. */
+export const isFreezable = (root: AST): boolean =>
+  allWithin(root)?.every(
+    (ast) => ast._tag !== "Declaration" || isClass(ast) || FREEZABLE.has(declared(ast) ?? "")
+  ) ?? false
+
+/** By their annotations, which is all that a declaration has in common with that of its JSON codec. */
+const savedAsEffectDoes = new WeakMap<object, boolean>()
+
+/** Notes which maps, sets and classes of a user's schema have no conversion of the user's own. */
+export const noteWrappers = (root: AST): void => {
+  for (const ast of allWithin(root) ?? []) {
+    if (ast._tag !== "Declaration" || ast.annotations === undefined) continue
+    const { encoding, annotations, typeParameters } = ast
+    const isOwn = isClass(ast)
+      ? encoding?.length === 1 && encoding[0].to === typeParameters[0]
+      : encoding === undefined && /^Readonly(Map|Set)$/.test(declared(ast) ?? "")
+    savedAsEffectDoes.set(annotations, isOwn && savedAsEffectDoes.get(annotations) !== false)
+  }
+}
+
+/** Whether it is a map, a set or a class that is saved as the list or the struct of what it holds. */
+export const isWrapper = (ast: AST): boolean =>
+  ast._tag === "Declaration" &&
+  !ast.encodingChecks &&
+  savedAsEffectDoes.get(ast.annotations ?? ast) === true
 
 /** Whether a struct that lacks this field is saved and loaded without it. */
 const mayBeAbsent = (field: SchemaAST.PropertySignature): boolean => {

@@ -5,7 +5,7 @@ import { freeze } from "./freeze.ts"
 import { checkFor, type Tally } from "./incremental.ts"
 import type { Fields, Json } from "./json.ts"
 import { type Checked, type RoundTrip, roundTrip } from "./round-trip.ts"
-import { isContainer, isFreezable } from "./shapes.ts"
+import { isContainer, isFreezable, noteWrappers } from "./shapes.ts"
 
 export interface Stored extends Omit<RoundTrip, "check"> {
   /** Throws a `Misfit`. What the value shares with `before` is not looked at again. */
@@ -42,6 +42,7 @@ export const stored = (subject: string, schema: PureSchema): Stored => {
   const incremental = checkFor(ast)
   // A recursive schema may name a constant that is set only after its machine is defined.
   let copying: { readonly copy: Stored["copy"] } | undefined
+  let isNoted = false
   return {
     decode: whole.decode,
     encode: whole.encode,
@@ -49,6 +50,8 @@ export const stored = (subject: string, schema: PureSchema): Stored => {
       return (copying ??= { copy: copier(subject, ast) }).copy
     },
     check: (given, before) => {
+      if (!isNoted) noteWrappers(schema.ast)
+      isNoted = true
       const tally: Tally = { addedBytes: 0, changedLists: [] }
       try {
         const { value, json } = incremental(given, before, tally, 1)

@@ -1,4 +1,4 @@
-import { DateTime, Effect, Result } from "effect"
+import { DateTime, Effect, Result, SchemaTransformation } from "effect"
 import { expect, test } from "vitest"
 import { seededRandom } from "../../../src/domain/random.ts"
 import { bytesOf } from "../../../src/domain/values/json.ts"
@@ -111,4 +111,48 @@ test("Plain JSON is held once, as both the value and its saved form", () => {
   const first = schema.check({ all: times(40, (hp) => ({ hp })), x: 1 })
   const second = schema.check({ all: first.value.all.slice(1), x: 2 }, first)
   expect([first.json === first.value, second.json === second.value]).toEqual([true, true])
+})
+
+class Army extends Schema.Class<Army>("Army")({ all: Units }) {}
+
+test.each([
+  [
+    "a Map",
+    Schema.ReadonlyMap(Schema.Int, Unit),
+    (all) => new Map(all.map((unit) => [unit.hp, unit])),
+    (map) => [...map.values()]
+  ],
+  ["a Set", Schema.ReadonlySet(Unit), (all) => new Set(all), (set) => [...set]],
+  // Copied as a draft copies it: the constructor would make every unit anew.
+  ["a class", Army, (all) => Object.assign(Object.create(Army.prototype), { all }), (a) => a.all]
+])("A change in %s is one look, and saves what a whole check would", (_, type, hold, unitsOf) => {
+  const schema = stored("", type)
+  let state = schema.check(hold(times(100, (hp) => ({ hp }))))
+  for (const change of [
+    (all) => all.with(50, { hp: 500 }),
+    (all) => [...all.slice(1), { hp: 501 }]
+  ]) {
+    const next = hold(change(unitsOf(state.value)))
+    looks = 0
+    state = schema.check(next, state)
+    expect(looks).toBe(1)
+    expect(JSON.stringify(state.json)).toBe(JSON.stringify(schema.check(next).json))
+    expect(Object.isFrozen(state.value)).toBe(true)
+  }
+  expect(() => schema.check(hold([{ hp: 0.5 }]), state)).toThrow("Expected an integer")
+})
+
+test("A Map with a conversion of its own is saved through that conversion", () => {
+  const swapped = (pairs) => Array.from(pairs, ([a, b]) => [b, a])
+  const type = Schema.Array(Schema.Tuple([Schema.Int, Schema.Int])).pipe(
+    Schema.decodeTo(
+      Schema.ReadonlyMap(Schema.Int, Schema.Int),
+      SchemaTransformation.transform({
+        decode: (saved) => new Map(swapped(saved)),
+        encode: swapped
+      })
+    )
+  )
+  const schema = stored("", type)
+  expect(schema.check(new Map([[1, 3]]), schema.check(new Map([[1, 2]]))).json).toEqual([[3, 1]])
 })

@@ -1,6 +1,6 @@
 import { JsonPatch, Result } from "effect"
 import { expect, test } from "vitest"
-import { applyPatch } from "../../../src/client/patch.ts"
+import { applyPatch } from "../../../src/domain/values/apply-patch.ts"
 import { seededRandom } from "../../../src/domain/random.ts"
 import { viewToJson } from "../../../src/domain/values/json.ts"
 import { applyInPlace, diff } from "../../../src/domain/values/patch.ts"
