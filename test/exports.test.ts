@@ -29,7 +29,18 @@ const entries = {
   },
   "./client": {
     values: ["RoomkeeperError", "createClient"],
-    types: ["Answer", "Client", "ClientOptions", "Room", "SendOptions", "Snapshot"]
+    types: [
+      "Answer",
+      "Client",
+      "ClientOptions",
+      "ListOptions",
+      "Lobby",
+      "LobbySnapshot",
+      "OpenRoom",
+      "Room",
+      "SendOptions",
+      "Snapshot"
+    ]
   },
   "./testing": {
     values: ["checkLinearizable", "simulate", "testRoom", "testRoomEffect"],
