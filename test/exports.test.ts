@@ -33,14 +33,12 @@ const entries = {
       "Answer",
       "Client",
       "ClientOptions",
-      "JoinOptions",
       "ListOptions",
       "Lobby",
       "LobbySnapshot",
       "OpenRoom",
       "Room",
       "SendOptions",
-      "SignalAnswer",
       "Snapshot"
     ]
   },
