@@ -2,8 +2,12 @@ import { describe, expect, it } from "@effect/vitest"
 import { Effect, Fiber, Scheduler } from "effect"
 import { TestClock } from "effect/testing"
 import { limits } from "../../../src/domain/limits.ts"
+import { rulesOf } from "../../../src/domain/machine/machine.ts"
+import { Restoring } from "../../../src/domain/saved/restore.ts"
 import { guess } from "../../../src/machines/guess.ts"
+import { tally } from "../../support/machines.ts"
 import { engineNames, spectator, startRooms, tagOf } from "../../support/rooms.ts"
+import { savedRecords } from "../../support/saved.ts"
 import { makeFaultyStore } from "../../support/stores.ts"
 
 const address = { machine: "tally", id: "room" }
@@ -45,7 +49,11 @@ describe.each(engineNames)("On the %s engine", (engine) => {
     it.effect("has its timer fired though it has left memory", () =>
       Effect.gen(function* () {
         const { host, send, disk } = yield* start()
-        const saved = Effect.map(disk.store.room(address), ({ body }) => JSON.parse(body).state)
+        const saved = Effect.map(savedRecords(disk.store, address), (records) => {
+          const restoring = new Restoring(rulesOf(tally))
+          for (const record of records) restoring.add(record)
+          return restoring.finish().body.state
+        })
         yield* send("arm", 300_000)
         yield* pass(9, "30 seconds")
         expect([yield* host.loaded, (yield* saved).rings]).toEqual([[], 0])
