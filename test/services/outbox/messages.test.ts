@@ -110,18 +110,20 @@ describe.each(engineNames)("messages on the %s engine", (engine) => {
     })
   )
 
-  it.effect("a receiver forgets its senders, after which a late repeat is refused", () =>
-    Effect.gen(function* () {
-      const { send, view, outbox, host } = yield* startRelays(engine, makeMemoryStore())
-      yield* Effect.forEach(idsOf("s", 600), (id) => send(id, "tell", notes("b", "1")))
-      yield* deliverByHand(host, relay("b"), 0)
-      yield* rest
-      expect((yield* outbox("b")).senders).toBe(601)
-      yield* pass(60_000)
-      expect((yield* outbox("b")).senders).toBe(0)
-      expect(yield* tagOf(deliverByHand(host, relay("b"), 0))).toBe("Unavailable")
-      expect(yield* view("b")).toHaveLength(601)
-    }),
+  it.effect(
+    "a receiver forgets its senders, after which a late repeat is refused",
+    () =>
+      Effect.gen(function* () {
+        const { send, view, outbox, host } = yield* startRelays(engine, makeMemoryStore())
+        yield* Effect.forEach(idsOf("s", 600), (id) => send(id, "tell", notes("b", "1")))
+        yield* deliverByHand(host, relay("b"), 0)
+        yield* rest
+        expect((yield* outbox("b")).senders).toBe(601)
+        yield* pass(60_000)
+        expect((yield* outbox("b")).senders).toBe(0)
+        expect(yield* tagOf(deliverByHand(host, relay("b"), 0))).toBe("Unavailable")
+        expect(yield* view("b")).toHaveLength(601)
+      }),
     240_000
   )
 
