@@ -1,5 +1,5 @@
 /** The whole server as one Layer: store, engine, rooms, then the listeners. */
-import { Context, Effect, Layer, Metric, Scope } from "effect"
+import { Clock, Context, Effect, Layer, Metric, Scope } from "effect"
 import { StartupError } from "../domain/errors.ts"
 import type { Machine } from "../domain/machine/machine.ts"
 import { type BuiltInName, builtInNames, builtIns } from "../machines/built-in.ts"
@@ -10,6 +10,7 @@ import { type EngineName, engines } from "../services/engines/index.ts"
 import type { HttpExtensions } from "../transports/http/server.ts"
 import { Lifecycle } from "../services/lifecycle.ts"
 import { layerRooms, singleServer } from "../services/rooms/layer.ts"
+import { Reachable } from "../services/rooms/live/presence.ts"
 import type { LocalHost } from "../services/rooms/local-host.ts"
 import { Machines } from "../services/rooms/machines.ts"
 import type { Rooms } from "../services/rooms/rooms.ts"
@@ -81,6 +82,8 @@ const listen = Effect.fnUntraced(function* (extensions: HttpExtensions) {
     (m, at) => m.listenRedis(at)
   )
   yield* Effect.addFinalizer(() => Effect.sync(() => draining.openUnsafe()))
+  const reachable = yield* Reachable
+  reachable.since = yield* Clock.currentTimeMillis
   return { tcp, http, redis }
 })
 
@@ -120,6 +123,7 @@ export const layerServer = (
         Layer.provideMerge(roomsFor(options)),
         Layer.provideMerge(Machines.layer(machines)),
         Layer.provide(engines[options.engine ?? "actor"]),
+        Layer.provide(Layer.succeed(Reachable, { since: Infinity })),
         Layer.provide([Access.layer, Lifecycle.layer, layerTracing]),
         // Each server counts for itself, even beside another in the same process.
         Layer.provide([layerSettings(options), Layer.sync(Metric.MetricRegistry, () => new Map())]),

@@ -12,7 +12,7 @@ import { type Committer, makeCommitter } from "./saving/committer.ts"
 import { type Ask, askOne, Host } from "./host.ts"
 import { makeFaultLog } from "./live/fault-log.ts"
 import { LiveRoom } from "./live/live-room.ts"
-import { Serving, startingAt } from "./live/presence.ts"
+import { Reachable, Serving, startingAt } from "./live/presence.ts"
 import type { RoomServices } from "./live/room-services.ts"
 import { isIdle, RoomBudget, RoomMemory } from "./live/room-memory.ts"
 import { Machines, unknownMachine } from "./machines.ts"
@@ -108,6 +108,8 @@ const make = Effect.gen(function* () {
     healthySince = committer.healthySince,
     around = (same: Ask) => same
   } = yield* Serving
+  const reachable = yield* Reachable
+  const reachableSince = () => Math.min(reachable.since, clock.currentTimeMillisUnsafe())
   const askItself = around((...asked) => ask(...asked))
 
   for (const rules of (yield* Machines).values()) {
@@ -119,7 +121,7 @@ const make = Effect.gen(function* () {
       traced: yield* Traced,
       now: () => clock.currentTimeMillisUnsafe(),
       servingSince,
-      healthySince,
+      healthySince: () => Math.max(healthySince(), reachableSince()),
       ask: askItself,
       randomFor: entropy.forRoom,
       guardFor: yield* GuardFor,

@@ -1,9 +1,9 @@
 import { describe, expect, it } from "@effect/vitest"
-import { Effect, Exit, Fiber, Scope } from "effect"
+import { Clock, Effect, Exit, Fiber, Scope } from "effect"
 import { TestClock } from "effect/testing"
 import { StoreFailed } from "../../../src/domain/errors.ts"
 import { askOne } from "../../../src/services/rooms/host.ts"
-import { CONNECT_WITHIN_MS } from "../../../src/services/rooms/live/presence.ts"
+import { CONNECT_WITHIN_MS, Reachable } from "../../../src/services/rooms/live/presence.ts"
 import { makeMemoryStore } from "../../../src/services/stores/memory.ts"
 import { tally } from "../../support/machines.ts"
 import { engineNames, idsOf, operator, settle, startRooms } from "../../support/rooms.ts"
@@ -176,6 +176,23 @@ describe.each(engineNames)("presence on the %s engine", (engine) => {
       yield* connect(yield* resume(seat.player, true))
       yield* pass(2 * GRACE)
       expect(yield* view()).toEqual({ online: [0], log: ["0 online", "0 offline", "0 online"] })
+    })
+  )
+
+  it.effect("after a slow start, a grace counts from when the ports open", () =>
+    Effect.gen(function* () {
+      const store = makeMemoryStore()
+      const first = yield* start(store)
+      yield* first.sit()
+      yield* first.kill
+      const reachable = { since: Infinity }
+      const { view } = yield* Effect.provideService(start(store), Reachable, reachable)
+      yield* passSlowly(2.5 * GRACE)
+      reachable.since = yield* Clock.currentTimeMillis
+      yield* pass(GRACE - 1)
+      expect((yield* view()).log).toEqual([])
+      yield* pass(1)
+      expect((yield* view()).log).toEqual(["0 absent"])
     })
   )
 

@@ -27,6 +27,12 @@ export const Serving: Context.Reference<Serving> = Context.Reference<Serving>(
   { defaultValue: () => ({}) }
 )
 
+/** When the ports opened, and `Infinity` until then. No grace ends before players could come back. */
+export const Reachable: Context.Reference<{ since: number }> = Context.Reference(
+  "roomkeeper/Reachable",
+  { defaultValue: () => ({ since: -Infinity }) }
+)
+
 let starts = 0
 
 /** Less than a millisecond before `now`, so that two starts differ even on a clock that stands. */
