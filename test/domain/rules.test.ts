@@ -12,7 +12,7 @@ const valid = {
 
 test.each([
   [{ name: "My Game" }, '"name" must be up to 64 lower-case'],
-  [{ seats: 0 }, '"seats" must be a whole number from 1'],
+  [{ seats: -1 }, '"seats" must be a whole number from 0'],
   [{ seats: undefined }, 'either "seats", for players, or access'],
   [{ access: "operator" }, 'either "seats", for players, or access'],
   [{ state: { count: Schema.Int } }, '"state" must be a Schema'],

@@ -1,15 +1,13 @@
 import { describe, expect, it } from "@effect/vitest"
 import { Effect } from "effect"
 import { TestClock } from "effect/testing"
-import { rulesOf } from "../../../src/domain/machine/machine.ts"
 import { keyspace } from "../../../src/machines/keyspace/machine.ts"
 import { hashOf } from "../../../src/machines/keyspace/stored.ts"
 import type { EngineName } from "../../../src/services/engines/index.ts"
-import { loadRoom } from "../../../src/services/rooms/saving/load.ts"
 import { Store } from "../../../src/services/stores/store.ts"
 import { OK } from "../../support/redis.ts"
 import { engineNames, operator, startRooms } from "../../support/rooms.ts"
-import { entriesIn, savedRecords } from "../../support/saved.ts"
+import { entriesIn, savedRecords, savedRoom } from "../../support/saved.ts"
 import { localStores, makeFaultyStore } from "../../support/stores.ts"
 
 const address = { machine: "keyspace", id: "0" }
@@ -70,7 +68,7 @@ describe.each(engineNames)("expiry on the %s engine", (engine) => {
         expiring: 0,
         bytes: 0
       })
-      const { room } = yield* loadRoom(store, rulesOf(keyspace), address)
+      const room = yield* savedRoom(store, keyspace, address)
       expect(Object.values(room.entries).filter(({ tree }) => tree.size > 0)).toEqual([])
       const records = yield* savedRecords(store, address)
       const values = entriesIn([{ records }]).filter(([, , saved]) => saved !== undefined)

@@ -35,9 +35,9 @@ describe("metrics", () => {
       'roomkeeper_rooms{machine="guess"}': 1,
       'roomkeeper_queue_depth{machine="guess"}': 0,
       'roomkeeper_connections{transport="tcp"}': 1,
-      // The room, the seat, the guess and two increments.
-      roomkeeper_commit_duration_seconds_count: 5,
-      roomkeeper_commit_batch_size_sum: 5
+      // The room with its first seat, the guess and two increments.
+      roomkeeper_commit_duration_seconds_count: 4,
+      roomkeeper_commit_batch_size_sum: 4
     })
   })
 

@@ -5,12 +5,11 @@ import { OutcomeUnknown } from "../../../../src/domain/errors.ts"
 import { rulesOf } from "../../../../src/domain/machine/machine.ts"
 import { seededRandom } from "../../../../src/domain/random.ts"
 import { Machine, Schema } from "../../../../src/index.ts"
-import { loadRoom } from "../../../../src/services/rooms/saving/load.ts"
 import { makeMemoryStore } from "../../../../src/services/stores/memory.ts"
 import { roomText } from "../../../../src/testing/simulator/model.ts"
 import { times } from "../../../support/generate.ts"
 import { engineNames, startRooms } from "../../../support/rooms.ts"
-import { entriesIn, savedRecords } from "../../../support/saved.ts"
+import { entriesIn, savedRecords, savedRoom } from "../../../support/saved.ts"
 import { makeFaultyStore } from "../../../support/stores.ts"
 
 const KB = 1024
@@ -55,7 +54,7 @@ describe.each(engineNames)("A room's log on the %s engine", (engine) => {
       let mostBytes = 0
       const commit = Effect.fnUntraced(function* (writes) {
         const stale = yield* memory.commit(writes)
-        const { room } = yield* loadRoom(memory, rulesOf(shelf), address)
+        const room = yield* savedRoom(memory, shelf, address)
         loaded.push([room.version, pictureOf(room)])
         const records = yield* savedRecords(memory, address)
         const bodies = records.filter((text) => text.startsWith('{"room"')).length
