@@ -12,6 +12,8 @@ export interface OutboxMetrics {
   readonly count: (machine: string, outcomes: ReadonlyArray<Settled>) => void
 }
 
+const OUTCOMES: ReadonlyArray<Settled> = ["done", "failed", "delivered", "bounced", "retried"]
+
 interface Backlog {
   readonly count: number
   readonly since: number
@@ -33,6 +35,14 @@ export const makeOutboxMetrics = Effect.fnUntraced(function* (
       for (const id of rooms.keys()) if (!wakes.has({ machine, id })) rooms.delete(id)
       return [...rooms.values()]
     }
+    for (const outcome of OUTCOMES) {
+      const description = "Attempts of jobs and messages, by how they ended"
+      const options = { description, incremental: true, attributes: { machine, outcome } }
+      const counter = Metric.counter("roomkeeper_outbox_total", options)
+      // A series that starts at zero shows its first increase.
+      counter.updateUnsafe(0, context)
+      counters.set(`${machine} ${outcome}`, counter)
+    }
     const attributes = { machine }
     yield* observe(
       "roomkeeper_outbox_pending",
@@ -49,16 +59,6 @@ export const makeOutboxMetrics = Effect.fnUntraced(function* (
     )
   }
 
-  const counterOf = (machine: string, outcome: Settled): Metric.Counter<number> => {
-    const key = `${machine} ${outcome}`
-    if (!counters.has(key)) {
-      const description = "Attempts of jobs and messages, by how they ended"
-      const options = { description, incremental: true, attributes: { machine, outcome } }
-      counters.set(key, Metric.counter("roomkeeper_outbox_total", options))
-    }
-    return counters.get(key)!
-  }
-
   return {
     note: ({ machine, id }, outbox) => {
       const rooms = backlogs.get(machine)!
@@ -69,7 +69,7 @@ export const makeOutboxMetrics = Effect.fnUntraced(function* (
     count: (machine, outcomes) => {
       for (const outcome of new Set(outcomes)) {
         const count = outcomes.filter((each) => each === outcome).length
-        counterOf(machine, outcome).updateUnsafe(count, context)
+        counters.get(`${machine} ${outcome}`)!.updateUnsafe(count, context)
       }
     }
   }
