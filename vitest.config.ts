@@ -26,8 +26,8 @@ export default defineConfig({
   },
   test: {
     maxWorkers: "100%",
-    testTimeout: 60_000,
-    hookTimeout: 60_000,
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
     projects: [
       {
         extends: true,
@@ -43,8 +43,8 @@ export default defineConfig({
           name,
           include: [`test/**/*.${name}.test.ts`],
           fileParallelism: false,
-          testTimeout: 300_000,
-          hookTimeout: 300_000
+          testTimeout: 600_000,
+          hookTimeout: 600_000
         }
       }))
     ]

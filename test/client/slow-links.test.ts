@@ -52,7 +52,8 @@ it.each(["stalls", "is cut"])("fails an overdue call once the transfer %s", asyn
 it("waits for the slow HTTP answers of a join with a cookie", async () => {
   const { accept, url } = await scriptedServer()
   const body = Buffer.from(JSON.stringify({ id: "R", seat: 0, version: 1, view: LONG }))
-  const fetch = vi.spyOn(globalThis, "fetch").mockImplementation(async (_, init) => {
+  const fetch = vi.spyOn(globalThis, "fetch").mockImplementation(async (target, init) => {
+    if (`${target}`.includes("/cookie-check")) return Response.json({ returned: true })
     async function* chunks() {
       for (let at = 0; at < body.length; at += 2 * PART_LENGTH) {
         await new Promise((resolve) => setTimeout(resolve, TIMEOUT_MS / 2))
@@ -66,5 +67,5 @@ it("waits for the slow HTTP answers of a join with a cookie", async () => {
   await vi.advanceTimersByTimeAsync(Math.ceil(body.length / (2 * PART_LENGTH)) * TIMEOUT_MS)
   ;(await accept()).seat()
   expect((await joining).id).toBe("R")
-  expect(fetch).toHaveBeenCalledTimes(2)
+  expect(fetch).toHaveBeenCalledTimes(3)
 })

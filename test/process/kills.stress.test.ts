@@ -1,4 +1,5 @@
 import { join } from "node:path"
+import Database from "libsql"
 import { checkLinearizable, type Model, type Operation } from "roomkeeper/testing"
 import { expect, it } from "vitest"
 import { seededRandom } from "../../src/domain/random.ts"
@@ -105,6 +106,7 @@ it(
     const history: Array<Operation<Addition, number>> = []
     let clients: Client[] | undefined
     let amounts = 0
+    let padded = 0
     let retried = 0
 
     const perform = async (client: Client, session: Session) => {
@@ -139,7 +141,18 @@ it(
           if (!server.child.killed) throw error
         }
       })
-      await Promise.all([...load, server.exited])
+      // Large changes keep each room's log folding, so that kills fall into folds.
+      const padding = ROOMS.map(async (room) => {
+        const { token } = clients!.find(
+          ({ sum, transport }) => sum === room && transport === "http"
+        )!
+        try {
+          while (true) await server.command(token, "keep", { bytes: 100_000 + padded++ })
+        } catch (error) {
+          if (!server.child.killed) throw error
+        }
+      })
+      await Promise.all([...load, ...padding, server.exited])
 
       const end = performance.now()
       clients.forEach((client, at) => {
@@ -152,6 +165,11 @@ it(
         client.pending = undefined
       })
     }
+
+    const database = new Database(store)
+    const logs = "SELECT min(revision) AS oldest FROM roomkeeper_records WHERE machine = 'tally'"
+    expect(database.prepare(logs).get().oldest, "Every room was folded.").toBeGreaterThan(KILLS)
+    database.close()
 
     const budget = 1_000_000 * KILLS
     const { order: _, ...verdict } = { order: [], ...checkLinearizable(sums, history, { budget }) }

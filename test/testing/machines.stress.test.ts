@@ -25,5 +25,6 @@ test.each(["actor", "cas"])(
     expect(stdout.match(/^Passed\.$/gm)).toHaveLength(machines.length + Object.keys(people).length)
     expect(stdout).not.toContain("Never accepted")
     expect(stdout).not.toContain("neither shown nor refuted")
-  }
+  },
+  900_000
 )
