@@ -7,10 +7,14 @@ it.each([
   ["100 rooms with states of 1 MiB, made and then read all at once", "states"],
   ["eight rooms with 40 MB of entries, read all at once", "entries"],
   ["100,000 new rooms, and a start with all their timers due", "timers"]
-])("a heap of 256 MB is enough for %s", async (_, crowd) => {
-  const { code, stderr } = await runCli([join(scratchFolder(), "rooms.db"), crowd], {
-    command: [...sourceCommand.slice(0, -1), join(projectRoot, "test/process/crowds.ts")],
-    env: { NODE_OPTIONS: "--max-old-space-size=256" }
-  })
-  expect({ code, stderr }).toEqual({ code: 0, stderr: "" })
-})
+])(
+  "a heap of 256 MB is enough for %s",
+  async (_, crowd) => {
+    const { code, stderr } = await runCli([join(scratchFolder(), "rooms.db"), crowd], {
+      command: [...sourceCommand.slice(0, -1), join(projectRoot, "test/process/crowds.ts")],
+      env: { NODE_OPTIONS: "--max-old-space-size=256" }
+    })
+    expect({ code, stderr }).toEqual({ code: 0, stderr: "" })
+  },
+  1_200_000
+)

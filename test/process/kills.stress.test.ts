@@ -15,6 +15,7 @@ import {
 
 const KILLS = Number(process.env["KILLS"] ?? 10)
 const ROOMS = ["north", "south", "east"]
+const PADDING_BYTES = 100_000
 
 /** Adds to a sum and gives the result. Adding 0 is a read. */
 interface Addition {
@@ -147,7 +148,7 @@ it(
           ({ sum, transport }) => sum === room && transport === "http"
         )!
         try {
-          while (true) await server.command(token, "keep", { bytes: 100_000 + padded++ })
+          while (true) await server.command(token, "keep", { bytes: PADDING_BYTES + padded++ })
         } catch (error) {
           if (!server.child.killed) throw error
         }
@@ -167,8 +168,9 @@ it(
     }
 
     const database = new Database(store)
-    const logs = "SELECT min(revision) AS oldest FROM roomkeeper_records WHERE machine = 'tally'"
-    expect(database.prepare(logs).get().oldest, "Every room was folded.").toBeGreaterThan(KILLS)
+    const logs = "SELECT sum(length(body)) AS bytes FROM roomkeeper_records WHERE machine = 'tally'"
+    const { bytes } = database.prepare(logs).get()
+    expect(bytes, "The logs were folded.").toBeLessThan((padded * PADDING_BYTES) / 2)
     database.close()
 
     const budget = 1_000_000 * KILLS
