@@ -211,12 +211,15 @@ describe.each(engineNames)("jobs on the %s engine", (engine) => {
       const { send } = yield* start((input) => (input === "x" ? "ok" : never()))
       yield* send("a", "start", ["x", "y", "z"])
       yield* pass(5000)
-      const metrics = (yield* Metric.snapshot).filter(({ id }) => id.includes("outbox"))
-      expect(metrics).toMatchObject([
-        { id: "roomkeeper_outbox_pending", state: { value: 2 } },
-        { id: "roomkeeper_outbox_oldest_seconds", state: { value: 5 } },
-        { attributes: { machine: "relay", outcome: "done" }, state: { count: 1 } }
-      ])
+      const metrics = yield* Metric.snapshot
+      const of = (name) => metrics.filter(({ id }) => id === `roomkeeper_outbox_${name}`)
+      expect(of("pending")).toMatchObject([{ state: { value: 2 } }])
+      expect(of("oldest_seconds")).toMatchObject([{ state: { value: 5 } }])
+      expect(
+        Object.fromEntries(
+          of("total").map(({ attributes, state }) => [attributes.outcome, state.count])
+        )
+      ).toEqual({ done: 1, failed: 0, delivered: 0, bounced: 0, retried: 0 })
     }).pipe(Effect.provideService(Metric.MetricRegistry, new Map()))
   )
 })
