@@ -190,4 +190,13 @@ export interface Definition<
   >
   /** Picks the simulator's next command. By default it draws from the commands' schemas. */
   readonly generate?: (random: Random, view: NoInfer<View>) => Call<NoInfer<All>>
+  /**
+   * For the simulator: another state that this seat, or with `undefined` a spectator, must be unable
+   * to tell from this one. Change in it all that is secret from them.
+   */
+  readonly disguise?: (
+    state: NoInfer<State>,
+    seat: number | undefined,
+    random: Random
+  ) => NoInfer<State>
 }

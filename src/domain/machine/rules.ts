@@ -149,7 +149,8 @@ const parts: Readonly<Record<keyof Untyped, Check>> = {
       Object.keys(Object(value)).every((key) => key === "finished" || key === "unfinished")
   ],
   invariants: functions,
-  generate: aFunction
+  generate: aFunction,
+  disguise: aFunction
 }
 
 const NAME = /^[A-Za-z][A-Za-z0-9_-]{0,63}$/
