@@ -73,3 +73,8 @@ export const layerSettings = (given: SettingsInput): Layer.Layer<never> =>
     ...defaults,
     ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined))
   })
+
+/** Whether the rules are being edited, so that their failures may be shown outside the log. */
+export const Development: Context.Reference<boolean> = Context.Reference("roomkeeper/Development", {
+  defaultValue: () => false
+})
