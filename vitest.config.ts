@@ -25,6 +25,7 @@ export default defineConfig({
     }
   },
   test: {
+    globalSetup: "test/support/compile.ts",
     maxWorkers: "100%",
     testTimeout: 120_000,
     hookTimeout: 120_000,

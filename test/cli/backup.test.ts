@@ -3,7 +3,7 @@ import { join } from "node:path"
 import { Effect } from "effect"
 import { describe, expect, it } from "vitest"
 import { backUp } from "../../src/services/stores/sqlite/backup.ts"
-import { runCli, scratchFolder, sourceCommand } from "../support/process.ts"
+import { runCli, scratchFolder, mainCommand } from "../support/process.ts"
 import { startServer } from "../support/server.ts"
 
 const operator = { role: "operator" } as const
@@ -92,7 +92,7 @@ describe("roomkeeper backup", () => {
   it.skipIf(process.platform === "win32")("leaves nothing when the disk fills up", async () => {
     const { store } = await stoppedStore("x".repeat(900_000))
     const folder = scratchFolder()
-    const command = ["sh", "-c", 'ulimit -f 600 && exec "$@"', "sh", ...sourceCommand]
+    const command = ["sh", "-c", 'ulimit -f 600 && exec "$@"', "sh", ...mainCommand]
     const args = ["backup", join(folder, "copy.db"), "--store", store]
     const { code, stderr } = await runCli(args, { command })
 

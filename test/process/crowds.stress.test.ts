@@ -1,6 +1,6 @@
 import { join } from "node:path"
 import { expect, it } from "vitest"
-import { projectRoot, runCli, scratchFolder, sourceCommand } from "../support/process.ts"
+import { projectRoot, runCli, scratchFolder, tsxCommand } from "../support/process.ts"
 
 it.each([
   ["4,000 rooms of 10,000 seats, made and then read all at once", "seats"],
@@ -11,7 +11,7 @@ it.each([
   "a heap of 256 MB is enough for %s",
   async (_, crowd) => {
     const { code, stderr } = await runCli([join(scratchFolder(), "rooms.db"), crowd], {
-      command: [...sourceCommand.slice(0, -1), join(projectRoot, "test/process/crowds.ts")],
+      command: tsxCommand(join(projectRoot, "test/process/crowds.ts")),
       env: { NODE_OPTIONS: "--max-old-space-size=256" }
     })
     expect({ code, stderr }).toEqual({ code: 0, stderr: "" })

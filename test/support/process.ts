@@ -28,18 +28,21 @@ export const freePort = () =>
 interface Options {
   env?: Record<string, string>
   cwd?: string
-  /** What to run in place of `node --import tsx src/main.ts`. */
+  /** What to run in place of the compiled `main.js`. */
   command?: string[]
 }
 
-export const sourceCommand = [
+export const mainCommand = [process.execPath, join(projectRoot, ".compiled/main.js")]
+
+/** The command that runs a TypeScript file. */
+export const tsxCommand = (file: string) => [
   process.execPath,
   "--import",
   import.meta.resolve("tsx"),
-  join(projectRoot, "src/main.ts")
+  file
 ]
 
-export const launch = (args: string[], { env, cwd, command = sourceCommand }: Options = {}) => {
+export const launch = (args: string[], { env, cwd, command = mainCommand }: Options = {}) => {
   const child = spawn(command[0], [...command.slice(1), ...args], {
     cwd: cwd ?? projectRoot,
     env: { ...process.env, ...env }

@@ -2,7 +2,7 @@
 import { copyFileSync, readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { expect } from "vitest"
-import { scratchFolder, sourceCommand, startProcess } from "../../support/process.ts"
+import { scratchFolder, mainCommand, startProcess } from "../../support/process.ts"
 
 export const REFUSED = /It was not run, because this same request hung a server.*and restart/
 
@@ -19,7 +19,7 @@ export const stuckProject = (store?: string, nodeFlags: string[] = []) => {
   const start = async (...flags: string[]) => {
     const server = await startProcess([file, ...flags], {
       env,
-      command: sourceCommand.toSpliced(1, 0, ...nodeFlags)
+      command: mainCommand.toSpliced(1, 0, ...nodeFlags)
     })
     const url = `http://127.0.0.1:${server.httpPort}/rooms/stuck`
     const post = async (path: string, body: unknown) =>

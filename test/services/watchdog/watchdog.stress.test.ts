@@ -6,7 +6,7 @@ import { describe, expect, it, onTestFinished } from "vitest"
 import { WebSocket } from "ws"
 import { rulesOf } from "../../../src/domain/machine/machine.ts"
 import { fingerprintOf } from "../../../src/services/watchdog/marks.ts"
-import { runCli, sourceCommand } from "../../support/process.ts"
+import { runCli, tsxCommand } from "../../support/process.ts"
 import { joinTerminal } from "../../support/terminal.ts"
 import { hangsOnceUntilMended, REFUSED, stuckProject } from "./servers.ts"
 import stuck from "./stuck.ts"
@@ -82,7 +82,7 @@ describe("A rule that never returns", () => {
   })
 
   it("ends a program that embeds several servers, and names the right one", async () => {
-    const command = [...sourceCommand.slice(0, -1), join(import.meta.dirname, "embedding.ts")]
+    const command = tsxCommand(join(import.meta.dirname, "embedding.ts"))
     const { code, stderr } = await runCli([], { command })
     expect(code).toBe(1)
     expect(JSON.parse(stderr).annotations).toMatchObject({ room: "second", rule: 'command "add"' })
