@@ -20,6 +20,7 @@ export default defineConfig({
   resolve: {
     alias: {
       "roomkeeper/client": source("client/index.ts"),
+      "roomkeeper/react": source("react/index.ts"),
       "roomkeeper/testing": source("testing/index.ts"),
       roomkeeper: source("index.ts")
     }

@@ -42,6 +42,10 @@ const entries = {
       "Snapshot"
     ]
   },
+  "./react": {
+    values: ["useEvent", "useLobby", "useRoom", "useSignal"],
+    types: ["EnteredRoom", "LobbyState", "RoomState", "RoomTarget"]
+  },
   "./testing": {
     values: ["checkLinearizable", "simulate", "testRoom", "testRoomEffect"],
     types: [

@@ -15,6 +15,7 @@ const layers = [
   "transports",
   "services",
   "machines",
+  "react",
   "client",
   "domain",
   "version.ts"
@@ -49,7 +50,7 @@ test("a transport imports no other", () => {
   expect(breaking(isAllowed)).toEqual([])
 })
 
-test("only the embedding API and the test kit import the client", () => {
-  const users = ["client", "embed", "testing", "index.ts", "cli"]
+test("only the embedding API, the hooks and the test kit import the client", () => {
+  const users = ["client", "react", "embed", "testing", "index.ts", "cli"]
   expect(breaking(([from], [to]) => to !== "client" || users.includes(from))).toEqual([])
 })

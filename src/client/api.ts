@@ -19,6 +19,7 @@ export interface ClientOptions<M extends Machine = Machine> {
 }
 
 export interface Client<M extends Machine = Machine> {
+  readonly machine: M["name"]
   /** Makes a room, unless `id` exists, and gives its id. Quick match skips a private room. */
   readonly create: (room?: {
     readonly id?: string | undefined
@@ -75,6 +76,11 @@ export interface JoinOptions<M extends Machine = Machine> {
   readonly where?: Where<M> | undefined
   /** For a quick match: the options of the room that it makes if none is open. */
   readonly options?: Machine.Options<M> | undefined
+  /**
+   * A join with the key of an earlier one gets that one's seat, so it must be secret, random and at
+   * least 16 characters long. With `cookie`, any key asks for the cookie's seat if it is in that room.
+   */
+  readonly key?: string | undefined
 }
 
 type Scalar = string | number | boolean | null
@@ -95,7 +101,7 @@ export interface Room<M extends Machine = Machine> {
   /** Applies a command exactly once, after those that were sent before it. */
   readonly send: <Name extends Machine.CommandName<M>>(
     name: Name,
-    ...rest: SendArguments<Machine.Input<M, Name>>
+    ...rest: SendArguments<Machine.Input<M, Name>, SendOptions & Prediction<Machine.View<M>>>
   ) => Promise<Answer<M, Name>>
   /** Calls `listener` with each such event, after the view of its version. Returns what stops that. */
   readonly on: <Name extends keyof Machine.Events<M> & string>(
@@ -131,6 +137,14 @@ export type SignalAnswer =
 export interface SendOptions {
   /** Fails with `StaleVersion` unless the room has this version. */
   readonly ifVersion?: number | undefined
+}
+
+interface Prediction<View> {
+  /**
+   * Gives the view to show until the answer comes. It is called again with each view that arrives
+   * meanwhile, so it must be pure, and must not change the view that it gets.
+   */
+  readonly optimistic?: ((view: View) => View) | undefined
 }
 
 export type SendArguments<Input, Options = SendOptions> = undefined extends Input

@@ -52,9 +52,15 @@ const makeClient = (options: ClientOptions): Client => {
       }
     })
 
+  const cookieSeat = () =>
+    servers.call(`/seat/${name}`, isSeat).catch((error) => {
+      if (error.retryable) throw error
+    })
+
   return {
+    machine,
     create: async (room = {}) => (await servers.call(`/rooms/${name}`, isRoom(room.id), room)).id,
-    join: async (room, { player, where, options } = {}) => {
+    join: async (room, { player, where, options, key: given } = {}) => {
       // A copy, since the caller may change its objects while this is tried again.
       const wish: object = JSON.parse(encode({ player, where, options }))
       const holder = randomKey()
@@ -62,13 +68,16 @@ const makeClient = (options: ClientOptions): Client => {
         const path =
           room === undefined ? `/join/${name}` : `/rooms/${name}/${encodeURIComponent(room)}/join`
         return inTurn(cookieName, path + encode(wish), async (key) => {
+          // A key that scripts can read would give the cookie's token away, so it is not sent.
+          const held = given !== undefined && room !== undefined && (await cookieSeat())
+          if (held && held.id === room) return enterByCookie(holder, held)
           if (!hasCookies) await checkCookies(servers)
           hasCookies = true
           const body = { ...wish, key, cookie, holder }
           return enterByCookie(holder, await servers.call(path, isSeat, body))
         })
       }
-      const key = randomKey()
+      const key = given ?? randomKey()
       return enter(servers, {
         takesSeat: true,
         greeting: (place) =>
