@@ -2,7 +2,7 @@
 import { limits } from "./limits.ts"
 import type { SeatInfo } from "./machine/context-types.ts"
 import type { Rules } from "./machine/rules.ts"
-import type { Room, Seat } from "./room.ts"
+import { isPlayedByBot, type Room, type Seat } from "./room.ts"
 import { stateFor } from "./state.ts"
 import { type Codec, Misfit } from "./values/codec.ts"
 import { freeze } from "./values/freeze.ts"
@@ -25,7 +25,8 @@ export const infoOf = (rules: Rules, taken: Seat): SeatInfo => {
   let info = infos.get(taken)
   if (info === undefined) {
     const player = rules.player === undefined ? {} : playerOf(rules.player, taken)
-    info = freeze({ seat: taken.seat, player, online: taken.online === true, bot: false })
+    const { seat, online = false } = taken
+    info = freeze({ seat, player, online, bot: isPlayedByBot(taken) })
     infos.set(taken, info)
   }
   return info

@@ -127,6 +127,7 @@ export interface Inspection extends Snapshot {
     readonly user: string | null
     readonly player: Json
     readonly online: boolean
+    readonly bot: boolean
     readonly view: Json
   }>
   readonly timers: Readonly<Record<string, number>>

@@ -27,7 +27,16 @@ export type Seat = {
   readonly player?: Json
   /** Only a machine with `presence` has seats that are online. */
   readonly online?: boolean
+  /** Whether it is a bot's own. No token has its `tokenHash` then. */
+  readonly bot?: boolean
+  /** Whether the bot plays for the person who holds it. */
+  readonly autoplay?: boolean
+  /** How many of the bot's moves have come to nothing since the room last changed. */
+  readonly misses?: number
 }
+
+export const isPlayedByBot = (seat: Seat | undefined): seat is Seat =>
+  seat?.bot === true || seat?.autoplay === true
 
 export interface Room {
   /** Rises with each change that a view could show. */

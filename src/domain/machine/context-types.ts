@@ -20,6 +20,7 @@ export type SeatInfo<Player = unknown> = {
   readonly player: Player
   /** Always false unless the machine declares `presence`. */
   readonly online: boolean
+  /** Whether the bot plays it: as its own seat, or for a person. */
   readonly bot: boolean
 }
 
@@ -62,6 +63,11 @@ export interface RuleContext<
   ) => void
   /** Frees a seat when this rule is done, through the `leave` rule. A free seat is left as it is. */
   readonly kick: (seat: number) => void
+  /** Seats a bot when this rule is done, through the `join` rule. A full room is left as it is. */
+  // As a method, it lets a helper that names no `player` take the context of a machine with one.
+  addBot(this: void, player?: Player): void
+  /** Lets the bot play, or stop playing, for a person. In `leave`, it gives the bot their seat. */
+  readonly autoplay: (seat: number, on: boolean) => void
 }
 
 /** What every rule but `init` gets as well. */

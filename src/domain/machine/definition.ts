@@ -168,6 +168,11 @@ export interface Definition<
   ) => View
   /** Once true, timers stop and nothing changes the room again. */
   readonly over?: (state: NoInfer<State>) => boolean
+  /** Picks a seat's next move from its view, or nothing if it has none. Write it below `view`. */
+  readonly bot?: (
+    view: NoInfer<View>,
+    context: { readonly seat: number; readonly random: Random }
+  ) => Call<NoInfer<All>> | undefined | null | void
   readonly text?: Text<NoInfer<View>, NoInfer<All>>
   /** The version of the saved shape: 1 unless given. Raise it when old rooms would not fit. */
   readonly version?: number

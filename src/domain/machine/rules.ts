@@ -130,6 +130,7 @@ const parts: Readonly<Record<keyof Untyped, Check>> = {
   leave: aFunction,
   view: aFunction,
   over: aFunction,
+  bot: aFunction,
   text: [
     "an object with the functions parse and render",
     (value) =>
@@ -191,7 +192,8 @@ export const SEAT_PARTS: ReadonlyArray<keyof Untyped> = [
   "presence",
   "signals",
   "open",
-  "listing"
+  "listing",
+  "bot"
 ]
 
 const codecsOf = (

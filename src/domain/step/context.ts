@@ -8,12 +8,12 @@ import type { LeaveReason } from "../machine/definition.ts"
 import { millisOf, type Rules } from "../machine/rules.ts"
 import type { Outgoing } from "../outbox/items.ts"
 import { sentMessage, startedJob } from "../outbox/outgoing.ts"
-import { infoOf, rosterOf } from "../people.ts"
+import { infoOf, playerJson, rosterOf } from "../people.ts"
 import type { Random } from "../random.ts"
 import type { Address, Emitted } from "../request.ts"
 import type { Room, Seat } from "../room.ts"
 import { checkUnchanged } from "../values/freeze.ts"
-import { bytesOf, isPlainObject, toJson } from "../values/json.ts"
+import { bytesOf, isPlainObject, type Json, toJson } from "../values/json.ts"
 import { finishDraft, makeDraft, withoutDrafts } from "./draft.ts"
 
 /** A run of a machine's code, as the log names it. */
@@ -42,6 +42,12 @@ export interface Environment {
   readonly healthySince?: () => number
 }
 
+/** A bot that a rule has added. It takes `place` if that is free, or else the first free seat. */
+export interface NewBot {
+  readonly player: Json | undefined
+  readonly place: number | undefined
+}
+
 /** All that a rule has done through its context. */
 export interface Effects {
   /** The code that it last gave to `reject`. */
@@ -58,6 +64,9 @@ export interface Effects {
   readonly writes: Array<EntryWrite>
   readonly events: Array<Emitted>
   readonly kicks: Array<number>
+  bots: Array<NewBot> | undefined
+  /** Whether the bot is to play, for each seat where that changes. */
+  autoplay: Map<number, boolean> | undefined
   outgoing: Array<Outgoing> | undefined
 }
 
@@ -127,6 +136,8 @@ export class Context {
       writes: [],
       events: [],
       kicks: [],
+      bots: undefined,
+      autoplay: undefined,
       outgoing: undefined
     }
   }
@@ -237,6 +248,32 @@ export class Context {
     }
   }
 
+  get addBot(): (player?: unknown) => void {
+    return (given) => {
+      const effects = this.#useBot("addBot")
+      const codec = this.#rules.player
+      const player =
+        codec && playerJson(this.#rules, Context.settle(this, given) ?? codec.decode({}))
+      if ((effects.bots ??= []).push({ player, place: this.seat }) > limits.seats) {
+        throw new RangeError("addBot was called without end. Bots sit down once the rule is done")
+      }
+    }
+  }
+
+  get autoplay(): (seat: number, on: boolean) => void {
+    return (place, on) => {
+      const effects = this.#useBot("autoplay")
+      if (!Number.isInteger(place) || typeof on !== "boolean") {
+        throw new TypeError(`autoplay needs a seat's number and true or false, got ${place}, ${on}`)
+      }
+      const held = this.#room.seats[place]
+      const person = place === this.seat ? this.#seat : held
+      if (person === undefined || person.bot) return
+      if (on === (held?.autoplay === true)) effects.autoplay?.delete(place)
+      else (effects.autoplay ??= new Map()).set(place, on)
+    }
+  }
+
   get start(): (job: string, input?: unknown) => void {
     return (job, input) => this.#queue(startedJob(this.#rules, job, Context.settle(this, input)))
   }
@@ -255,6 +292,11 @@ export class Context {
   #use(): Effects {
     this.#effects.isUsed = true
     return this.#effects
+  }
+
+  #useBot(call: string): Effects {
+    if (this.#rules.definition.bot !== undefined) return this.#use()
+    throw new TypeError(`${call} needs the machine to have a "bot"`)
   }
 
   #checkTimer(timer: string): void {

@@ -1,16 +1,16 @@
-/** All that one rule leads to: its own change, the seats that it kicks, the listing and the views. */
+/** All that one rule leads to: its own change, the seats that it frees and fills, the listing and the views. */
 import type { EntryWrite } from "../entries.ts"
 import type { RoomError } from "../errors.ts"
 import type { Rules } from "../machine/rules.ts"
 import { withOutgoing } from "../outbox/outgoing.ts"
 import { lobbyEntryOf } from "../people.ts"
 import type { Change, Emitted } from "../request.ts"
-import type { Room } from "../room.ts"
+import type { Room, Seat } from "../room.ts"
 import type { Json } from "../values/json.ts"
 import { viewsAfter } from "../views.ts"
-import type { Environment } from "./context.ts"
+import type { Environment, NewBot } from "./context.ts"
 import { type RuleRun, runRule } from "./run-rule.ts"
-import { freeing } from "./seats.ts"
+import { botSeat, freeing, taking, withSeat } from "./seats.ts"
 
 /** It has no effect until the transition takes it over. */
 export class Proposal {
@@ -21,6 +21,8 @@ export class Proposal {
   readonly events: Array<Emitted> = []
   /** The part of the machine that runs now, which is at fault if something is thrown. */
   running = ""
+  private bots: Array<NewBot> | undefined
+  private botsSeated = 0
   private readonly rules: Rules
   private readonly environment: Environment
 
@@ -36,7 +38,8 @@ export class Proposal {
   run(first: RuleRun, before: Room): RoomError | undefined {
     const { rules, environment, writes } = this
     const kicks: Array<number> = []
-    for (let rule: RuleRun | undefined = first; rule !== undefined; rule = this.nextKick(kicks)) {
+    let rule: RuleRun | undefined = first
+    for (; rule !== undefined; rule = this.nextKick(kicks) ?? this.nextBot()) {
       this.running = rule.label
       let result = runRule(rules, this.room, environment, rule)
       const isForced = rule.change.kind === "leave" && rule.change.name !== null
@@ -63,6 +66,9 @@ export class Proposal {
       for (const write of result.effects.writes) writes.push(write)
       for (const event of result.effects.events) this.events.push(event)
       for (const seat of result.effects.kicks) kicks.push(seat)
+      const { bots, autoplay } = result.effects
+      if (bots !== undefined) (this.bots ??= []).push(...bots)
+      if (autoplay !== undefined) this.setAutoplay(autoplay, rule.seat)
     }
 
     const { open, listing } = rules.definition
@@ -84,5 +90,30 @@ export class Proposal {
       return rule
     }
     return undefined
+  }
+
+  private nextBot(): RuleRun | undefined {
+    const bot = this.bots?.shift()
+    if (bot === undefined) return undefined
+    const { seats, taken, over, version } = this.room
+    if (over || taken === seats.length) return undefined
+    if (++this.botsSeated > 2 * seats.length) {
+      throw new RangeError("The join and leave rules kick and add bots without end")
+    }
+    const place = bot.place === undefined || seats[bot.place] ? seats.indexOf(undefined) : bot.place
+    const seat = botSeat(version, place, bot.player)
+    const [room, rule] = taking(this.rules, this.room, seat, this.environment.now, this.writes)
+    this.room = room
+    return rule
+  }
+
+  /** A seat that is free by now is that of the `actor`, who is leaving. The bot takes it over. */
+  private setAutoplay(changes: ReadonlyMap<number, boolean>, actor: Seat | undefined): void {
+    for (const [place, autoplay] of changes) {
+      const { seats, version } = this.room
+      const held = seats[place]
+      const seat = held ? { ...held, autoplay } : botSeat(version, place, actor?.player)
+      this.room = withSeat(this.room, place, seat, this.writes)
+    }
   }
 }

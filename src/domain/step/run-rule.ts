@@ -87,7 +87,8 @@ export const runRule = (
 
   if (room.over && evenIfOver) {
     const next = effects.outgoing ? { ...room, version: context.version } : room
-    return { room: next, reply, effects: { ...effects, writes: [], events: [], kicks: [] } }
+    const none = { writes: [], events: [], kicks: [], bots: undefined, autoplay: undefined }
+    return { room: next, reply, effects: { ...effects, ...none } }
   }
 
   const value = returnedState === undefined ? effects.state : returnedState
@@ -98,7 +99,8 @@ export const runRule = (
   if (!isNew && mayBeNew && diff(room.state.json, state.json).length === 0) state = room.state
   const { entries, writes, timers, keyedTimers, events, kicks } = effects
   const hasEffect = writes.length + events.length + kicks.length > 0 || timers !== room.timers
-  if (!always && state === room.state && !hasEffect && !effects.outgoing)
+  const seatsBots = effects.autoplay?.size || (effects.bots && room.taken < room.seats.length)
+  if (!always && state === room.state && !hasEffect && !seatsBots && !effects.outgoing)
     return { room, reply, effects }
   if (room.over) {
     return run ? roomOver() : { room: { ...room, version: context.version }, reply, effects }

@@ -12,8 +12,8 @@ import type { Json } from "../values/json.ts"
 import { checkedView } from "../views.ts"
 import { create } from "./create.ts"
 import { restartGrace, setOnline } from "./presence.ts"
-import { roomOver, type RuleRun } from "./run-rule.ts"
-import { freeing, withGrace, withSeat } from "./seats.ts"
+import { roomOver } from "./run-rule.ts"
+import { freeing, stillHeld, taking, withSeat } from "./seats.ts"
 import type { Transition } from "./transition.ts"
 
 /** The answer for a seat, unless a rule has just kicked it. */
@@ -83,17 +83,8 @@ const takeFreeSeat = (transition: Transition, request: Requests["Join"]): Outcom
       ...(player !== undefined && { player })
     }
     const writes: Array<EntryWrite> = []
-    const taken = withSeat(room, place, seat, writes)
-    const { join: rule } = rules.definition
-    const joining: RuleRun = {
-      label: "join rule",
-      change: { kind: "join", name: null, input: player ?? null },
-      seat,
-      always: true,
-      run: rule && ((state, context) => rule(state, context as never))
-    }
-    const waiting = withGrace(rules, taken, place, environment.now, writes)
-    return Result.map(transition.apply(waiting, joining, writes), () => seat)
+    const taken = taking(rules, room, seat, environment.now, writes)
+    return Result.map(transition.apply(...taken, writes), () => seat)
   })
 }
 
@@ -124,8 +115,8 @@ const joinAnew = (
     if (!fits) return Result.fail(new InvalidInput({ message, field: "where" }))
   }
   return Result.flatMap(taken, (seat) => {
-    if (request.connects && transition.room!.seats[seat.seat] === seat)
-      setOnline(transition, seat, true)
+    const held = stillHeld(transition.room!, seat)
+    if (request.connects && held) setOnline(transition, held, true)
     return seated(transition, seat)
   })
 }

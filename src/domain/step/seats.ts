@@ -6,6 +6,7 @@ import type { LeaveReason } from "../machine/definition.ts"
 import type { Rules } from "../machine/rules.ts"
 import { dropReceipts } from "../receipts.ts"
 import { type Room, type Seat, SEATS } from "../room.ts"
+import type { Json } from "../values/json.ts"
 import type { Context } from "./context.ts"
 import type { RuleRun } from "./run-rule.ts"
 
@@ -35,6 +36,10 @@ export const withSeat = (
   }
 }
 
+/** The seat as it is after a rule, unless that has freed it or given it to a bot. */
+export const stillHeld = ({ seats }: Room, { seat, tokenHash }: Seat): Seat | undefined =>
+  seats[seat]?.tokenHash === tokenHash ? seats[seat] : undefined
+
 /** Starts a seat's grace anew from a time or, with none, stops it. */
 export const withGrace = (
   { graceMs }: Rules,
@@ -43,11 +48,43 @@ export const withGrace = (
   from: number | undefined,
   writes: Array<EntryWrite>
 ): Room => {
-  const endsAt = from === undefined || room.over ? Infinity : Math.ceil(from + graceMs)
+  const isEndless = from === undefined || room.over || room.seats[place]?.bot
+  const endsAt = isEndless ? Infinity : Math.ceil(from + graceMs)
   const dueAt = Number.isSafeInteger(endsAt) ? endsAt : undefined
   const keyedTimers = withKeyedTimer(room.keyedTimers, GRACE, String(place), dueAt, writes)
   if (keyedTimers === room.keyedTimers) return room
   return { ...room, keyedTimers, wakeAt: Math.min(room.wakeAt, dueAt ?? Infinity) }
+}
+
+/** A seat for a bot. No token's hash has a colon, so nobody can claim it. */
+export const botSeat = (version: number, place: number, player: Json | undefined): Seat => ({
+  seat: place,
+  tokenHash: `bot:${version}:${place}`,
+  user: null,
+  hold: 0,
+  acted: false,
+  bot: true,
+  ...(player !== undefined && { player })
+})
+
+/** The room with a seat that was free, and the rule that goes with that. */
+export const taking = (
+  rules: Rules,
+  room: Room,
+  seat: Seat,
+  now: number,
+  writes: Array<EntryWrite>
+): readonly [Room, RuleRun] => {
+  const taken = withGrace(rules, withSeat(room, seat.seat, seat, writes), seat.seat, now, writes)
+  const { join } = rules.definition
+  const rule: RuleRun = {
+    label: "join rule",
+    change: { kind: "join", name: null, input: seat.player ?? null },
+    seat,
+    always: true,
+    run: join && ((state, context) => join(state, context as never))
+  }
+  return [taken, rule]
 }
 
 /** The room without a seat and all that was its holder's, and the rule that goes with that. */
@@ -67,7 +104,7 @@ export const freeing = (
   )
   const receipts = dropReceipts(room.receipts, seat.seat, writes)
   const kicked =
-    reason === "kicked"
+    reason === "kicked" && !seat.bot
       ? [...room.kicked, seat.tokenHash].slice(-limits.rememberedKicks)
       : room.kicked
   const { leave } = rules.definition

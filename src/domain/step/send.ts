@@ -19,7 +19,7 @@ import { create } from "./create.ts"
 import { decodeInput } from "./input.ts"
 import { restartGrace } from "./presence.ts"
 import { rejected } from "./run-rule.ts"
-import { withSeat } from "./seats.ts"
+import { stillHeld, withSeat } from "./seats.ts"
 import type { Transition } from "./transition.ts"
 
 /** `from` is the room that has sent it, if one has. */
@@ -45,15 +45,16 @@ export const send = (
 
   let outcome = isRetry
     ? replay(retry!, receipt)
-    : Result.flatMap(seat, (sender) => apply(transition, identity, sender, command, from))
+    : Result.flatMap(seat, (sender) => applyCommand(transition, identity, sender, command, from))
   // A rule may have kicked its own sender, who then has neither a view nor receipts.
-  const isKicked = identity.role === "player" && transition.room!.seats[identity.seat] === undefined
+  const sender = Result.getOrUndefined(seat)
+  const isKicked = sender && stillHeld(transition.room!, sender) === undefined
   if (command.withView && Result.isSuccess(outcome) && outcome.success.view === undefined) {
-    const view = senderView(transition, Result.getOrUndefined(seat)?.seat)
+    const view = isKicked ? null : senderView(transition, sender?.seat)
     outcome = Result.succeed({ ...outcome.success, view })
   }
   const isFinal = Result.isSuccess(outcome) || !isRetryable(outcome.failure)
-  if (owner !== undefined && !isRetry && isFinal && !isKicked) {
+  if (owner !== undefined && !isRetry && isFinal && !(isKicked && identity.role === "player")) {
     transition.remember(owner, retry!, savedAnswer(command, outcome))
   }
   return outcome
@@ -73,7 +74,8 @@ const makeRoomFor = (transition: Transition, command: Command): Outcome => {
     : Result.fail(roomNotFound({ machine: rules.name, id: environment.id }))
 }
 
-const apply = (
+/** Checks and runs a command, with no thought of retries. */
+export const applyCommand = (
   transition: Transition,
   identity: Identity,
   seat: Seat | undefined,
@@ -104,8 +106,9 @@ const apply = (
     const reply = transition.apply(room, { label, change, seat, run })
     if (Result.isFailure(reply)) return Result.fail(reply.failure)
     const next = transition.room!
-    if (next !== room && seat?.acted === false && next.seats[seat.seat] === seat) {
-      transition.room = withSeat(next, seat.seat, { ...seat, acted: true }, transition.writes)
+    const held = seat?.acted === false && next !== room && stillHeld(next, seat)
+    if (held) {
+      transition.room = withSeat(next, held.seat, { ...held, acted: true }, transition.writes)
     }
     return Result.succeed({ version: next.version, reply: reply.success })
   })
@@ -113,10 +116,7 @@ const apply = (
 
 /** The command stands even if the view failed before it too, as it does on a transport with no view. */
 const senderView = (transition: Transition, seat: number | undefined): Json =>
-  seat !== undefined && transition.room!.seats[seat] === undefined
-    ? null
-    : (checkedView(transition.room!, seat) ??
-      Result.getOrNull(transition.view(transition.room!, seat)))
+  checkedView(transition.room!, seat) ?? Result.getOrNull(transition.view(transition.room!, seat))
 
 const checkSender = (
   rule: CommandRule,

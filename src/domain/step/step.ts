@@ -11,7 +11,8 @@ import { dueSenders } from "../outbox/senders.ts"
 import { settle } from "../outbox/settle.ts"
 import { keepSenders } from "../outbox/tombstone.ts"
 import type { Answers, Identity, Kind, Outcome, Request, Snapshot } from "../request.ts"
-import { type Room, roomNotFound, seatOf } from "../room.ts"
+import { isPlayedByBot, type Room, roomNotFound, seatOf } from "../room.ts"
+import { promptBots } from "./bots.ts"
 import type { Environment } from "./context.ts"
 import { create } from "./create.ts"
 import { notePresence, restartGrace } from "./presence.ts"
@@ -40,7 +41,11 @@ const handle = <K extends Kind>(transition: Transition, request: Request<K>): Ou
   }
   const handler: (transition: Transition, request: Request<K>) => Outcome =
     handlers[request.kind as K]
-  return handler(transition, request)
+  const outcome = handler(transition, request)
+  if (transition.rules.definition.bot !== undefined && transition.room?.version !== room?.version) {
+    promptBots(transition)
+  }
+  return outcome
 }
 
 /** Applies the requests in order, each as if it had come alone. */
@@ -113,6 +118,7 @@ const inspect = (transition: Transition, room: Room): Answers["Inspect"] => {
               user: taken.user,
               player: taken.player ?? null,
               online: taken.online === true,
+              bot: isPlayedByBot(taken),
               view: view(taken.seat)
             }
           ]

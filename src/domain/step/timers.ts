@@ -5,6 +5,7 @@ import { keyedDueAt, type Timer, withKeyedTimer } from "../keyed-timers.ts"
 import { outboxWakeAt, wakeOutbox } from "../outbox/settle.ts"
 import { dropExpired } from "../receipts.ts"
 import type { Room } from "../room.ts"
+import { BOT, moveBot } from "./bots.ts"
 import { correctPresence, endGrace, isPresenceStale } from "./presence.ts"
 import { expiresAt, retentionOf } from "./retention.ts"
 import type { RuleRun } from "./run-rule.ts"
@@ -39,13 +40,15 @@ const moved = (
 }
 
 const isKnown = ({ rules }: Transition, { name }: Timer): boolean =>
-  name === GRACE || Object.hasOwn(rules.definition.timers ?? {}, name)
+  name === BOT
+    ? rules.definition.bot !== undefined
+    : name === GRACE || Object.hasOwn(rules.definition.timers ?? {}, name)
 
 const fire = (transition: Transition, timer: Timer): void => {
   const { rules, environment } = transition
   const { name, key } = timer
   const room = transition.room!
-  const label = `timer "${name}"`
+  const label = name === BOT ? "timer of the bot" : `timer "${name}"`
   if (!isKnown(transition, timer)) {
     if (environment.isShared && environment.now - timer.dueAt < UNKNOWN_TIMER_WAITS_MS) return
     const warning = `The ${label} was dropped, since "${rules.name}" no longer has it.`
@@ -91,11 +94,14 @@ export const wake = (transition: Transition, mostTimers: number): void => {
   const { rules, environment } = transition
   const { now } = environment
   if (isPresenceStale(transition, transition.room!)) correctPresence(transition)
-  let fired = 0
+  let [fired, bots] = [0, 0]
   for (const timer of timersOf(transition.room!)) {
     if (timer.dueAt > now || (isKnown(transition, timer) && ++fired > mostTimers)) break
     // An earlier timer may have cancelled or moved this one.
-    if (dueAtOf(transition.room!, timer) === timer.dueAt) fire(transition, timer)
+    if (dueAtOf(transition.room!, timer) !== timer.dueAt) continue
+    const isBot = timer.name === BOT && isKnown(transition, timer)
+    if (isBot) moveBot(transition, Number(timer.key), bots++)
+    else fire(transition, timer)
   }
   if (transition.room!.outbox.isActive) wakeOutbox(transition)
 

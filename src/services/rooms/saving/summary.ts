@@ -9,7 +9,8 @@ const listingOf = (room: Room): Json => (openSeats(room) > 0 ? room.listing : nu
 
 const companyIn = (room: Room): number => {
   if (room.taken === 0 || openSeats(room) === 0) return COMPANY.nobody
-  return room.online > 0 ? COMPANY.online : COMPANY.seated
+  if (room.online > 0) return COMPANY.online
+  return room.seats.some((seat) => seat && !seat.bot) ? COMPANY.seated : COMPANY.nobody
 }
 
 /** Gives nothing if the summary of `before` still holds. */
