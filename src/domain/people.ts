@@ -9,8 +9,8 @@ import { freeze } from "./values/freeze.ts"
 import { bytesOf, isPlainObject, type Json, own, toJson } from "./values/json.ts"
 
 /** What a join or a migration gives, as it is saved. Throws a `Misfit`. */
-export const playerJson = ({ player: codec }: Rules, given: unknown): Json => {
-  const json = toJson(codec!.encode(given))
+export const playerJson = ({ player: codec }: Rules, given: unknown, sent?: unknown): Json => {
+  const json = toJson(codec!.encode(given, sent))
   if (bytesOf(json) <= limits.playerBytes) return json
   throw new Misfit("Invalid player", "", `it may take ${limits.playerBytes} bytes at most`)
 }

@@ -3,7 +3,7 @@ import type { Duration } from "effect"
 import type { Draft } from "immer"
 import type { Entries, ReadonlyEntries } from "../entries.ts"
 import type { Random } from "../random.ts"
-import type { PureSchema } from "../values/codec.ts"
+import type { AnySchema, GivenAs, TypeOf } from "../schemas/types.ts"
 
 /** What `reject` returns. Return it from the rule. */
 export interface Rejection<Code extends string = string, Details = unknown> {
@@ -12,7 +12,7 @@ export interface Rejection<Code extends string = string, Details = unknown> {
 }
 
 /** Schemas by name: of collections, events or signals. */
-export type EntrySchemas = Readonly<Record<string, PureSchema>>
+export type EntrySchemas = Readonly<Record<string, AnySchema>>
 
 /** A taken seat. It is safe to show. */
 export type SeatInfo<Player = unknown> = {
@@ -47,7 +47,7 @@ export interface RuleContext<
   /** Milliseconds since 1970. */
   readonly now: number
   readonly random: Random
-  readonly entries: { readonly [Name in keyof Schemas]: Entries<Schemas[Name]["Type"]> }
+  readonly entries: { readonly [Name in keyof Schemas]: Entries<TypeOf<Schemas[Name]>> }
   /** The taken seats in order. They include a seat that joins, and not one that leaves. */
   readonly seats: ReadonlyArray<SeatInfo<Player>>
   /** Sets a timer, replacing the one of that name and key. A number is milliseconds. */
@@ -56,9 +56,9 @@ export interface RuleContext<
   /** Tells the clients that are connected, once this change is saved. */
   readonly emit: <Name extends keyof Events & string>(
     name: Name,
-    ...rest: undefined extends Events[Name]["Type"]
-      ? [data?: Events[Name]["Type"], options?: EmitOptions]
-      : [data: Events[Name]["Type"], options?: EmitOptions]
+    ...rest: undefined extends GivenAs<Events[Name]>
+      ? [data?: GivenAs<Events[Name]>, options?: EmitOptions]
+      : [data: GivenAs<Events[Name]>, options?: EmitOptions]
   ) => void
   /** Frees a seat when this rule is done, through the `leave` rule. A free seat is left as it is. */
   readonly kick: (seat: number) => void
@@ -88,6 +88,6 @@ export interface ForSeat<Player = unknown> {
 }
 
 export interface ViewContext<Schemas extends EntrySchemas, Player> {
-  readonly entries: { readonly [Name in keyof Schemas]: ReadonlyEntries<Schemas[Name]["Type"]> }
+  readonly entries: { readonly [Name in keyof Schemas]: ReadonlyEntries<TypeOf<Schemas[Name]>> }
   readonly seats: ReadonlyArray<SeatInfo<Player>>
 }

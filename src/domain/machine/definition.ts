@@ -1,6 +1,6 @@
 /** The types of what a user writes in `Machine.define`, and of what is inferred from it. */
 import type { Duration } from "effect"
-import type { PureSchema } from "../values/codec.ts"
+import type { AnySchema, GivenAs, SentAs, TypeOf } from "../schemas/types.ts"
 import type { Bounced, HasOrigin, JobBuilder, Jobs, Outside } from "../outbox/types.ts"
 import type { Random } from "../random.ts"
 import type {
@@ -30,10 +30,10 @@ export interface Command<Input = unknown, Result = unknown> {
 }
 
 export interface DefineCommand<State, Context> {
-  <Input extends PureSchema, const Result extends Outcome<State>>(
+  <Input extends AnySchema, const Result extends Outcome<State>>(
     input: Input,
-    rule: (state: State, input: Input["Type"], context: Context) => Result
-  ): Command<Input["Encoded"], Result>
+    rule: (state: State, input: TypeOf<Input>, context: Context) => Result
+  ): Command<SentAs<Input>, Result>
   <const Result extends Outcome<State>>(
     rule: (state: State, input: undefined, context: Context) => Result
   ): Command<void, Result>
@@ -76,32 +76,32 @@ export interface Definition<
   Name extends string,
   State,
   Initial,
-  Options extends PureSchema,
+  Options extends AnySchema,
   Schemas extends EntrySchemas,
   Timer extends string,
   All extends Commands,
   View,
   Who extends Access,
   Count extends number,
-  Player extends PureSchema,
+  Player extends AnySchema,
   Events extends EntrySchemas,
   Signals extends EntrySchemas,
   Listing,
   AllJobs extends Jobs,
-  Inside = RuleContext<Schemas, NoInfer<Timer>, Player["Type"], Events>,
+  Inside = RuleContext<Schemas, NoInfer<Timer>, TypeOf<Player>, Events>,
   Base = Inside & Outside<NoInfer<AllJobs>>,
   Context = Base & HasDraft<NoInfer<State>>,
-  Seated = ForSeat<Player["Type"]>
+  Seated = ForSeat<TypeOf<Player>>
 > {
   /** Lower-case letters, digits, `-` and `_`. Rooms are stored under it. */
   readonly name: Name
   /** How many seats a room has. With 0, anyone may watch, and only the operator creates or sends. */
-  readonly seats?: Count | ((options: Options["Type"]) => number)
+  readonly seats?: Count | ((options: TypeOf<Options>) => number)
   /** With `"operator"` there are no seats, and only the operator may do or see anything. */
   readonly access?: Who
   /** Who may read and watch without a seat. By default, anyone who knows the room's id. */
   readonly spectators?: boolean | "signed-in"
-  readonly state: PureSchema<State>
+  readonly state: AnySchema<State>
   /** What may be given when a room is created. */
   readonly options?: Options
   /** What a join gives, such as a name. It is saved with the seat, and meant to be shown. */
@@ -115,7 +115,7 @@ export interface Definition<
   readonly timers?: {
     readonly [Key in Timer]: Reaction<NoInfer<State>, Context & { readonly key: string }>
   }
-  readonly init: (context: Base & { readonly options: Options["Type"] }) => Initial
+  readonly init: (context: Base & { readonly options: TypeOf<Options> }) => Initial
   /** Work that may do I/O, which a rule can `start`. Write it above the rules, to have that typed. */
   readonly jobs?: (
     job: JobBuilder<
@@ -158,13 +158,13 @@ export interface Definition<
   /** What anyone may see of the room in the lobby: a JSON object of at most 1 KiB. */
   readonly listing?: (
     state: NoInfer<State>,
-    context: { readonly seats: ReadonlyArray<SeatInfo<Player["Type"]>> }
+    context: { readonly seats: ReadonlyArray<SeatInfo<TypeOf<Player>>> }
   ) => Listing
   /** All that a client ever sees, as plain JSON. `seat` is `undefined` for a spectator. */
   readonly view: (
     state: NoInfer<State>,
     seat: number | undefined,
-    context: ViewContext<Schemas, Player["Type"]>
+    context: ViewContext<Schemas, TypeOf<Player>>
   ) => View
   /** Once true, timers stop and nothing changes the room again. */
   readonly over?: (state: NoInfer<State>) => boolean
@@ -176,7 +176,7 @@ export interface Definition<
   /** The same for one entry. Without it, entries must fit as they are. */
   readonly migrateEntry?: (saved: unknown, from: number, collection: string) => unknown
   /** The same for a seat's player. `saved` is `undefined` if the seat was taken with none. */
-  readonly migratePlayer?: (saved: unknown, from: number, seat: number) => NoInfer<Player["Type"]>
+  readonly migratePlayer?: (saved: unknown, from: number, seat: number) => NoInfer<GivenAs<Player>>
   /** Keeps the latest 1,000 changes of each room for the operator. */
   readonly history?: boolean
   /** How long after its last change a room is removed. By default, never. */
@@ -185,7 +185,7 @@ export interface Definition<
   readonly invariants?: Readonly<
     Record<
       string,
-      (state: NoInfer<State>, context: ViewContext<Schemas, Player["Type"]>) => boolean
+      (state: NoInfer<State>, context: ViewContext<Schemas, TypeOf<Player>>) => boolean
     >
   >
   /** Picks the simulator's next command. By default it draws from the commands' schemas. */

@@ -1,6 +1,8 @@
 /** Checks the jobs that a machine declares. */
 import { Predicate } from "effect"
-import { type Codec, inputCodec, type PureSchema } from "../values/codec.ts"
+import { type Compilers, isSchema } from "../schemas/compile.ts"
+import type { AnySchema } from "../schemas/types.ts"
+import type { Codec } from "../values/codec.ts"
 
 type Rule = (state: unknown, result: unknown, context: unknown) => unknown
 
@@ -16,7 +18,7 @@ export interface JobRule {
 
 /** What the checking of the machine as a whole lends to this. */
 interface Checks {
-  readonly isSchema: (value: unknown) => value is PureSchema
+  readonly codecs: Compilers
   readonly millisOf: (value: unknown) => number | undefined
   readonly answeringAtOnce: (part: unknown, owner: unknown) => unknown
   readonly mistake: (problem: string) => Error
@@ -25,7 +27,7 @@ interface Checks {
 const PARTS = ["input", "output", "run", "done", "failed", "attempts", "timeout"]
 
 export const compileJob = (name: string, job: unknown, checks: Checks): JobRule => {
-  const { isSchema, millisOf, answeringAtOnce } = checks
+  const { codecs, millisOf, answeringAtOnce } = checks
   const mistake = (problem: string) => checks.mistake(`the job "${name}" ${problem}`)
   if (!Predicate.isObject(job)) throw mistake("must be job({ input, run })")
   const unknown = Object.keys(job).find((key) => !PARTS.includes(key))
@@ -46,9 +48,13 @@ export const compileJob = (name: string, job: unknown, checks: Checks): JobRule 
     }
     return answeringAtOnce(job[part], job) as Rule | undefined
   }
+  const codecOf = (side: string, schema: AnySchema) => {
+    const part = `${side} of the job "${name}"`
+    return codecs.input(`the ${part}`, `The ${part} does not fit its schema`, schema)
+  }
   return {
-    input: inputCodec(`The input of the job "${name}" does not fit its schema`, input),
-    output: output && inputCodec(`The output of the job "${name}" does not fit its schema`, output),
+    input: codecOf("input", input),
+    output: output && codecOf("output", output),
     run: (...given) => run.apply(job, given),
     done: rule("done"),
     failed: rule("failed"),

@@ -1,7 +1,7 @@
 /** `Machine.define`, and the types that clients and tests infer from a machine. */
 import type { Schema } from "effect"
 import type { Jobs, Outside } from "../outbox/types.ts"
-import type { PureSchema } from "../values/codec.ts"
+import type { AnySchema, SentAs, TypeOf } from "../schemas/types.ts"
 import type {
   CanReject,
   EntrySchemas,
@@ -28,10 +28,10 @@ export interface Shape {
 
 /** The parts of a definition that a rule's context depends on. `timers` is a union of names. */
 interface ContextParts {
-  readonly state?: PureSchema
+  readonly state?: AnySchema
   readonly entries?: EntrySchemas
   readonly timers?: string
-  readonly player?: PureSchema
+  readonly player?: AnySchema
   readonly events?: EntrySchemas
 }
 
@@ -39,11 +39,11 @@ type Part<Parts, Name extends keyof ContextParts, Otherwise> = Name extends keyo
   ? Extract<Parts[Name], NonNullable<ContextParts[Name]>>
   : Otherwise
 
-type PlayerIn<Parts> = Part<Parts, "player", PureSchema>["Type"]
+type PlayerIn<Parts> = TypeOf<Part<Parts, "player", AnySchema>>
 
 /** What each of the schemas is in JSON. */
 type Sent<Schemas extends EntrySchemas> = {
-  readonly [Name in keyof Schemas]: Schemas[Name]["Encoded"]
+  readonly [Name in keyof Schemas]: SentAs<Schemas[Name]>
 }
 
 /** A checked set of rules, ready to serve. */
@@ -86,7 +86,7 @@ export declare namespace Machine {
     Part<Parts, "events", Record<never, never>>
   > &
     Outside &
-    HasDraft<Part<Parts, "state", PureSchema>["Type"]>
+    HasDraft<TypeOf<Part<Parts, "state", AnySchema>>>
   /** The same for a helper of a seat's command, `join` or `leave`, which may also reject. */
   type SeatContext<Parts extends ContextParts = Record<never, never>> = Context<Parts> &
     ForSeat<PlayerIn<Parts>> &
@@ -114,12 +114,12 @@ const define = <
   const Initial extends State,
   All extends Commands,
   const View,
-  Options extends PureSchema = Schema.Codec<Record<string, never>>,
+  Options extends AnySchema = Schema.Codec<Record<string, never>>,
   Schemas extends EntrySchemas = Record<never, never>,
   Timer extends string = never,
   Who extends Access = "public",
   Count extends number = number,
-  Player extends PureSchema = Schema.Codec<Record<string, never>>,
+  Player extends AnySchema = Schema.Codec<Record<string, never>>,
   Events extends EntrySchemas = Record<never, never>,
   Signals extends EntrySchemas = Record<never, never>,
   Listing extends object | null = null,
@@ -146,10 +146,10 @@ const define = <
   Name,
   {
     state: State
-    options: Options["Encoded"]
+    options: SentAs<Options>
     view: View
     commands: All
-    player: Player["Encoded"]
+    player: SentAs<Player>
     listing: Listing
     events: Sent<Events>
     signals: Sent<Signals>

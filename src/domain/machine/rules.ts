@@ -1,7 +1,9 @@
 /** Checks a machine's definition and compiles it into the untyped form that the step runs. */
 import { Duration, Option, Predicate, Record, Schema } from "effect"
-import { type Codec, inputCodec, type PureSchema } from "../values/codec.ts"
-import { type Stored, stored } from "../values/stored.ts"
+import { compilersFor, isSchema } from "../schemas/compile.ts"
+import type { AnySchema } from "../schemas/types.ts"
+import type { Codec } from "../values/codec.ts"
+import type { Stored } from "../values/stored.ts"
 import type { EntrySchemas } from "./context-types.ts"
 import type { Access, Commands, Definition } from "./definition.ts"
 import { compileJob, type JobRule } from "./jobs.ts"
@@ -13,14 +15,14 @@ type Untyped = Definition<
   string,
   unknown,
   unknown,
-  PureSchema,
+  AnySchema,
   EntrySchemas,
   string,
   Commands,
   unknown,
   Access,
   number,
-  PureSchema,
+  AnySchema,
   EntrySchemas,
   EntrySchemas,
   unknown,
@@ -68,7 +70,7 @@ class DefinitionError extends Error {
 type Check = readonly [expected: string, holds: (value: unknown) => boolean]
 
 const isRecordOf = (holds: (value: unknown) => boolean) => (value: unknown) =>
-  Predicate.isObject(value) && !Schema.isSchema(value) && Object.values(value).every(holds)
+  Predicate.isObject(value) && !isSchema(value) && Object.values(value).every(holds)
 
 export const isSeatCount = (value: unknown): value is number =>
   Number.isInteger(value) && Number(value) >= 1 && Number(value) <= limits.seats
@@ -83,10 +85,8 @@ export const millisOf = (value: unknown): number | undefined => {
   return Option.isSome(duration) ? Duration.toMillis(duration.value) : undefined
 }
 
-const isSchema = (value: unknown): value is PureSchema => Schema.isSchema(value)
-
 const aFunction: Check = ["a function", Predicate.isFunction]
-const aSchema: Check = ["a Schema, such as Schema.Struct({ … })", Schema.isSchema]
+const aSchema: Check = ["a Schema, such as Schema.Struct({ … }) or z.object({ … })", isSchema]
 const functions: Check = ["an object of functions", isRecordOf(Predicate.isFunction)]
 
 const required = new Set(["name", "state", "init", "commands", "view"])
@@ -105,8 +105,8 @@ const parts: Readonly<Record<keyof Untyped, Check>> = {
   ],
   options: aSchema,
   player: aSchema,
-  events: ["an object of Schemas, one for each event", isRecordOf(Schema.isSchema)],
-  signals: ["an object of Schemas, one for each signal", isRecordOf(Schema.isSchema)],
+  events: ["an object of Schemas, one for each event", isRecordOf(isSchema)],
+  signals: ["an object of Schemas, one for each signal", isRecordOf(isSchema)],
   presence: [
     'an object with any of the duration grace and the rules online and offline, such as { grace: "30 seconds" }',
     (value) =>
@@ -120,7 +120,7 @@ const parts: Readonly<Record<keyof Untyped, Check>> = {
   ],
   open: aFunction,
   listing: aFunction,
-  entries: ["an object of Schemas, one for each collection", isRecordOf(Schema.isSchema)],
+  entries: ["an object of Schemas, one for each collection", isRecordOf(isSchema)],
   timers: functions,
   init: aFunction,
   commands: ["a function: (command) => ({ name: command(schema, rule) })", Predicate.isFunction],
@@ -174,7 +174,7 @@ const NAMED_FUNCTIONS = new Set(["timers", "presence", "text", "invariants"])
 
 /** The same function, but a promise from it is a fault, whose later failure ends no process. */
 const answeringAtOnce = (part: unknown, owner: unknown): unknown => {
-  if (!Predicate.isFunction(part) || Schema.isSchema(part)) return part
+  if (!Predicate.isFunction(part) || isSchema(part)) return part
   return (...args: Array<unknown>) => {
     const result: unknown = part.apply(owner, args)
     if (!Predicate.isPromiseLike(result)) return result
@@ -195,12 +195,9 @@ export const SEAT_PARTS: ReadonlyArray<keyof Untyped> = [
 ]
 
 const codecsOf = (
-  schemas: EntrySchemas = {},
-  subject: (name: string) => string
-): Map<string, Codec> =>
-  new Map(
-    Object.entries(schemas).map(([name, schema]) => [name, inputCodec(subject(name), schema)])
-  )
+  schemas: EntrySchemas | undefined,
+  codecOf: (schema: AnySchema, name: string) => Codec
+): Map<string, Codec> => new Map(Object.entries(Record.map(schemas ?? {}, codecOf)))
 
 export const compile = (source: unknown): Rules => {
   if (!Predicate.isObject(source)) throw new DefinitionError("Machine.define takes an object.")
@@ -249,19 +246,20 @@ export const compile = (source: unknown): Rules => {
     throw mistake(`the name "${badName}" must be letters, digits, "-" and "_", from a letter`)
   }
 
+  const codecs = compilersFor(mistake)
   const commands = new Map<string, CommandRule>()
   for (const [name, command] of Object.entries(declared)) {
     if (
       !(command instanceof Declared) ||
       !Predicate.isFunction(command.run) ||
-      Schema.isSchema(command.run) ||
+      isSchema(command.run) ||
       (command.input !== undefined && !isSchema(command.input))
     ) {
       throw mistake(`the command "${name}" must be command(schema, rule) or command(rule)`)
     }
     commands.set(name, {
       label: `command "${name}"`,
-      input: command.input === undefined ? undefined : inputCodec("Invalid input", command.input),
+      input: command.input && codecs.input(`the command "${name}"`, "Invalid input", command.input),
       operatorOnly: !hasSeats || command.operatorOnly,
       run: answeringAtOnce(command.run, undefined) as CommandRule["run"]
     })
@@ -274,20 +272,32 @@ export const compile = (source: unknown): Rules => {
     hasSeats,
     spectators: definition.spectators ?? true,
     definition,
-    player: definition.player && inputCodec("Invalid player", definition.player),
-    events: codecsOf(definition.events, (name) => `The event "${name}" does not fit its schema`),
-    signals: codecsOf(definition.signals, () => "Invalid signal"),
+    player: definition.player && codecs.input("the player", "Invalid player", definition.player),
+    events: codecsOf(definition.events, (schema, name) =>
+      codecs.event(`the event "${name}"`, `The event "${name}" does not fit its schema`, schema)
+    ),
+    signals: codecsOf(definition.signals, (schema, name) =>
+      codecs.signal(`the signal "${name}"`, "Invalid signal", schema)
+    ),
     graceMs: millisOf(definition.presence?.grace ?? Infinity)!,
-    state: stored("The state does not fit its schema", definition.state),
-    options: inputCodec("Invalid options", definition.options ?? Schema.Struct({})),
+    state: codecs.stored("the state", "The state does not fit its schema", definition.state),
+    options: codecs.input(
+      "the options",
+      "Invalid options",
+      definition.options ?? Schema.Struct({})
+    ),
     entries: Record.map(definition.entries ?? {}, (schema, name) =>
-      stored(`An entry of "${name}" does not fit its schema`, schema)
+      codecs.stored(
+        `the entries "${name}"`,
+        `An entry of "${name}" does not fit its schema`,
+        schema
+      )
     ),
     commands,
     jobs: new Map(
       Object.entries(jobs).map(([name, job]) => [
         name,
-        compileJob(name, job, { isSchema, millisOf, answeringAtOnce, mistake })
+        compileJob(name, job, { codecs, millisOf, answeringAtOnce, mistake })
       ])
     ),
     retainFinishedMs: millisOf(definition.retain?.finished ?? Infinity)!,

@@ -1,6 +1,6 @@
 /** The types of jobs and messages, as a machine's author meets them. */
 import type { Duration, Schema } from "effect"
-import type { PureSchema } from "../values/codec.ts"
+import type { AnySchema, GivenAs, TypeOf } from "../schemas/types.ts"
 
 /** A job of a machine, with the type of its input. */
 export interface Job<Input = unknown> {
@@ -19,33 +19,33 @@ export interface JobAttempt {
 }
 
 export type JobBuilder<State, Context, Result> = <
-  Input extends PureSchema,
-  Output extends PureSchema = Schema.Unknown
+  Input extends AnySchema,
+  Output extends AnySchema = Schema.Unknown
 >(job: {
   readonly input: Input
   /** Without it, what `run` gives is dropped. */
   readonly output?: Output
   /** May do I/O. If it throws, or its output does not fit, it is tried again. */
   readonly run: (
-    input: Input["Type"],
+    input: TypeOf<Input>,
     attempt: JobAttempt
-  ) => PromiseLike<NoInfer<Output["Type"]>> | NoInfer<Output["Type"]>
+  ) => PromiseLike<NoInfer<GivenAs<Output>>> | NoInfer<GivenAs<Output>>
   readonly done?: (
     state: State,
-    result: { readonly input: Input["Type"]; readonly output: Output["Type"] },
+    result: { readonly input: TypeOf<Input>; readonly output: TypeOf<Output> },
     context: Context
   ) => Result
   /** Runs once the last attempt has failed. `error` is that attempt's message. */
   readonly failed?: (
     state: State,
-    result: { readonly input: Input["Type"]; readonly error: string },
+    result: { readonly input: TypeOf<Input>; readonly error: string },
     context: Context
   ) => Result
   /** 10 by default. */
   readonly attempts?: number
   /** For each attempt. 30 seconds by default. */
   readonly timeout?: Duration.Input
-}) => Job<Input["Type"]>
+}) => Job<GivenAs<Input>>
 
 /** A message that its receiver rejected, or cannot take. */
 export interface Bounced {

@@ -27,7 +27,7 @@ export const decodeInput = (
     const kept =
       given === undefined || !rules.definition.history
         ? ((given ?? null) as Json)
-        : Result.getOrNull(Result.try(() => codec.encode(value)))
+        : Result.getOrNull(Result.try(() => codec.encode(value, given)))
     return Result.succeed({ value, kept })
   } catch (cause) {
     if (!(cause instanceof Misfit)) throw cause

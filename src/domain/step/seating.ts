@@ -55,8 +55,9 @@ const takeOver = (
 /** No player counts as `{}`. A machine that declares none saves none. */
 const checkPlayer = (transition: Transition, given: unknown): Outcome<Json | undefined> => {
   const { rules } = transition
+  const sent = given ?? {}
   try {
-    return Result.succeed(rules.player && playerJson(rules, rules.player.decode(given ?? {})))
+    return Result.succeed(rules.player && playerJson(rules, rules.player.decode(sent), sent))
   } catch (cause) {
     if (!(cause instanceof Misfit)) throw cause
     const field = cause.field === "" ? "player" : `player.${cause.field}`

@@ -27,7 +27,7 @@ export const signal = (
     return transition.guarded({ rule: `signal "${name}"`, seat: seat.seat, input: given }, () => {
       try {
         // Only what the schema names reaches the others.
-        const data = toJson(codec.encode(codec.decode(given ?? null)))
+        const data = toJson(codec.encode(codec.decode(given ?? null), given ?? null))
         if (bytesOf(data) > limits.signalBytes) {
           throw new Misfit("Invalid signal", "", `it may take ${limits.signalBytes} bytes at most`)
         }

@@ -20,9 +20,11 @@ export class Misfit extends Error {
 }
 
 export interface Codec {
+  /** What it takes, for documents and for the simulator. */
   readonly schema: PureSchema
   readonly decode: (json: unknown) => unknown
-  readonly encode: (value: unknown) => Json
+  /** For a value that `decode` gave, pass what was `sent` too: not every schema runs backwards. */
+  readonly encode: (value: unknown, sent?: unknown) => Json
 }
 
 const formatIssue = SchemaIssue.makeFormatterStandardSchemaV1()

@@ -35,7 +35,7 @@ const kindOf = (value: object): unknown =>
   value instanceof Uint8Array ? Uint8Array : isPlainObject(value) || Object.getPrototypeOf(value)
 
 /** Where two values first differ. A zero's sign, and a field that is `undefined`, do not count. */
-const difference = (a: unknown, b: unknown): Path | undefined => {
+export const difference = (a: unknown, b: unknown): Path | undefined => {
   if (a === b || Object.is(a, b)) return undefined
   if (typeof a !== "object" || typeof b !== "object" || a === null || b === null) return []
   if (kindOf(a) !== kindOf(b)) return []
