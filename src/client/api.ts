@@ -4,9 +4,12 @@ import type { RoomkeeperError } from "./error.ts"
 
 export interface ClientOptions<M extends Machine = Machine> {
   readonly machine: M["name"]
-  /** The server's HTTP address, or several nodes of one cluster. By default, the page's origin. */
+  /**
+   * The server's HTTP address, or several nodes of one cluster. On a page it may be a path, such as
+   * `"/rooms"`, and by default it is the page's origin.
+   */
   readonly url?: string | ReadonlyArray<string> | undefined
-  /** The credential that the server's `authenticate` hook gets. */
+  /** The credential that the server's `authenticate` hook gets, or a JWT. */
   readonly auth?: string | undefined
   /** The operator's token. With it, a watched room takes the operator's commands. */
   readonly operator?: string | undefined

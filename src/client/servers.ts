@@ -12,7 +12,8 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1
 
 const baseOf = (url: string): string => {
   try {
-    const { protocol, host, pathname } = new URL(url)
+    const page = /^[./]/.test(url) ? globalThis.location?.href : undefined
+    const { protocol, host, pathname } = new URL(url, page)
     if (/^(http|ws)s?:$/.test(protocol)) {
       return `${protocol.replace("ws", "http")}//${host}${pathname.replace(/(\/ws)?\/*$/, "")}`
     }

@@ -69,7 +69,7 @@ const go = async (start: () => Promise<Seating.Visit>): Promise<void> => {
   } catch (thrown) {
     if (pending !== move) return
     stepOut()
-    history.replaceState(null, "", "/")
+    history.replaceState(null, "", "./")
     showLobby(await Seating.heldSeat().catch(() => undefined))
     showFailure("problem", thrown)
   }
@@ -83,7 +83,7 @@ const leave = (): void => {
   stepOut()
   // The player does not wait for this. If it fails, the seat just stays theirs.
   room.leave().catch(() => room.close())
-  history.replaceState(null, "", "/")
+  history.replaceState(null, "", "./")
   showLobby()
   part("lobby-title").focus()
 }
@@ -106,7 +106,7 @@ const route = async (): Promise<void> => {
 
 const showDirectory = (machines: ReadonlyArray<{ readonly name: string }>): void => {
   const rows = machines.map(({ name }) =>
-    element("li", {}, element("a", { href: `/inspector#${name}` }, name))
+    element("li", {}, element("a", { href: `inspector#${name}` }, name))
   )
   if (rows.length === 0) rows.push(element("li", { class: "muted" }, "None is served."))
   part("machines").replaceChildren(...rows)
@@ -114,7 +114,7 @@ const showDirectory = (machines: ReadonlyArray<{ readonly name: string }>): void
 }
 
 const start = async (): Promise<void> => {
-  const response = await fetch("/machines")
+  const response = await fetch("machines")
   if (!response.ok) throw new Error("The server is not ready. Reload this page in a moment.")
   const machines: ReadonlyArray<{ readonly name: string }> = await response.json()
   if (!machines.some(({ name }) => name === "guess")) return showDirectory(machines)

@@ -4,7 +4,7 @@ import type { Guess } from "../../src/machines/guess.ts"
 import type { View } from "./board.ts"
 import { player } from "./name.ts"
 
-const client = createClient<Guess>({ machine: "guess", cookie: true })
+const client = createClient<Guess>({ machine: "guess", url: "./", cookie: true })
 
 export interface Visit {
   readonly room: Room<Guess>
@@ -24,7 +24,7 @@ const failedWith = (thrown: unknown, ...codes: ReadonlyArray<string>): boolean =
 
 /** The seat that this browser's cookie holds. Asking does not take it from another tab. */
 export const heldSeat = async (): Promise<HeldSeat | undefined> => {
-  const response = await fetch("/seat/guess")
+  const response = await fetch("seat/guess")
   if (response.status >= 500) throw new Error("The server is not ready. Try again in a moment.")
   return response.ok ? response.json() : undefined
 }

@@ -20,7 +20,7 @@ const field = find("guess", HTMLInputElement)
 const link = find("link", HTMLInputElement)
 
 export const linkTo = (room: string): string =>
-  `${location.origin}/?${new URLSearchParams({ room })}`
+  new URL(`./?${new URLSearchParams({ room })}`, location.href).href
 
 const showMistake = (message: string): void => {
   setText("mistake", message)

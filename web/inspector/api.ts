@@ -33,10 +33,11 @@ export class Refusal extends Error {
 export const pathOf = (...parts: ReadonlyArray<string>): string =>
   `/${parts.map(encodeURIComponent).join("/")}`
 
+/** `path` starts at the server's root, which is the folder of this page. */
 export const request = async (method: string, path: string, body?: string): Promise<Response> => {
   const signal = AbortSignal.timeout(TIMEOUT_MS)
   const headers = body === undefined ? {} : { headers: { "content-type": "application/json" } }
-  const response = await fetch(path, { method, body, signal, ...headers })
+  const response = await fetch(`.${path}`, { method, body, signal, ...headers })
   if (response.ok) return response
   throw new Refusal(response.status, await response.json().catch(() => ({})))
 }
@@ -45,7 +46,7 @@ export const read = async <Body>(path: string): Promise<Body> => (await request(
 
 /** A server on loopback with no token is open to everyone, so there is nothing to sign out of. */
 export const needsSignIn = async (): Promise<boolean> =>
-  !(await fetch("/operator/machines", { credentials: "omit" })).ok
+  !(await fetch("operator/machines", { credentials: "omit" })).ok
 
 export interface Page<Item> {
   readonly items: ReadonlyArray<Item>
@@ -54,6 +55,7 @@ export interface Page<Item> {
 
 export const readPage = async <Item>(path: string): Promise<Page<Item>> => {
   const response = await request("GET", path)
-  const next = /<([^>]+)>; *rel="next"/.exec(response.headers.get("link") ?? "")?.[1]
-  return { items: await response.json(), next }
+  // Only the query, since a proxy may not have told the server the whole path.
+  const query = /(\?[^>]+)>; *rel="next"/.exec(response.headers.get("link") ?? "")?.[1]
+  return { items: await response.json(), next: query && path.split("?")[0] + query }
 }
