@@ -94,7 +94,7 @@ const ROOT = "Root"
 /** Puts a node in the terms that Effect imports, and that values can be drawn from. */
 const importable = ({ oneOf, ...node }: Node): Node => {
   if (node["x-kind"] === "date") return DATE_TEXT
-  if (NOTHING.test(String(node["x-kind"]))) return { type: "null" }
+  if (NOTHING.test(String(node["x-kind"] ?? ""))) return { type: "null" }
   if (node["$ref"] === "#") node["$ref"] = `#/$defs/${ROOT}`
   if (oneOf !== undefined) node["anyOf"] = oneOf
   const { propertyNames, additionalProperties, ...rest } = node
