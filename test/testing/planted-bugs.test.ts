@@ -11,7 +11,7 @@ import { rulesOf } from "../../src/domain/machine/machine.ts"
 import { Engine, type Step } from "../../src/services/engines/engine.ts"
 import { engines } from "../../src/services/engines/index.ts"
 import { simulateSystem } from "../../src/testing/simulator/simulate.ts"
-import type { System } from "../../src/testing/simulator/world.ts"
+import type { System } from "../../src/testing/simulator/world/world.ts"
 
 const storyOf = (machine: Machine, parts: Omit<System, "rules">) => {
   const system = { rules: rulesOf(machine), ...parts }

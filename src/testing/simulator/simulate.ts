@@ -6,7 +6,7 @@ import { checkedRules } from "../arguments.ts"
 import { runOnce } from "./run.ts"
 import { count, type Counts } from "./script.ts"
 import { shrink } from "./shrink.ts"
-import type { System } from "./world.ts"
+import type { System } from "./world/world.ts"
 
 export interface SimulateOptions {
   /** The first run's seed; each further run takes the next number. 1 by default. */

@@ -3,15 +3,15 @@
  * lost. It remembers answers by itself, so that it does not trust the receipts that it checks.
  */
 import { Record, Result } from "effect"
-import { codeOf, type RoomError } from "../../domain/errors.ts"
-import { canonicalJson } from "../../domain/values/json.ts"
-import type { Random } from "../../domain/random.ts"
-import type { Request } from "../../domain/request.ts"
-import type { Room } from "../../domain/room.ts"
-import type { Rules } from "../../domain/machine/rules.ts"
-import { step } from "../../domain/step/step.ts"
-import type { Transition } from "../../domain/step/transition.ts"
-import type { Model, Operation } from "../linearizability.ts"
+import { codeOf, type RoomError } from "../../../domain/errors.ts"
+import { canonicalJson } from "../../../domain/values/json.ts"
+import type { Random } from "../../../domain/random.ts"
+import type { Request } from "../../../domain/request.ts"
+import type { Room } from "../../../domain/room.ts"
+import type { Rules } from "../../../domain/machine/rules.ts"
+import { step } from "../../../domain/step/step.ts"
+import type { Transition } from "../../../domain/step/transition.ts"
+import type { Model, Operation } from "../../linearizability.ts"
 
 /** When something happened, and on which server. */
 export interface Moment {

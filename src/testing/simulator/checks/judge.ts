@@ -1,10 +1,10 @@
 /** Decides what was wrong with a run, if anything. A fault of the rules explains all others. */
-import type { Request } from "../../domain/request.ts"
-import { checkLinearizable, type Verdict } from "../linearizability.ts"
+import type { Request } from "../../../domain/request.ts"
+import { checkLinearizable, type Verdict } from "../../linearizability.ts"
 import { audit } from "./audit.ts"
 import { type Asked, beginning, type History, keyOf, modelOf, type Subject } from "./model.ts"
-import type { Problem } from "./script.ts"
-import { brief, cut } from "./story.ts"
+import type { Problem } from "../script.ts"
+import { brief, cut } from "../story.ts"
 
 /** Steps of the model. A run with many unknown outcomes can need more, and is then undecided. */
 const BUDGET = 100_000

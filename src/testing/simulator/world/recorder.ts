@@ -1,11 +1,11 @@
 /** Writes down every request that reaches the rooms, those of alarms and presence too, with how it ended. */
 import { Cause, Effect, Exit, Result } from "effect"
-import { isRetryable, messageOf, type RoomError } from "../../domain/errors.ts"
-import type { Outcome, Request } from "../../domain/request.ts"
-import type { Ask, Host } from "../../services/rooms/host.ts"
-import type { Operation } from "../linearizability.ts"
-import { answerText, type Asked, type History, type Moment } from "./model.ts"
-import type { Problem } from "./script.ts"
+import { isRetryable, messageOf, type RoomError } from "../../../domain/errors.ts"
+import type { Outcome, Request } from "../../../domain/request.ts"
+import type { Ask, Host } from "../../../services/rooms/host.ts"
+import type { Operation } from "../../linearizability.ts"
+import { answerText, type Asked, type History, type Moment } from "../checks/model.ts"
+import type { Problem } from "../script.ts"
 
 interface Begun {
   readonly input: Asked

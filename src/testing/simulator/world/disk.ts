@@ -1,16 +1,16 @@
 /** A store that stalls and fails when it is told to. It outlives the servers that use it. */
 import { Effect, Iterable, Latch } from "effect"
-import { messageOf, OutcomeUnknown, StoreFailed } from "../../domain/errors.ts"
-import type { Timer } from "../../domain/keyed-timers.ts"
-import type { Address } from "../../domain/request.ts"
-import type { Room } from "../../domain/room.ts"
-import type { Rules } from "../../domain/machine/rules.ts"
-import { Restoring } from "../../domain/saved/restore.ts"
-import { timersOf } from "../../domain/step/timers.ts"
-import { makeMemoryStore } from "../../services/stores/memory.ts"
-import { ABSENT, type RoomWrite, type Store } from "../../services/stores/store.ts"
-import { nextDue } from "../server.ts"
-import type { Mishap, Problem } from "./script.ts"
+import { messageOf, OutcomeUnknown, StoreFailed } from "../../../domain/errors.ts"
+import type { Timer } from "../../../domain/keyed-timers.ts"
+import type { Address } from "../../../domain/request.ts"
+import type { Room } from "../../../domain/room.ts"
+import type { Rules } from "../../../domain/machine/rules.ts"
+import { Restoring } from "../../../domain/saved/restore.ts"
+import { timersOf } from "../../../domain/step/timers.ts"
+import { makeMemoryStore } from "../../../services/stores/memory.ts"
+import { ABSENT, type RoomWrite, type Store } from "../../../services/stores/store.ts"
+import { nextDue } from "../../server.ts"
+import type { Mishap, Problem } from "../script.ts"
 
 export interface DiskEvents {
   /** A fault has struck. One that was set up but met nothing is not told. */

@@ -1,15 +1,15 @@
 /** Finds the faults of the rules themselves, by running a history's requests one at a time. */
 import { Result } from "effect"
-import { messageOf } from "../../domain/errors.ts"
-import { freeze } from "../../domain/values/freeze.ts"
-import type { Room } from "../../domain/room.ts"
-import type { CommandRule, Rules } from "../../domain/machine/rules.ts"
-import { step } from "../../domain/step/step.ts"
-import type { Fault, Transition } from "../../domain/step/transition.ts"
-import { brokenInvariant } from "../invariants.ts"
-import { withAmbient } from "./ambient.ts"
+import { messageOf } from "../../../domain/errors.ts"
+import { freeze } from "../../../domain/values/freeze.ts"
+import type { Room } from "../../../domain/room.ts"
+import type { CommandRule, Rules } from "../../../domain/machine/rules.ts"
+import { step } from "../../../domain/step/step.ts"
+import type { Fault, Transition } from "../../../domain/step/transition.ts"
+import { brokenInvariant } from "../../invariants.ts"
+import { withAmbient } from "../ambient.ts"
 import { apply, beginning, type History, roomText, type Subject } from "./model.ts"
-import type { Problem } from "./script.ts"
+import type { Problem } from "../script.ts"
 
 const withFrozenInputs = (rules: Rules): Rules => ({
   ...rules,

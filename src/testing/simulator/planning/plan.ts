@@ -1,12 +1,12 @@
 /** Makes up a run's steps, one at a time, each to suit what the world has come to. */
-import { SEAT_PARTS } from "../../domain/machine/rules.ts"
-import type { Random } from "../../domain/random.ts"
-import { viewOf } from "../../domain/views.ts"
-import type { Client } from "./client.ts"
+import { SEAT_PARTS } from "../../../domain/machine/rules.ts"
+import type { Random } from "../../../domain/random.ts"
+import { viewOf } from "../../../domain/views.ts"
+import type { Client } from "../world/client.ts"
 import { drawCommand, drawOptions, drawPlayer, drawSignal } from "./inputs.ts"
-import { drawSettling } from "./outside.ts"
-import type { Action, Step } from "./script.ts"
-import type { World } from "./world.ts"
+import { drawSettling } from "../world/outside.ts"
+import type { Action, Step } from "../script.ts"
+import type { World } from "../world/world.ts"
 
 export const MOST_CLIENTS = 4
 

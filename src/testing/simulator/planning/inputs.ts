@@ -1,11 +1,11 @@
 /** Draws commands and options for a machine: from its `generate`, or else from its schemas. */
 import { Arbitrary, Array as Arrays, Effect, Result } from "effect"
-import type { Codec } from "../../domain/values/codec.ts"
-import { messageOf } from "../../domain/errors.ts"
-import { freeze } from "../../domain/values/freeze.ts"
-import type { Json } from "../../domain/values/json.ts"
-import type { Random } from "../../domain/random.ts"
-import type { Rules } from "../../domain/machine/rules.ts"
+import type { Codec } from "../../../domain/values/codec.ts"
+import { messageOf } from "../../../domain/errors.ts"
+import { freeze } from "../../../domain/values/freeze.ts"
+import type { Json } from "../../../domain/values/json.ts"
+import type { Random } from "../../../domain/random.ts"
+import type { Rules } from "../../../domain/machine/rules.ts"
 
 /** Nothing can be drawn for the machine. The message says what it needs. */
 export class CannotGenerate extends Error {

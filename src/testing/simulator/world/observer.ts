@@ -1,9 +1,9 @@
 /** Checks all that one simulated connection is told: its views, events and signals. */
 import { Result } from "effect"
-import type { Emitted, Identity, Signal, Snapshot } from "../../domain/request.ts"
-import { canonicalJson } from "../../domain/values/json.ts"
-import { viewOf } from "../../domain/views.ts"
-import { brief } from "./story.ts"
+import type { Emitted, Identity, Signal, Snapshot } from "../../../domain/request.ts"
+import { canonicalJson } from "../../../domain/values/json.ts"
+import { viewOf } from "../../../domain/views.ts"
+import { brief } from "../story.ts"
 import type { World } from "./world.ts"
 
 /** A public room with no seats shows its first state before anything is saved. */

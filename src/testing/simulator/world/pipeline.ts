@@ -1,9 +1,9 @@
 /** Takes one connection's commands of a turn to the room as one list, as a WebSocket's session does. */
 import { Effect, Exit } from "effect"
-import type { Address, Command, Identity, Sent } from "../../domain/request.ts"
-import type { Answer } from "../../services/rooms/api.ts"
-import type { Rooms } from "../../services/rooms/rooms.ts"
-import type { Timeline } from "../timeline.ts"
+import type { Address, Command, Identity, Sent } from "../../../domain/request.ts"
+import type { Answer } from "../../../services/rooms/api.ts"
+import type { Rooms } from "../../../services/rooms/rooms.ts"
+import type { Timeline } from "../../timeline.ts"
 
 export type Pipeline = (identity: Identity, command: Command) => Answer<Sent>
 

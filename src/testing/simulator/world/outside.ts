@@ -1,12 +1,12 @@
 /** Plays the outside world: makes up how a room's jobs and messages end. No job's `run` is called. */
 import { Effect } from "effect"
-import { type Item, textOf } from "../../domain/outbox/items.ts"
-import type { Report } from "../../domain/outbox/requests.ts"
-import type { Random } from "../../domain/random.ts"
-import { askOne } from "../../services/rooms/host.ts"
-import { drawOutput } from "./inputs.ts"
-import { count, type Settling } from "./script.ts"
-import { brief } from "./story.ts"
+import { type Item, textOf } from "../../../domain/outbox/items.ts"
+import type { Report } from "../../../domain/outbox/requests.ts"
+import type { Random } from "../../../domain/random.ts"
+import { askOne } from "../../../services/rooms/host.ts"
+import { drawOutput } from "../planning/inputs.ts"
+import { count, type Settling } from "../script.ts"
+import { brief } from "../story.ts"
 import type { World } from "./world.ts"
 
 const CODES = ["RoomNotFound", "RoomOver", "InvalidInput", "RuleFailed", "SomeRejection"]
