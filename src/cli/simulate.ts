@@ -10,6 +10,7 @@ import { CommandFailed } from "./report.ts"
 import { summaryOf } from "./simulate/summary.ts"
 
 const RUNS = 1000
+const MOST_STEPS = 100_000
 const MOST_WORKERS = 64
 
 const parameters = {
@@ -26,6 +27,12 @@ const parameters = {
     asNumber
   ),
   runs: setting<number>("runs", `Runs for each machine (${RUNS})`, wholeNumber(1, 1e9), asNumber),
+  steps: setting<number>(
+    "steps",
+    "How long every second run may be (by default most are short, and a few take 2000)",
+    wholeNumber(1, MOST_STEPS),
+    asNumber
+  ),
   engine: setting<EngineName>("engine", "actor or cas (actor)", expectations.engine),
   workers: setting<number>(
     "workers",
@@ -56,6 +63,7 @@ const run = Effect.fnUntraced(
     sources,
     seed = 1,
     runs = RUNS,
+    steps,
     engine = "actor",
     workers = Math.min(availableParallelism(), MOST_WORKERS)
   }: Command.Command.Config.Infer<typeof parameters>) {
@@ -71,7 +79,7 @@ const run = Effect.fnUntraced(
     const pool = yield* makePool(workers, runs)
     let hasFailed = false
     for (const [at, { name, source, index }] of subjects.flat().entries()) {
-      const task = { source, index, engine, seed, runs }
+      const task = { source, index, engine, seed, runs, steps }
       const progress = progressOf(name, runs)
       const simulation = yield* Effect.ensuring(pool(task, progress.show), progress.wipe)
       yield* Console.log(`${at > 0 ? "\n" : ""}${summaryOf(name, task, simulation)}`)

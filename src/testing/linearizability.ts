@@ -114,9 +114,8 @@ const checkKey = <State, Input, Output>(
 
   const seen = new Map<string, Array<At>>()
   /** A position adds nothing if one with the same state had all its unanswered calls to spare. */
-  const isNew = (at: At): boolean => {
-    const mark = (model.fingerprint ?? spellOut)(at.state)
-    const name = `${at.begun}/${at.open.map(({ index }) => index).join()}/${mark}`
+  const addsTo = (place: string, at: At): boolean => {
+    const name = `${place}/${(model.fingerprint ?? spellOut)(at.state)}`
     const alike = seen.get(name) ?? []
     const covers = (other: At) =>
       other.time <= at.time &&
@@ -125,6 +124,16 @@ const checkKey = <State, Input, Output>(
     alike.push(at)
     seen.set(name, alike)
     return true
+  }
+
+  /** Most places in the history are reached once, and then no state needs spelling out. */
+  const firstAt = new Map<string, At | undefined>()
+  const isNew = (at: At): boolean => {
+    const place = `${at.begun}/${at.open.map(({ index }) => index).join()}`
+    const [isFirst, first] = [!firstAt.has(place), firstAt.get(place)]
+    firstAt.set(place, isFirst ? at : undefined)
+    if (first !== undefined) addsTo(place, first)
+    return isFirst || addsTo(place, at)
   }
 
   const orderOf = (at: At): Array<Operation<Input, Output>> => {

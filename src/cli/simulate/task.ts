@@ -14,6 +14,7 @@ export interface Task {
   readonly engine: EngineName
   readonly seed: number
   readonly runs: number
+  readonly steps: number | undefined
 }
 
 const builtIn = builtIns()

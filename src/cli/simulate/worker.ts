@@ -2,6 +2,7 @@
 import * as NodeWorkerRunner from "@effect/platform-node/NodeWorkerRunner"
 import { Cause, Effect } from "effect"
 import { WorkerRunner } from "effect/workers"
+import { setTraps } from "../../testing/simulator/ambient.ts"
 import { simulate, type Simulation } from "../../testing/simulator/simulate.ts"
 import { type Task, machinesOf } from "./task.ts"
 
@@ -19,4 +20,5 @@ const serve = Effect.gen(function* () {
   )
 })
 
+setTraps()
 await Effect.runPromise(Effect.provide(serve, NodeWorkerRunner.layer))

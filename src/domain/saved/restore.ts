@@ -75,6 +75,16 @@ export class Restoring {
     for (const entry of entries) this.addEntry(entry)
   }
 
+  /** One that can be finished while this goes on taking records. It leaves a collection out. */
+  copyWithout(leftOut: string): Restoring {
+    const copy = new Restoring(this.rules)
+    copy.body = this.body && JSON.parse(JSON.stringify(this.body))
+    for (const [name, restored] of this.collections) {
+      if (name !== leftOut) copy.collections.set(name, { ...restored, tree: restored.tree.clone() })
+    }
+    return copy
+  }
+
   /** Gives the room, and its body as the store has it. Throws if it does not fit the machine. */
   finish(): { readonly room: Room; readonly body: Body } {
     const { rules } = this

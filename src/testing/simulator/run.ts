@@ -1,27 +1,30 @@
 /** One simulated run: takes the steps, lets everything recover, and judges what happened. */
-import { seededRandom } from "../../domain/random.ts"
-import type { Seat } from "../../domain/room.ts"
+import type { Rules } from "../../domain/machine/rules.ts"
+import type { Room, Seat } from "../../domain/room.ts"
 import { GRACE } from "../../domain/step/seats.ts"
-import { seededEntropy } from "../../services/entropy.ts"
+import { freeze } from "../../domain/values/freeze.ts"
 import { CONNECT_WITHIN_MS } from "../../services/rooms/live/presence.ts"
+import { brokenInvariant } from "../invariants.ts"
 import { Restless } from "../timeline.ts"
-import { withAmbient } from "./ambient.ts"
-import { Client } from "./world/client.ts"
+import { withTraps } from "./ambient.ts"
+import { checkEnd } from "./checks/stuck.ts"
+import { judge, type Judgement } from "./checks/judge.ts"
+import { roomText } from "./checks/model.ts"
+import { intercepted } from "./intercept.ts"
 import { CannotGenerate } from "./planning/inputs.ts"
-import { judge } from "./checks/judge.ts"
-import { repeatedKeysOf, roomText } from "./checks/model.ts"
-import { settle } from "./world/outside.ts"
-import { MOST_CLIENTS, plan } from "./planning/plan.ts"
-import { count, type Mishap, type Problem, type Step } from "./script.ts"
+import { mixFor } from "./planning/mix.ts"
+import { plan } from "./planning/plan.ts"
+import { count, type Mishap, type Step } from "./script.ts"
 import { brief, spanOf } from "./story.ts"
+import { settle } from "./world/outside.ts"
 import { GRACE_MS, type System, World } from "./world/world.ts"
 
-export interface Run extends Pick<World, "commands" | "faults" | "story"> {
+export interface Run extends Pick<World, "commands" | "faults" | "story" | "warnings">, Judgement {
   readonly steps: ReadonlyArray<Step>
-  readonly problem: Problem | undefined
-  /** Whether the search for an order of the requests gave up. */
-  readonly isUndecided: boolean
 }
+
+const CLOCK_MOVES = "The clock moves on"
+const CRASH = "The server crashes and restarts"
 
 const mishaps: Readonly<Record<Mishap, string>> = {
   refused: "The next commit will fail",
@@ -29,12 +32,7 @@ const mishaps: Readonly<Record<Mishap, string>> = {
   unconfirmed: "The next commit will time out, though saved"
 }
 
-const replaceServer = (world: World, clients: ReadonlyArray<Client>): void => {
-  for (const client of clients) client.disconnect()
-  world.crash()
-}
-
-const take = (world: World, clients: ReadonlyArray<Client>, step: Step): void => {
+const take = (world: World, step: Step): void => {
   const { disk, story, faults } = world
   switch (step.do) {
     case "stall":
@@ -54,21 +52,23 @@ const take = (world: World, clients: ReadonlyArray<Client>, step: Step): void =>
       return
     case "settle":
       return settle(world, step)
-    case "wait":
+    case "wait": {
       count(faults, "time jumps")
-      story.tell(`The clock moves on by ${spanOf(world.wait(step.millis))}`)
+      const line = story.tell(CLOCK_MOVES)
+      line.words += ` by ${spanOf(world.wait(step.millis))}`
       return
+    }
     case "crash":
       count(faults, "crashes")
-      story.tell("The server crashes and restarts")
-      return replaceServer(world, clients)
+      story.tell(CRASH)
+      return world.crash()
     case "restart":
       count(faults, "restarts")
       story.tell("The server is stopped and restarts")
       world.stop()
-      return replaceServer(world, clients)
+      return world.crash()
     default:
-      return clients[step.client]!.act(step)
+      return world.client(step.client).act(step)
   }
 }
 
@@ -83,10 +83,10 @@ const checkTimers = (world: World, when: string): void => {
 }
 
 /** A seat must be online just if it has a connection, at the latest after `millis`. */
-const checkPresence = (world: World, clients: ReadonlyArray<Client>, millis: number): void => {
+const checkPresence = (world: World, millis: number): void => {
   if (world.rules.definition.presence === undefined) return
   const isConnected = (seat: Seat) =>
-    clients.some(({ observer }) => observer?.tokenHash === seat.tokenHash)
+    world.clients.some(({ observer }) => observer?.tokenHash === seat.tokenHash)
   const wrongSeat = () =>
     world.disk.room?.seats.find((seat) => seat && (seat.online === true) !== isConnected(seat))
   for (const end = world.now + millis; wrongSeat() && world.now < end;) world.wait(end - world.now)
@@ -97,16 +97,19 @@ const checkPresence = (world: World, clients: ReadonlyArray<Client>, millis: num
 }
 
 /** Once faults cease, all that is owed must come, and a crash must lose none of it. */
-const recover = (world: World, clients: ReadonlyArray<Client>): void => {
-  const { disk, rules } = world
+const recover = (world: World): void => {
+  const { disk, rules, story } = world
   world.run()
+  story.isClosing = true
   disk.nextCommit = undefined
   disk.nextReadFails = false
   disk.release()
+  world.run()
+  story.tell(CLOCK_MOVES)
   world.wait(GRACE_MS)
-  checkPresence(world, clients, CONNECT_WITHIN_MS)
+  checkPresence(world, CONNECT_WITHIN_MS)
   checkTimers(world, "With the store working")
-  for (const { name, calls, observer } of clients) {
+  for (const { name, calls, observer } of world.clients) {
     if (calls.size > 0) {
       world.report({ kind: "no answer", message: `${name} is never answered.` })
     }
@@ -115,47 +118,48 @@ const recover = (world: World, clients: ReadonlyArray<Client>): void => {
       world.report({ kind: "stale view", message })
     }
   }
+  if (world.problem === undefined) checkEnd(world)
+  if (world.problem !== undefined) return
 
-  replaceServer(world, clients)
-  checkPresence(world, clients, 0)
+  story.tell(CRASH)
+  world.crash()
+  world.run()
+  checkPresence(world, 0)
+  story.tell(CLOCK_MOVES)
   const [first] = disk.nextTimers
   if (first !== undefined) world.wait(first.dueAt - world.now)
   checkTimers(world, "After one more restart")
   world.recorder.saw(roomText(rules, disk.room))
 }
 
+/** A rule that changes its input in place then throws. */
+const withFrozenInputs = (rules: Rules): Rules =>
+  intercepted(rules, (part, given) => (part === "command" ? given.with(1, freeze(given[1])) : given))
+
 /** Runs `script`, or with none, the steps that the seed leads to. */
 export const runOnce = (system: System, seed: number, script?: ReadonlyArray<Step>): Run =>
-  withAmbient(1, () => {
-    const world = new World(system, seed)
-    const clients = Array.from({ length: MOST_CLIENTS }, () => new Client(world))
-    world.dropConnections = () =>
-      clients.forEach((each, client) => each.act({ do: "drop", client }))
+  withTraps(() => {
+    const rules = withFrozenInputs(system.rules)
+    const world = new World({ ...system, rules }, seed)
     const steps: Array<Step> = []
+    let checked: Room | undefined
     try {
-      for (const step of script ?? plan(world, clients, seededRandom(`plan/${seed}`))) {
+      for (const step of script ?? plan(world, mixFor(rules, seed, system.steps))) {
         steps.push(step)
         world.reseed(step.schedule)
-        take(world, clients, step)
+        take(world, step)
         world.run(step.turns)
-        if (world.problem !== undefined) break
+        if (world.problem !== undefined || world.hasRuleFailed) break
+        // The audit reports this. To stop here leaves less to shrink.
+        const { room } = world.disk
+        if (room && room !== checked && brokenInvariant(rules, (checked = room))) break
       }
-      if (world.problem === undefined) recover(world, clients)
+      if (world.problem === undefined) recover(world)
     } catch (error) {
       if (!(error instanceof Restless || error instanceof CannotGenerate)) throw error
       world.report({ kind: error.name, message: error.message })
     }
     world.recorder.serverEnds()
-
-    const { rules, address, commands, faults, story } = world
-    const { history } = world.recorder
-    const random = seededEntropy(seed).forRoom(address)
-    const subject = { rules, id: address.id, random, repeatedKeys: repeatedKeysOf(history) }
-    return {
-      steps,
-      commands,
-      faults,
-      story,
-      ...judge(subject, history, world.problem)
-    }
+    const { commands, faults, story, warnings } = world
+    return { steps, commands, faults, story, warnings, ...judge(world, seed % 4 === 1) }
   })

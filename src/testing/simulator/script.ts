@@ -46,6 +46,8 @@ export type Step = Action & {
 export interface Problem {
   readonly kind: string
   readonly message: string
+  /** Whether the machine is to blame, and not the server. */
+  readonly isOfRules?: boolean
 }
 
 /** How often things happened, by name. */

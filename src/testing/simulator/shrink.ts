@@ -5,18 +5,23 @@ import type { Run } from "./run.ts"
 import type { Step } from "./script.ts"
 
 const MOST_TRIES = 1500
+/** A try costs as much as it is long. These bound the steps of all, and of those that gain nothing. */
+const MOST_STEPS = { inAll: 30_000, inVain: 4000 }
 
 function* plainerValues(value: Json): Generator<Json> {
   if (typeof value === "number") {
     const size = Math.abs(value)
-    const smaller = [0, 1, Math.trunc(size / 2), Math.ceil(size) - 1]
+    const cuts = [2, 4, 16, 256].map((share) => Math.trunc(size - size / share))
+    const smaller = [0, 1, Math.trunc(Math.sqrt(size)), ...cuts, Math.ceil(size) - 1]
     for (const next of new Set(smaller)) {
       if (next >= 0 && next < size) yield Math.sign(value) * next || 0
     }
   } else if (typeof value === "string") {
     if (value !== "" && value !== "a") yield* ["", "a"]
-    if (value.length > 1) yield value.slice(0, value.length >> 1)
+    if (/[^a]/.test(value)) yield "a".repeat(value.length)
+    for (let cut = value.length >> 1; cut > 0; cut >>= 1) yield value.slice(0, -cut)
   } else if (Array.isArray(value)) {
+    for (let cut = value.length >> 1; cut > 1; cut >>= 1) yield value.slice(0, -cut)
     for (const at of value.keys()) yield value.toSpliced(at, 1)
     for (const [at, item] of value.entries()) {
       for (const plainer of plainerValues(item)) yield value.with(at, plainer)
@@ -44,13 +49,24 @@ function* plainerSteps(step: Step): Generator<Step> {
 
 export const shrink = (failed: Run, replay: (steps: ReadonlyArray<Step>) => Run): Run => {
   let best = failed
-  let tries = 0
+  let [tries, inAll, inVain] = [0, 0, 0]
   const improves = (steps: ReadonlyArray<Step>): boolean => {
-    if (tries++ >= MOST_TRIES) return false
+    if (tries++ >= MOST_TRIES || inAll > MOST_STEPS.inAll || inVain > MOST_STEPS.inVain) return false
     const run = replay(steps)
+    inAll += run.steps.length
+    inVain += run.steps.length
     if (run.problem?.kind !== failed.problem?.kind) return false
     best = run
+    inVain = 0
     return true
+  }
+
+  const leaveOutKinds = () => {
+    const kindOf = (step: Step) => (step.do === "send" ? `send ${step.command}` : step.do)
+    improves(best.steps.filter((step) => /^(create|join|send|wait|settle)$/.test(step.do)))
+    for (const kind of new Set(best.steps.map(kindOf))) {
+      improves(best.steps.filter((step) => kindOf(step) !== kind))
+    }
   }
 
   const calm = () => {
@@ -86,12 +102,12 @@ export const shrink = (failed: Run, replay: (steps: ReadonlyArray<Step>) => Run)
     }
   }
 
-  for (let before; best !== before;) {
-    before = best
-    calm()
-    leaveOut()
-    mergeClients()
-    simplify()
+  for (let before; JSON.stringify(best.steps) !== before;) {
+    before = JSON.stringify(best.steps)
+    for (const pass of [calm, leaveOutKinds, leaveOut, mergeClients, simplify]) {
+      inVain = 0
+      pass()
+    }
   }
   return best
 }

@@ -1,33 +1,73 @@
 /** Finds the faults of the rules themselves, by running a history's requests one at a time. */
 import { Result } from "effect"
-import { messageOf } from "../../../domain/errors.ts"
-import { freeze } from "../../../domain/values/freeze.ts"
+import { seededRandom } from "../../../domain/random.ts"
+import type { Request } from "../../../domain/request.ts"
 import type { Room } from "../../../domain/room.ts"
-import type { CommandRule, Rules } from "../../../domain/machine/rules.ts"
-import { step } from "../../../domain/step/step.ts"
-import type { Fault, Transition } from "../../../domain/step/transition.ts"
+import type { Transition } from "../../../domain/step/transition.ts"
+import { checkedView, viewOf } from "../../../domain/views.ts"
 import { brokenInvariant } from "../../invariants.ts"
-import { withAmbient } from "../ambient.ts"
-import { apply, beginning, type History, roomText, type Subject } from "./model.ts"
+import { asRule } from "../ambient.ts"
 import type { Problem } from "../script.ts"
+import { leakTo } from "./disguise.ts"
+import { problemOf, sceneOf, stateLine, USE_THE_CONTEXT } from "./faults.ts"
+import {
+  type Applied,
+  type Apply,
+  apply,
+  type Asked,
+  beginning,
+  type History,
+  type Ideal,
+  type Subject
+} from "./model.ts"
 
-const withFrozenInputs = (rules: Rules): Rules => ({
-  ...rules,
-  commands: new Map(
-    Array.from(rules.commands, ([name, rule]): [string, CommandRule] => [
-      name,
-      { ...rule, run: (state, input, context) => rule.run(state, freeze(input), context) }
-    ])
-  )
-})
+/** A request that the audit has applied, and the moment at which it was made. */
+export interface Taken {
+  readonly request: Request
+  readonly start: number
+  readonly transition: Transition
+}
 
-const problemOf = ({ rule, cause }: Fault): Problem => ({
-  kind: `fault in ${rule}`,
-  message: `The ${rule} failed: ${messageOf(cause)}`
-})
+/** Of a larger room, so many readers are checked with each change, in turn. */
+const MOST_READERS = 6
+
+const readersOf = ({ rules }: Subject, room: Room): Array<number | undefined> => {
+  const all: Array<number | undefined> = room.seats.flatMap((taken) => taken?.seat ?? [])
+  if (rules.spectators !== false) all.unshift(undefined)
+  const first = (room.version * MOST_READERS) % all.length
+  return all.length > MOST_READERS ? [...all, ...all].slice(first, first + MOST_READERS) : all
+}
+
+/** The step has run every view. This adds their text, and their disguises. */
+const checkReaders = (subject: Subject, room: Room): Problem | undefined => {
+  const { rules, random } = subject
+  const { text, disguise } = rules.definition
+  for (const seat of readersOf(subject, room)) {
+    let rule = "view"
+    try {
+      asRule(() => {
+        const view = checkedView(room, seat) ?? viewOf(rules, room, seat)
+        rule = "text.render"
+        text?.render(view, seat)
+      })
+    } catch (cause) {
+      return problemOf({ rule, cause }, { seat: seat ?? null, state: room.state.json })
+    }
+    const leak =
+      disguise && leakTo(rules, room, seat, seededRandom(`${random(room.version).uuid()}/${seat}`))
+    if (leak !== undefined) return leak
+  }
+  return undefined
+}
+
+const checkInvariants = ({ rules }: Subject, room: Room | undefined): Problem | undefined => {
+  const broken = room && brokenInvariant(rules, room)
+  if (broken === undefined) return undefined
+  return { kind: broken, message: `${broken}\n${stateLine(room!.state.json)}`, isOfRules: true }
+}
 
 /** The rules that ran in a step. */
-const labelOf = ({ changes }: Transition, otherwise: string): string =>
+const labelOf = (request: Request, { changes }: Transition): string =>
   changes
     .map(({ kind, name }) =>
       name && (kind === "command" || kind === "timer")
@@ -36,81 +76,63 @@ const labelOf = ({ changes }: Transition, otherwise: string): string =>
           ? "init"
           : `${kind} rule`
     )
-    .join(" or the ") || otherwise
+    .join(" or the ") || (request.kind === "Send" ? `command "${request.command.name}"` : "view")
 
-/** What each reader sees of a room. A view that fails is noted among the transition's faults. */
-const viewsOf = (transition: Transition, room: Room): string => {
-  const { text } = transition.rules.definition
-  const seats: Array<number | undefined> = room.seats.flatMap((taken) => taken?.seat ?? [])
-  if (transition.rules.spectators !== false) seats.unshift(undefined)
-  const shown = seats.map((seat) => {
-    const view = Result.getOrUndefined(transition.view(room, seat))
-    try {
-      return [view, text?.render(view, seat)]
-    } catch (cause) {
-      return transition.fault("text.render", cause)
-    }
-  })
-  return JSON.stringify(shown)
+const checkRepeat = (request: Request, first: Applied, second: Applied): Problem | undefined => {
+  const label = () => labelOf(request, first.transition)
+  // The answer may hold a view, so the room is compared first.
+  const parts: ReadonlyArray<readonly [() => string, (applied: Applied) => unknown]> = [
+    [label, ({ transition: { room, events } }) => [room?.state.json, room?.timers, room?.listing, events]],
+    [label, ({ transition }) => transition.writes],
+    [() => "view", ({ transition }) => transition.room?.views],
+    [label, ({ output }) => output]
+  ]
+  const textOf = (value: unknown) => Result.getOrNull(Result.try(() => JSON.stringify(value)))
+  const [rule] = parts.find(([, part]) => textOf(part(first)) !== textOf(part(second))) ?? []
+  if (rule === undefined) return undefined
+  const message = `The ${rule()} is not deterministic: run again, it gave another result.\n${USE_THE_CONTEXT}`
+  return { kind: "nondeterminism", message, isOfRules: true }
 }
 
-/** What each rule gave, in order, up to the first problem. */
-interface Trace {
-  readonly results: Array<readonly [rule: string, result: string]>
-  readonly problem?: Problem
-}
-
-const trace = (subject: Subject, history: History): Trace => {
-  const { rules, id, random } = subject
-  const results: Trace["results"] = []
-  let ideal = beginning
-  let saved = roomText(rules, undefined)
-  for (const { input } of history) {
-    const { request, now, servingSince } = input
-    if (request === undefined) continue
-    const { room } = ideal
-    const { state, output, transition } = apply(subject, ideal, request, input)
-    const label = labelOf(
-      transition,
-      request.kind === "Send" ? `command "${request.command.name}"` : "view"
-    )
-    const changed = state.room === room ? undefined : state.room
-    const views = changed && viewsOf(transition, changed)
-
-    const [fault] = transition.faults
-    if (fault) return { results, problem: problemOf(fault) }
-    if (state.room !== room) saved = roomText(rules, state.room)
-    // The answer may hold a view, so the room is compared first.
-    results.push([label, saved], ["view", `${views}`], [label, output])
-
-    const afterTimers =
-      room && room.wakeAt <= now
-        ? step(rules, room, [{ kind: "Tick" }], { id, now, random, servingSince }).transition.room
-        : undefined
-    for (const checked of [afterTimers, changed]) {
-      const broken = checked && brokenInvariant(rules, checked)
-      if (broken === undefined) continue
-      const message = `${broken}\nThe state is ${JSON.stringify(checked!.state.json)}`
-      return { results, problem: { kind: broken, message } }
-    }
-    ideal = state
-  }
-  return { results }
-}
-
-export const audit = (given: Subject, history: History): Problem | undefined => {
-  const subject = { ...given, rules: withFrozenInputs(given.rules) }
-  const first = withAmbient(1, () => trace(subject, history))
-  const second = withAmbient(2, () => trace(subject, history))
-  const differing = first.results.find(
-    ([, result], at) => result !== (second.results[at]?.[1] ?? result)
+const checkOne = (
+  subject: Subject,
+  ideal: Ideal,
+  asked: Asked & { readonly request: Request },
+  applied: Applied,
+  repeats: boolean
+): Problem | undefined => {
+  const { request, now } = asked
+  const { room, faults, changes } = applied.transition
+  if (faults[0]) return problemOf(faults[0], sceneOf(subject, ideal, request, asked))
+  const differing = repeats && checkRepeat(request, applied, apply(subject, ideal, request, asked))
+  if (differing) return differing
+  if (room === undefined || changes.length === 0) return undefined
+  const firesFirst = request.kind !== "Tick" && (ideal.room?.wakeAt ?? Infinity) <= now
+  const afterTimers = firesFirst ? apply(subject, ideal, { kind: "Tick" }, asked) : undefined
+  return (
+    checkInvariants(subject, afterTimers?.state.room) ??
+    checkInvariants(subject, room) ??
+    checkReaders(subject, room)
   )
-  if (differing === undefined) return first.problem ?? second.problem
-  return {
-    kind: "nondeterminism",
-    message:
-      `The ${differing[0]} is not deterministic: run again, it gave another result.\n` +
-      "Take the time from the context's now and randomness from its random, and keep nothing " +
-      "outside the state."
+}
+
+/** Stops at the first problem. With `repeats`, each request is applied twice and must give the same. */
+export const audit = (
+  subject: Subject,
+  applyOne: Apply,
+  history: History,
+  repeats: boolean
+): { readonly taken: ReadonlyArray<Taken>; readonly problem?: Problem } => {
+  const taken: Array<Taken> = []
+  let ideal = beginning
+  for (const { input, start } of history) {
+    const { request } = input
+    if (request === undefined) continue
+    const applied = applyOne(ideal, request, input)
+    taken.push({ request, start, transition: applied.transition })
+    const problem = checkOne(subject, ideal, { ...input, request }, applied, repeats)
+    if (problem !== undefined) return { taken, problem }
+    ideal = applied.state
   }
+  return { taken }
 }

@@ -9,8 +9,10 @@ import type { Random } from "../../../domain/random.ts"
 import type { Request } from "../../../domain/request.ts"
 import type { Room } from "../../../domain/room.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
+import type { Environment } from "../../../domain/step/context.ts"
 import { step } from "../../../domain/step/step.ts"
 import type { Transition } from "../../../domain/step/transition.ts"
+import { asRule } from "../ambient.ts"
 import type { Model, Operation } from "../../linearizability.ts"
 
 /** When something happened, and on which server. */
@@ -42,6 +44,7 @@ export interface Subject {
   readonly random: (version: number) => Random
   /** The retry keys that are sent more than once. To remember others would only widen the search. */
   readonly repeatedKeys: ReadonlySet<string>
+  readonly guard?: Environment["guard"]
 }
 
 export const keyOf = (request: Request | undefined): string | undefined =>
@@ -49,7 +52,8 @@ export const keyOf = (request: Request | undefined): string | undefined =>
 
 export const repeatedKeysOf = (history: History): ReadonlySet<string> => {
   const keys = history.flatMap(({ input }) => keyOf(input.request) ?? [])
-  return new Set(keys.filter((key, at) => keys.indexOf(key) < at))
+  const once = new Set<string>()
+  return new Set(keys.filter((key) => once.has(key) || !once.add(key)))
 }
 
 export const beginning: Ideal = { room: undefined, now: -Infinity, answers: {} }
@@ -91,15 +95,23 @@ const NOT_REMEMBERED: ReadonlySet<RoomError["_tag"]> = new Set([
   "SeatTakenOver"
 ])
 
+export interface Applied {
+  readonly state: Ideal
+  readonly output: string
+  readonly transition: Transition
+}
+
+export type Apply = (ideal: Ideal, request: Request, moment: Moment) => Applied
+
 /** Applies one request. */
 export const apply = (
-  { rules, id, random, repeatedKeys }: Subject,
+  { rules, id, random, repeatedKeys, guard = (_, run) => asRule(run) }: Subject,
   ideal: Ideal,
   request: Request,
   { now, servingSince }: Moment
-): { readonly state: Ideal; readonly output: string; readonly transition: Transition } => {
+): Applied => {
   const run = (asked: Request) =>
-    step(rules, ideal.room, [asked], { id, now, random, servingSince })
+    step(rules, ideal.room, [asked], { id, now, random, servingSince, guard })
   const key = keyOf(request)
   const first = key === undefined ? undefined : ideal.answers[key]
   if (request.kind === "Send") {
@@ -125,7 +137,18 @@ export const apply = (
   return { state: isSame ? ideal : { room: transition.room, now, answers }, output, transition }
 }
 
-export const modelOf = (subject: Subject): Model<Ideal, Asked, string> => {
+/** Applies each request to each state only once, for the search and the audit together. */
+export const remembering = (subject: Subject): Apply => {
+  const known = new WeakMap<Ideal, WeakMap<Moment, Applied>>()
+  return (ideal, request, moment) => {
+    const results = known.get(ideal) ?? new WeakMap()
+    known.set(ideal, results)
+    if (!results.has(moment)) results.set(moment, apply(subject, ideal, request, moment))
+    return results.get(moment)!
+  }
+}
+
+export const modelOf = (subject: Subject, applyOne: Apply): Model<Ideal, Asked, string> => {
   const texts = new Map<Room | undefined, string>()
   const textOf = (room: Room | undefined): string => {
     if (!texts.has(room)) texts.set(room, roomText(subject.rules, room))
@@ -137,7 +160,7 @@ export const modelOf = (subject: Subject): Model<Ideal, Asked, string> => {
       const { request, now, versionAtMost = Infinity } = asked
       if (now < state.now) return { state, output: "nothing, since time does not run backwards" }
       if (request === undefined) return { state, output: textOf(state.room) }
-      const next = apply(subject, state, request, asked)
+      const next = applyOne(state, request, asked)
       const isTooHigh = (next.state.room?.version ?? 0) > versionAtMost
       return isTooHigh ? { state, output: "nothing, since a later version is lower" } : next
     },

@@ -1,4 +1,4 @@
-/** Draws commands and options for a machine: from its `generate`, or else from its schemas. */
+/** Draws inputs, options, players, signals and the outputs of jobs from their schemas. */
 import { Arbitrary, Array as Arrays, Effect, Result } from "effect"
 import type { Codec } from "../../../domain/values/codec.ts"
 import { messageOf } from "../../../domain/errors.ts"
@@ -6,6 +6,8 @@ import { freeze } from "../../../domain/values/freeze.ts"
 import type { Json } from "../../../domain/values/json.ts"
 import type { Random } from "../../../domain/random.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
+import { describe, fits } from "./shape.ts"
+import { type Seen, towardEdges, towardSeen, varied } from "./variants.ts"
 
 /** Nothing can be drawn for the machine. The message says what it needs. */
 export class CannotGenerate extends Error {
@@ -18,12 +20,14 @@ const SIZES = [2, 3, 3, 5, 10, 10, 40]
 /** Nested lists grow with a power of the size, so a schema gets only the sizes that stay short. */
 const LONGEST_TYPICAL_INPUT = 1000
 
+const LONGEST_INPUT = 50_000
+
 type Draw = (random: Random) => Json
 
 const draws = new WeakMap<Codec, Draw>()
 
 /** A value as it would come out of the network. */
-const asSent = (value: unknown): Json | undefined =>
+export const asSent = (value: unknown): Json | undefined =>
   value === undefined ? undefined : freeze(JSON.parse(JSON.stringify(value)))
 
 const makeDraw = (codec: Codec): Draw => {
@@ -48,12 +52,35 @@ const makeDraw = (codec: Codec): Draw => {
   }
 }
 
-const draw = (codec: Codec, random: Random): Json => {
-  if (!draws.has(codec)) draws.set(codec, makeDraw(codec))
-  return draws.get(codec)!(random)
+/** The randomness of a run, and how often it draws a value at the edge of its schema. */
+export interface Drawing {
+  readonly random: Random
+  readonly edgeRate: number
 }
 
-const orExplain = <A>(problem: string, make: () => A): A => {
+/** Of so few values each is as likely, since all of them are as plain. */
+const FEW = 400
+const TRIES = 4
+
+const draw = (codec: Codec, drawing: Drawing, seen?: () => ReadonlyArray<Seen>): Json => {
+  const { random, edgeRate } = drawing
+  const { root, resolve, all = [] } = describe(codec)
+  if (all.length > 0 && all.length <= FEW) return random.pick(all)
+  if (!draws.has(codec)) draws.set(codec, makeDraw(codec))
+  const plain =
+    all.length > 0 && random.int(0, 1) === 0 ? random.pick(all) : draws.get(codec)!(random)
+  const vary =
+    random.float() < edgeRate
+      ? towardEdges(random)
+      : seen && random.int(0, 2) === 0 && towardSeen(random, seen(), resolve)
+  for (let tries = 0; vary && tries < TRIES; tries++) {
+    const value = asSent(varied(plain, root, resolve, vary))!
+    if (JSON.stringify(value).length < LONGEST_INPUT && fits(codec, value)) return value
+  }
+  return plain
+}
+
+export const orExplain = <A>(problem: string, make: () => A): A => {
   try {
     return make()
   } catch (cause) {
@@ -62,46 +89,39 @@ const orExplain = <A>(problem: string, make: () => A): A => {
 }
 
 /** Most rooms get the default options, if the machine has any, as a quick match gives them. */
-export const drawOptions = ({ options }: Rules, random: Random): Json => {
+export const drawOptions = ({ options }: Rules, drawing: Drawing): Json => {
   const hasDefaults = Result.isSuccess(Result.try(() => options.decode({})))
-  const drawn = () => draw(options, random)
+  const drawn = () => draw(options, drawing)
   if (!hasDefaults) return orExplain("No options can be drawn from their schema.", drawn)
-  return random.int(0, 3) > 0 ? {} : Result.getOrElse(Result.try(drawn), () => ({}))
+  return drawing.random.int(0, 3) > 0 ? {} : Result.getOrElse(Result.try(drawn), () => ({}))
 }
 
-export const drawPlayer = ({ player }: Rules, random: Random): Json | undefined =>
-  player && orExplain("No player can be drawn from its schema.", () => draw(player, random))
+export const drawPlayer = ({ player }: Rules, drawing: Drawing): Json | undefined =>
+  player && orExplain("No player can be drawn from its schema.", () => draw(player, drawing))
 
-export const drawOutput = ({ jobs }: Rules, job: string, random: Random): Json | undefined => {
+export const drawOutput = ({ jobs }: Rules, job: string, drawing: Drawing): Json | undefined => {
   const { output } = jobs.get(job)!
   return (
-    output && orExplain(`No output can be drawn for the job "${job}".`, () => draw(output, random))
+    output && orExplain(`No output can be drawn for the job "${job}".`, () => draw(output, drawing))
   )
 }
 
 export const drawSignal = (
   { signals }: Rules,
-  random: Random
+  drawing: Drawing
 ): { readonly name: string; readonly data: Json } => {
-  const [name, codec] = random.pick([...signals])
+  const [name, codec] = drawing.random.pick([...signals])
   const problem = `No signal "${name}" can be drawn from its schema.`
-  return { name, data: orExplain(problem, () => draw(codec, random)) }
+  return { name, data: orExplain(problem, () => draw(codec, drawing)) }
 }
 
-export const drawCommand = (
-  rules: Rules,
-  random: Random,
-  view: () => Json
-): { readonly command: string; readonly input: Json | undefined } => {
-  const { generate } = rules.definition
-  if (generate !== undefined) {
-    return orExplain('The machine\'s "generate" failed.', () => {
-      const { command, input } = generate(random, view())
-      if (!rules.commands.has(command)) throw new Error(`There is no command "${command}".`)
-      return { command, input: asSent(input) }
-    })
-  }
-  const [command, { input }] = random.pick([...rules.commands])
+export const drawInput = (
+  { commands }: Rules,
+  command: string,
+  drawing: Drawing,
+  seen: () => ReadonlyArray<Seen>
+): Json | undefined => {
+  const { input } = commands.get(command)!
   const problem = `Give the machine "generate": no input can be drawn for "${command}".`
-  return { command, input: input && orExplain(problem, () => draw(input, random)) }
+  return input && orExplain(problem, () => draw(input, drawing, seen))
 }

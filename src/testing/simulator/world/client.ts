@@ -117,7 +117,7 @@ export class Client {
       case "retry":
         if (last === undefined || this.world.now - last.at >= limits.receiptAgeMs) return
         count(faults, "retries")
-        return this.call(story.tell(`${this.name} repeats step ${last.line.number}`), last.attempt)
+        return this.call(story.tell(`${this.name} repeats step`, last.line), last.attempt)
       case "drop":
         if (this.calls.size === 0 && !this.isConnected) return
         count(faults, "dropped connections")

@@ -5,6 +5,7 @@ import type { Timer } from "../../../domain/keyed-timers.ts"
 import type { Address } from "../../../domain/request.ts"
 import type { Room } from "../../../domain/room.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
+import { RECEIPTS } from "../../../domain/receipts.ts"
 import { Restoring } from "../../../domain/saved/restore.ts"
 import { timersOf } from "../../../domain/step/timers.ts"
 import { makeMemoryStore } from "../../../services/stores/memory.ts"
@@ -19,7 +20,7 @@ export interface DiskEvents {
 }
 
 export class Disk {
-  /** The room after each commit, as a server would load it. */
+  /** The room after each commit, as a server would load it, but for its receipts. */
   readonly saved: Array<Room | undefined> = []
   nextCommit: Mishap | undefined
   nextReadFails = false
@@ -28,6 +29,8 @@ export class Disk {
   private readonly rules: Rules
   private readonly address: Address
   private readonly events: DiskEvents
+  /** The records that have been read. It is dropped whenever the store drops any. */
+  private log: { readonly restoring: Restoring; after: number } | undefined
   private stalled: { readonly written: boolean; readonly latch: Latch.Latch } | undefined
 
   constructor(rules: Rules, address: Address, events: DiskEvents) {
@@ -56,9 +59,9 @@ export class Disk {
   /** A version that shares a commit with the room's removal leaves no trace, yet is saved. */
   hasReached(version: number): boolean {
     const createdAt = this.saved[0]?.createdAt
-    return this.saved.some(
-      (room) => !room || room.createdAt !== createdAt || room.version >= version
-    )
+    const reaches = (room: Room | undefined) =>
+      !room || room.createdAt !== createdAt || room.version >= version
+    return this.saved.findLastIndex(reaches) >= 0
   }
 
   /** Holds commits up, before or after they are written. */
@@ -117,6 +120,9 @@ export class Disk {
 
   private write(writes: ReadonlyArray<RoomWrite>): ReadonlyArray<RoomWrite> {
     const stale = Effect.runSync(this.memory.commit(writes))
+    if (writes.some(({ removes, dropBefore }) => removes || dropBefore !== undefined)) {
+      this.log = undefined
+    }
     try {
       this.saved.push(this.load())
     } catch (cause) {
@@ -127,13 +133,13 @@ export class Disk {
   }
 
   private load(): Room | undefined {
-    const restoring = new Restoring(this.rules)
-    for (let after = ABSENT; ;) {
-      const { records, isLast } = Effect.runSync(this.memory.records(this.address, after))
-      if (records.length === 0) return undefined
-      for (const { body } of records) restoring.add(body)
-      if (isLast) return restoring.finish().room
-      after = records.at(-1)!.revision
+    const log = (this.log ??= { restoring: new Restoring(this.rules), after: ABSENT })
+    for (let isRead = false; !isRead; ) {
+      const { records, isLast } = Effect.runSync(this.memory.records(this.address, log.after))
+      for (const { body } of records) log.restoring.add(body)
+      log.after = records.at(-1)?.revision ?? log.after
+      isRead = isLast
     }
+    return log.after === ABSENT ? undefined : log.restoring.copyWithout(RECEIPTS).finish().room
   }
 }

@@ -1,10 +1,14 @@
 /** Checks all that one simulated connection is told: its views, events and signals. */
 import { Result } from "effect"
 import type { Emitted, Identity, Signal, Snapshot } from "../../../domain/request.ts"
-import { canonicalJson } from "../../../domain/values/json.ts"
+import type { Room } from "../../../domain/room.ts"
+import type { Json } from "../../../domain/values/json.ts"
+import { diff } from "../../../domain/values/patch.ts"
 import { viewOf } from "../../../domain/views.ts"
 import { brief } from "../story.ts"
 import type { World } from "./world.ts"
+
+const isSameJson = (a: Json, b: Json): boolean => diff(a, b).length === 0
 
 /** A public room with no seats shows its first state before anything is saved. */
 const mayBeFirstState = ({ rules }: World, version: number): boolean =>
@@ -40,14 +44,13 @@ export class Observer {
     this.shown = version
     if (mayBeFirstState(world, version)) return
     checkSaved(world, name, version)
-    const shown = canonicalJson(view)
-    const wasSaved = world.disk.saved.some((room) => {
+    const isShown = (room: Room | undefined) => {
       if (room?.version !== version) return false
       // A view that throws is the audit's to report.
-      const saved = Result.try(() => canonicalJson(viewOf(world.rules, room, seat)))
-      return Result.getOrElse(saved, () => shown) === shown
-    })
-    if (wasSaved) return
+      const saved = Result.try(() => viewOf(world.rules, room, seat))
+      return Result.isFailure(saved) || isSameJson(saved.success, view)
+    }
+    if (world.disk.saved.findLast(isShown)) return
     const message = `${name} saw a version ${version} that was never saved: ${brief(view)}`
     world.report({ kind: "wrong view", message })
   }
@@ -69,9 +72,8 @@ export class Observer {
     const { disk, emitted } = this.world
     if (!disk.hasReached(version)) return "before it was saved"
     if (version > (this.shown ?? -1)) return "before its view"
-    const text = canonicalJson(data)
     const isSame = (event: Emitted) =>
-      event.version === version && event.name === name && canonicalJson(event.data) === text
+      event.version === version && event.name === name && isSameJson(event.data, data)
     const isOwn = (event: Emitted) =>
       isSame(event) && (event.to?.some((hash) => hash === this.tokenHash) ?? true)
     this.passed = 1 + emitted.findIndex((event, at) => at >= this.passed && isOwn(event))

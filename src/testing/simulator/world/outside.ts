@@ -2,9 +2,8 @@
 import { Effect } from "effect"
 import { type Item, textOf } from "../../../domain/outbox/items.ts"
 import type { Report } from "../../../domain/outbox/requests.ts"
-import type { Random } from "../../../domain/random.ts"
 import { askOne } from "../../../services/rooms/host.ts"
-import { drawOutput } from "../planning/inputs.ts"
+import { type Drawing, drawOutput } from "../planning/inputs.ts"
 import { count, type Settling } from "../script.ts"
 import { brief } from "../story.ts"
 import type { World } from "./world.ts"
@@ -16,14 +15,15 @@ const settleable = ({ disk }: World): Array<Item> =>
   disk.room?.outbox.byTime.valuesArray().filter(({ ending }) => ending === undefined) ?? []
 
 /** Nothing, unless an item is pending. */
-export const drawSettling = (world: World, random: Random): Settling | undefined => {
+export const drawSettling = (world: World, drawing: Drawing): Settling | undefined => {
+  const { random } = drawing
   const items = settleable(world)
-  if (items.length === 0 || random.float() > 0.35) return undefined
+  if (items.length === 0) return undefined
   const { name, to } = random.pick(items)
   const common = { do: "settle", name, skip: random.int(0, 3), times: random.int(1, 2) } as const
   const how = random.pick(["succeeds", "succeeds", "fails", "is put off"] as const)
   if (to !== undefined) return { ...common, how, code: random.pick(CODES) }
-  return { ...common, how, output: drawOutput(world.rules, name, random) }
+  return { ...common, how, output: drawOutput(world.rules, name, drawing) }
 }
 
 const reportFor = ({ number, attempts, to }: Item, step: Settling): readonly [Report, string] => {

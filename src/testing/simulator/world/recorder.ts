@@ -26,12 +26,15 @@ export class Recorder {
   private readonly waiting = new Set<Begun>()
   /** Requests whose callers are gone. Each may yet be applied, until the server is at rest. */
   private abandoned: Array<Begun> = []
-  private moment = 0
+  /** For each moment of the history, how many lines of the story had been told. */
+  readonly lines: Array<number> = []
   private readonly when: () => Moment
+  private readonly told: () => number
   private readonly onProblem: (problem: Problem) => void
 
-  constructor(when: () => Moment, onProblem: (problem: Problem) => void) {
+  constructor(when: () => Moment, told: () => number, onProblem: (problem: Problem) => void) {
     this.when = when
+    this.told = told
     this.onProblem = onProblem
   }
 
@@ -61,7 +64,7 @@ export class Recorder {
 
   serverRests(): void {
     for (const begun of this.abandoned) {
-      this.operations.push({ ...begun, end: this.moment++, unknown: true })
+      this.operations.push({ ...begun, end: this.nextMoment(), unknown: true })
     }
     this.abandoned = []
   }
@@ -74,11 +77,15 @@ export class Recorder {
 
   /** Notes what the store holds. It must be where the answers so far have led. */
   saw(saved: string): void {
-    this.operations.push({ ...this.begin(undefined), end: this.moment++, output: saved })
+    this.operations.push({ ...this.begin(undefined), end: this.nextMoment(), output: saved })
+  }
+
+  private nextMoment(): number {
+    return this.lines.push(this.told()) - 1
   }
 
   private begin(request: Request | undefined): Begun {
-    return { input: { request, ...this.when() }, start: this.moment++ }
+    return { input: { request, ...this.when() }, start: this.nextMoment() }
   }
 
   private record<A, R>(
@@ -106,7 +113,7 @@ export class Recorder {
     if (answer === undefined || !isAnswer || error?._tag === "OutcomeUnknown") {
       this.abandoned.push(begun)
     } else if (error === undefined || !isRetryable(error)) {
-      this.operations.push({ ...begun, end: this.moment++, output: answerText(answer) })
+      this.operations.push({ ...begun, end: this.nextMoment(), output: answerText(answer) })
     }
     // Any other outage promises that nothing changed, so the history must make sense without it.
   }

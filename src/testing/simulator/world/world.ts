@@ -3,6 +3,9 @@ import { Context, Effect, Exit, type Fiber, Layer, References, Scope } from "eff
 import { seededRandom } from "../../../domain/random.ts"
 import type { Address, Emitted } from "../../../domain/request.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
+import type { Environment } from "../../../domain/step/context.ts"
+import { seededEntropy } from "../../../services/entropy.ts"
+import { type Guard, GuardFor } from "../../../services/watchdog/guard.ts"
 import type { Engine } from "../../../services/engines/engine.ts"
 import type { Ask, Host } from "../../../services/rooms/host.ts"
 import { Serving } from "../../../services/rooms/live/presence.ts"
@@ -11,6 +14,8 @@ import { Rooms } from "../../../services/rooms/rooms.ts"
 import type { Store } from "../../../services/stores/store.ts"
 import { layerTestServer } from "../../server.ts"
 import { Timeline } from "../../timeline.ts"
+import { asRule, START } from "../ambient.ts"
+import { Client } from "./client.ts"
 import { Disk } from "./disk.ts"
 import { makePipeline, type Pipeline } from "./pipeline.ts"
 import { Recorder } from "./recorder.ts"
@@ -21,6 +26,8 @@ import { Story } from "../story.ts"
 export interface System {
   readonly rules: Rules
   readonly engine: Layer.Layer<Engine>
+  /** How long every second run is. Without it, a few runs are long. */
+  readonly steps?: number | undefined
   readonly store?: (store: Store["Service"]) => Store["Service"]
   readonly host?: (host: Host["Service"]) => Host["Service"]
   /** For the requests that a room makes of itself. */
@@ -35,7 +42,6 @@ interface Server {
   readonly pipeline: Pipeline
 }
 
-const START = Date.UTC(2030, 0, 1)
 const MOST_TURNS = 10_000
 /** A wait ends early after so many alarms, which bounds the cost of a timer that repeats. */
 const MOST_STOPS = 50
@@ -55,7 +61,12 @@ export class World {
   readonly faults: Counts = {}
   /** All that the server's rules have emitted, in order, whether or not it was saved. */
   readonly emitted: Array<Emitted> = []
-  dropConnections: () => void = () => {}
+  readonly clients: Array<Client> = []
+  readonly random: Environment["random"]
+  /** What may be a bug, by kind. */
+  readonly warnings: Map<string, Problem> = new Map()
+  /** Whether a rule has failed on the server. The run need not go on, since the audit will say so. */
+  hasRuleFailed = false
   /** The first one that was found. */
   problem: Problem | undefined
 
@@ -71,8 +82,10 @@ export class World {
     this.seed = seed
     this.rules = system.rules
     this.address = { machine: system.rules.name, id: "simulated" }
+    this.random = seededEntropy(seed).forRoom(this.address)
     this.recorder = new Recorder(
       () => ({ now: this.now, servingSince: this.servingSince }),
+      () => this.story.length,
       onProblem
     )
     this.disk = new Disk(this.rules, this.address, {
@@ -96,6 +109,22 @@ export class World {
 
   get pipeline(): Pipeline {
     return this.server.pipeline
+  }
+
+  /** For a step that is only tried. Its room is spared, however late the time that it is given. */
+  get environment(): Environment {
+    const { address, now, random, servingSince } = this
+    const guard: Guard = (_, run) => asRule(run)
+    return { id: address.id, now, random, servingSince, guard, hasPlayers: () => true }
+  }
+
+  client(number: number): Client {
+    while (this.clients.length <= number) this.clients.push(new Client(this))
+    return this.clients[number]!
+  }
+
+  warn(problem: Problem): void {
+    if (!this.warnings.has(problem.kind)) this.warnings.set(problem.kind, problem)
   }
 
   report(problem: Problem): void {
@@ -126,7 +155,7 @@ export class World {
     // A connected player would spare the room, and the model knows nothing of connections.
     const expiresAt = (this.disk.room?.changedAt ?? START) + this.rules.retainUnfinishedMs
     if (from + millis >= expiresAt && this.rules.hasSeats) {
-      this.dropConnections()
+      this.clients.forEach((each, client) => each.act({ do: "drop", client }))
       this.run()
     }
     this.server.timeline.pass(millis, () => this.disk.dueAt, MOST_STOPS)
@@ -145,6 +174,7 @@ export class World {
 
   /** Drops the server wherever it is, with no finalizer run, and starts another. */
   crash(): void {
+    for (const client of this.clients) client.disconnect()
     this.recorder.serverEnds()
     this.server = this.boot(this.now)
   }
@@ -167,13 +197,18 @@ export class World {
       healthySince: () => -Infinity,
       around: (ask) => this.recorder.aroundAsk(own(ask))
     }
+    const guard: Guard = (_, run) => {
+      const outcome = asRule(run)
+      this.hasRuleFailed ||= Object(outcome).failure?._tag === "RuleFailed"
+      return outcome
+    }
     const layer = layerTestServer({
       rules: { ...rules, onEmit: (event) => this.emitted.push(event) },
       engine,
       seed: this.seed,
       store: store(this.disk.connect()),
       host: (local) => this.recorder.around(host(local))
-    }).pipe(Layer.provide(Layer.succeed(Serving, serving)))
+    }).pipe(Layer.provide([Layer.succeed(Serving, serving), Layer.succeed(GuardFor, () => guard)]))
     // The alarms may ask for the time as soon as they start.
     this.server = { ...this.server, timeline }
     const services = timeline.finish(
