@@ -1,14 +1,16 @@
 /** Installs Roomkeeper as a user would, from what is committed, and follows the tutorial. */
 import { execFileSync } from "node:child_process"
-import { copyFileSync, mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs"
+import { copyFileSync, existsSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs"
 import { tmpdir } from "node:os"
-import { dirname, join } from "node:path"
+import { join } from "node:path"
 import { pathToFileURL } from "node:url"
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest"
 import { press, see, useBrowser } from "../support/browser.ts"
-import { codeBlocks } from "../support/docs.ts"
-import { freePort, launch, projectRoot, scratchFolder, startProcess } from "../support/process.ts"
+import { codeBlocks, filesOf } from "../support/docs.ts"
+import { inGroup, launchGroup, stopGroup } from "../support/package.ts"
+import { freePort, projectRoot, scratchFolder, startProcess } from "../support/process.ts"
 import { joinTerminal, openTerminal } from "../support/terminal.ts"
+import { playStarter } from "./starter.ts"
 
 const clone = mkdtempSync(join(tmpdir(), "roomkeeper-clone-"))
 const openPage = useBrowser()
@@ -16,14 +18,6 @@ let tarball: string
 
 const shell = (cwd: string, line: string) =>
   execFileSync("bash", ["-ec", line], { cwd, encoding: "utf8", stdio: "pipe", timeout: 240_000 })
-
-/** npm starts a server as a grandchild, so the whole process group is stopped. */
-const inGroup = (cwd: string, line: string) => ({ cwd, command: ["setsid", "bash", "-c", line] })
-
-const stopGroup = async ({ child, exited }) => {
-  if (child.exitCode === null && child.signalCode === null) process.kill(-child.pid, "SIGTERM")
-  await exited
-}
 
 const serving = async (cwd: string, line: string, env = {}) => {
   const store = { ROOMKEEPER_STORE: "roomkeeper.db" }
@@ -67,55 +61,109 @@ test.each([
   expect(JSON.parse(await bidder.ask('bid {"amount": 5}'))).toMatchObject({ youLead: true })
 })
 
-test("The tutorial, followed word for word but for its port, gives a working game", async () => {
+const createFrom = (source: string) => {
   const folder = scratchFolder()
-  copyFileSync(join(clone, tarball), join(folder, tarball))
-  const httpPort = await freePort()
-  let server
-  const played = []
+  const printed = shell(folder, `npx --yes --package "${source}" roomkeeper create "My Game"`)
+  expect(printed).toContain('cd "My Game"\n  npm run dev')
+  return join(folder, "My Game")
+}
 
-  const follow = async (line: string) => {
-    if (line.startsWith("npx roomkeeper serve")) {
-      if (server) await stopGroup(server)
-      server = await serving(folder, line, { ROOMKEEPER_HTTP_PORT: `${httpPort}` })
-    } else if (line.endsWith("bot.ts")) {
-      const player = await joinTerminal(server.port)
-      expect(await player.ask('pick {"hand": "rock"}')).toBe('{"status":"open","picked":1}')
-      const bot = launch([], inGroup(folder, line))
-      expect((await player.rest()).at(-1)).toBe('{"status":"won","hands":["rock","scissors"]}')
-      expect(await bot.exited).toBe(0)
-      played.push(bot.output.stdout)
-    } else {
-      shell(folder, line)
-    }
+const start = async (folder: string, env: Record<string, string>) => {
+  const server = launchGroup(folder, "exec npm start", { HOST: "127.0.0.1", PORT: "0", ...env })
+  const [, port] = await server.waitFor(/ready: http:\/\/localhost:(\d+)\n/)
+  return { ...server, url: `http://127.0.0.1:${port}` }
+}
+
+test("A game created from the tarball passes its checks, and three pages play it to its end", async () => {
+  const folder = createFrom(join(clone, tarball))
+  shell(folder, "npm run typecheck && npm test && npm run build")
+
+  const token = "a-token-for-the-test"
+  const env = { PORT: `${await freePort()}`, DATABASE_URL: "games.db", ROOMKEEPER_TOKEN: token }
+  let server = await start(folder, env)
+  await playStarter(openPage, {
+    url: server.url,
+    token,
+    kill: () => stopGroup(server, "SIGKILL"),
+    start: async () => (server = await start(folder, env))
+  })
+  expect(readdirSync(folder).filter((name) => name.endsWith(".db"))).toEqual(["games.db"])
+})
+
+test("A game created from a git URL passes its checks, and deploys from its own repository", async () => {
+  const folder = createFrom(`git+${pathToFileURL(clone)}`)
+  shell(folder, "npm run typecheck && npm test")
+  const lock = readFileSync(join(folder, "package-lock.json"), "utf8")
+  expect(new Set(lock.match(/file:[^"]*/g))).toEqual(new Set(["file:vendor/roomkeeper.tgz"]))
+
+  const host = scratchFolder()
+  shell(folder, `git init --quiet && git add . && git checkout-index --all --prefix="${host}/"`)
+  expect(existsSync(join(host, "node_modules"))).toBe(false)
+  rmSync(folder, { recursive: true })
+  shell(host, "npm ci && npm run build && npm prune --omit=dev")
+
+  const server = await start(host, {})
+  expect(await (await fetch(server.url)).text()).toContain("<title>Crazy Eights</title>")
+  expect((await fetch(`${server.url}/rooms/crazy-eights`)).status).toBe(200)
+  expect((await fetch(`${server.url}/metrics`)).status).toBe(401)
+  // As a host does it: to npm alone.
+  expect(await server.kill("SIGTERM")).toBe(0)
+})
+
+test("In a clone, npx roomkeeper create makes a game that does not need the clone", () => {
+  const folder = scratchFolder()
+  shell(clone, `npx roomkeeper create "${folder}"`)
+  const installed = join(folder, "node_modules/roomkeeper")
+  expect(realpathSync(installed)).toBe(join(realpathSync(folder), "node_modules/roomkeeper"))
+  expect(shell(folder, "npx roomkeeper --version")).toMatch(/\d+\.\d+\.\d+/)
+})
+
+test("The tutorial, followed word for word but for its ports, gives a working game", async () => {
+  const parent = scratchFolder()
+  const folder = join(parent, "my-game")
+  copyFileSync(join(clone, tarball), join(parent, tarball))
+  const [create, develop, ...rest] = codeBlocks("docs/tutorial.md").flatMap(({ language, code }) =>
+    language === "sh" ? code.trim().split("\n") : []
+  )
+  const ship = rest.pop()
+
+  const duel = async (tabs) => {
+    await press(tabs[0], "paper")
+    await see(tabs[1], "1 of 2 picked")
+    await tabs[0].reload()
+    await press(tabs[1], "rock")
+    await see(tabs[0], "Result: won")
+    await see(tabs[1], "Result: lost")
   }
 
-  for (const { language, code, file } of codeBlocks("docs/tutorial.md")) {
-    if (language === "sh") for (const line of code.trim().split("\n")) await follow(line)
-    if (file === undefined) continue
-    mkdirSync(dirname(join(folder, file)), { recursive: true })
-    writeFileSync(join(folder, file), code.replace(":3000", `:${httpPort}`))
-  }
-  expect(played).toEqual(["The bot's result: lost\n"])
+  shell(parent, create)
+  const vite = launchGroup(parent, `${develop} -- --host 127.0.0.1 --port ${await freePort()}`)
+  const [url] = await vite.waitFor(/http:\/\/127\.0\.0\.1:\d+/)
+  const first = await openPage(url)
+  await first.getByLabel("Your name").fill("North")
+  for (const button of ["Play", "New table", "Add a bot", "Deal"]) await press(first, button)
+  await see(first, "Your turn")
 
-  const tabs = []
-  for (const [picked, hand] of ["paper", "rock"].entries()) {
-    tabs.push(await openPage(`http://127.0.0.1:${httpPort}`))
-    await see(tabs[picked], `${picked} of 2 have picked`)
-    await press(tabs[picked], hand)
+  for (const [file, code] of Object.entries(filesOf("docs/tutorial.md"))) {
+    expect(existsSync(join(folder, file))).toBe(true)
+    writeFileSync(join(folder, file), code)
   }
-  await see(tabs[0], "Result: won")
-  await see(tabs[1], "Result: lost")
+  await see(first, "0 of 2 picked")
+  await duel([first, await openPage(url)])
+  await stopGroup(vite)
 
   // The published declarations must give the same types as the source.
   writeFileSync(
-    join(folder, "wrong.ts"),
+    join(folder, "src/wrong.ts"),
     `import { createClient } from "roomkeeper/client"
-    import type duel from "./duel.ts"
-    const room = await createClient<typeof duel>({ machine: "duel" }).join()
+    import type rules from "./rules.ts"
+    const room = await createClient<typeof rules>({ machine: "duel" }).join()
     // @ts-expect-error
-    await room.send("pick", { hand: "lizard" })`
+    await room.send("pick", "lizard")`
   )
-  const flags = "--strict --noEmit --skipLibCheck --module nodenext --allowImportingTsExtensions"
-  expect(shell(folder, `"${clone}/node_modules/.bin/tsc" ${flags} page.ts wrong.ts`)).toBe("")
+  for (const line of rest) shell(folder, line)
+
+  const server = launchGroup(folder, ship, { HOST: "127.0.0.1", PORT: "0" })
+  const [, port] = await server.waitFor(/ready: http:\/\/localhost:(\d+)\n/)
+  await duel([await openPage(`http://127.0.0.1:${port}`), await openPage(`http://127.0.0.1:${port}`)])
 })
