@@ -20,7 +20,7 @@ const CONVINCING_RUN = 4
 export const readable = (list: List): List => (Object.isFrozen(list) ? [...list] : list)
 
 /** How many items are the same, up to `most`, from `a[i]` and `b[j]` on. */
-export const sameRun = (a: List, i: number, b: List, j: number, most: number): number => {
+const sameRun = (a: List, i: number, b: List, j: number, most: number): number => {
   let run = 0
   while (run < most && Object.is(a[i + run], b[j + run])) run++
   return run

@@ -1,6 +1,6 @@
 /** Keeps rules from changing, in place, a value that a room holds. */
 import { Option, Schema } from "effect"
-import { type List, readable, sameRun } from "./align.ts"
+import { type List, readable } from "./align.ts"
 import { isPlainObject } from "./json.ts"
 
 export const IN_PLACE: string =
@@ -79,13 +79,18 @@ export const stillOpen = (
   return open
 }
 
+const isAsCopied = ({ items, copy }: OpenList): boolean => {
+  if (items.length !== copy.length) return false
+  for (let at = 0; at < items.length; at++) if (!Object.is(items[at], copy[at])) return false
+  return true
+}
+
 /** Puts back what was changed in place, and returns whether there was any such thing. */
 export const undoChanges = (lists: ReadonlyArray<OpenList>): boolean => {
   let wasChanged = false
-  for (const { items, copy } of lists) {
-    const { length } = copy
-    if (Object.isFrozen(items)) continue
-    if (items.length === length && sameRun(items, 0, copy, 0, length) === length) continue
+  for (const list of lists) {
+    const { items, copy } = list
+    if (Object.isFrozen(items) || isAsCopied(list)) continue
     wasChanged = true
     items.length = 0
     for (const item of copy) items.push(item)

@@ -6,7 +6,16 @@ import { Predicate, Schema, SchemaAST, SchemaParser } from "effect"
 import { SchemaJITCompiler } from "effect/schema"
 import { limits } from "../limits.ts"
 import { align, type List, readable } from "./align.ts"
-import { type Fields, holds, isPlainObject, type Json, LARGE_NODE, notePlain, own } from "./json.ts"
+import {
+  type Fields,
+  holds,
+  isPlainObject,
+  type Json,
+  LARGE_NODE,
+  noteKeys,
+  notePlain,
+  own
+} from "./json.ts"
 import { type Checked, roundTrip } from "./round-trip.ts"
 import { isAnyJson, isContainer, isPrimitive, isWrapper, soleMember, standIns } from "./shapes.ts"
 import { contentsOf, refilled, sealed } from "./wrappers.ts"
@@ -181,6 +190,10 @@ const fields =
       if (json !== undefined || child.json !== child.value) (json ??= { ...kept })[key] = child.json
     }
     tally.addedBytes += 3
+    if (keys.length >= LARGE_NODE) {
+      noteKeys(json ?? kept, keys)
+      if (json === undefined) notePlain(kept as Json & object)
+    }
     return { value: Object.freeze(kept), json: (json ?? kept) as Json }
   }
 

@@ -7,10 +7,12 @@ import { Recent } from "./recent.ts"
 
 export type Json = Schema.Json
 
-const nestsDeeperThan = (value: unknown, depth: number): boolean =>
-  typeof value === "object" &&
-  value !== null &&
-  (depth === 0 || Object.values(value).some((child) => nestsDeeperThan(child, depth - 1)))
+const nestsDeeperThan = (value: unknown, depth: number): boolean => {
+  if (typeof value !== "object" || value === null) return false
+  if (depth === 0) return true
+  for (const child of Object.values(value)) if (nestsDeeperThan(child, depth - 1)) return true
+  return false
+}
 
 /** Parses a client's JSON text, which may start with a byte-order mark. */
 export const parseJson = (text: string): Result.Result<Json, InvalidInput> => {
@@ -56,8 +58,15 @@ const inViews: Seen = new Recent()
 /** Tells `viewToJson` of a large part of a state that has just been found to be plain JSON. */
 export const notePlain = (node: Json & object): void => inViews.set(node, node)
 
-/** How many keys the large objects of views have. Merely to list them takes long. */
-const keyCounts = new WeakMap<object, number>()
+const keysOfLarge = new WeakMap<object, ReadonlyArray<string>>()
+
+/** Merely to list the keys of a large object takes long, so it is done once. */
+export const keysOf = (fields: Fields): ReadonlyArray<string> =>
+  keysOfLarge.get(fields) ?? Object.keys(fields)
+
+/** Call this once a large object cannot change any more. */
+export const noteKeys = (fields: object, keys: ReadonlyArray<string>): void =>
+  void keysOfLarge.set(fields, keys)
 
 const NO_FIELDS: Fields = {}
 
@@ -78,22 +87,21 @@ const listToJson = (list: List, before: List, depth: number, seen?: Seen): Json 
 
 const fieldsToJson = (fields: Fields, before: Fields, depth: number, seen?: Seen): Json => {
   let copy: Record<string, unknown> | undefined
-  let children = 0
-  for (const key in fields) {
+  const keys = keysOf(fields)
+  for (const key of keys) {
     const child = fields[key]
     if (child === undefined) {
       delete (copy ??= { ...fields })[key]
       continue
     }
-    children++
     if (holds(before, key, child)) continue
     const json = nodeToJson(child, own(before, key), depth, seen)
     if (json !== child) (copy ??= { ...fields })[key] = json
   }
   const json = (copy ?? fields) as Json
-  if (children >= LARGE_NODE && seen !== undefined) {
+  if (keys.length >= LARGE_NODE && seen !== undefined) {
     seen.set(fields, json)
-    keyCounts.set(json as object, children)
+    if (copy === undefined) noteKeys(fields, keys)
   }
   return json
 }
@@ -153,7 +161,7 @@ export const lengthAtLeast = (value: unknown, enough = Infinity): number => {
     }
     return length
   }
-  if (enough < Infinity && 4 * (keyCounts.get(value) ?? 0) >= enough) return enough
+  if (enough < Infinity && 4 * (keysOfLarge.get(value)?.length ?? 0) >= enough) return enough
   for (const key in value) {
     length += key.length + 4 + lengthAtLeast((value as Fields)[key], enough - length)
     if (length >= enough) break

@@ -4,7 +4,7 @@
  */
 import { JsonPointer } from "effect"
 import { align, type List, readable } from "./align.ts"
-import { type Fields, isPlainObject, type Json, LARGE_NODE, lengthAtLeast } from "./json.ts"
+import { type Fields, isPlainObject, type Json, keysOf, LARGE_NODE, lengthAtLeast } from "./json.ts"
 import { Recent } from "./recent.ts"
 
 export interface Operation {
@@ -56,7 +56,7 @@ const diffFields = (
   before: Fields,
   after: Fields
 ): number => {
-  const [oldKeys, keys] = [Object.keys(before), Object.keys(after)]
+  const [oldKeys, keys] = [keysOf(before), keysOf(after)]
   // Any other key is added at the end. So from the first that is out of place, all are added anew.
   let next = 0
   let isInPlace = true
