@@ -97,6 +97,16 @@ const importable = ({ oneOf, ...node }: Node): Node => {
   if (NOTHING.test(String(node["x-kind"] ?? ""))) return { type: "null" }
   if (node["$ref"] === "#") node["$ref"] = `#/$defs/${ROOT}`
   if (oneOf !== undefined) node["anyOf"] = oneOf
+  // Zod states these bounds for every integer, and draws between them would nearly all be huge.
+  if (node["minimum"] === Number.MIN_SAFE_INTEGER) delete node["minimum"]
+  if (node["maximum"] === Number.MAX_SAFE_INTEGER) delete node["maximum"]
+  const { allOf, ...own } = node
+  const parts = nodesIn(allOf)
+  if (parts.length > 0 && parts.every((part) => "properties" in part)) {
+    const properties = Object.assign({}, ...parts.map((part) => part["properties"]))
+    const required = [...new Set(parts.flatMap((part) => part["required"] ?? []))]
+    return { ...own, type: "object", properties, required, additionalProperties: false }
+  }
   const { propertyNames, additionalProperties, ...rest } = node
   const keys: unknown = Object(propertyNames).enum
   if (Array.isArray(keys)) {
