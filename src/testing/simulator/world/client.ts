@@ -1,16 +1,16 @@
 /** One simulated client. It does as it is told, and checks that all it hears of is saved. */
 import { Effect, type Fiber, Result } from "effect"
-import { codeOf, isRetryable, type RoomError } from "../../domain/errors.ts"
-import { canonicalJson } from "../../domain/values/json.ts"
-import { limits } from "../../domain/limits.ts"
-import { type Identity, OPERATOR, type Sent, SPECTATOR } from "../../domain/request.ts"
-import type { Joined } from "../../services/rooms/api.ts"
-import type { Watcher } from "../../services/rooms/host.ts"
-import type { Rooms } from "../../services/rooms/rooms.ts"
+import { codeOf, isRetryable, type RoomError } from "../../../domain/errors.ts"
+import { canonicalJson } from "../../../domain/values/json.ts"
+import { limits } from "../../../domain/limits.ts"
+import { type Identity, OPERATOR, type Sent, SPECTATOR } from "../../../domain/request.ts"
+import type { Joined } from "../../../services/rooms/api.ts"
+import type { Watcher } from "../../../services/rooms/host.ts"
+import type { Rooms } from "../../../services/rooms/rooms.ts"
 import { checkSaved, Observer } from "./observer.ts"
 import { answerOf } from "./recorder.ts"
-import { type ClientAction, count } from "./script.ts"
-import { brief, type Line } from "./story.ts"
+import { type ClientAction, count } from "../script.ts"
+import { brief, type Line } from "../story.ts"
 import type { World } from "./world.ts"
 
 /** A request that can be made again. It gives the words for its answer. */
@@ -117,7 +117,7 @@ export class Client {
       case "retry":
         if (last === undefined || this.world.now - last.at >= limits.receiptAgeMs) return
         count(faults, "retries")
-        return this.call(story.tell(`${this.name} repeats step ${last.line.number}`), last.attempt)
+        return this.call(story.tell(`${this.name} repeats step`, last.line), last.attempt)
       case "drop":
         if (this.calls.size === 0 && !this.isConnected) return
         count(faults, "dropped connections")
