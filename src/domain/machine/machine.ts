@@ -1,5 +1,6 @@
 /** `Machine.define`, and the types that clients and tests infer from a machine. */
 import type { Schema } from "effect"
+import type { Immutable } from "immer"
 import type { Jobs, Outside } from "../outbox/types.ts"
 import type { AnySchema, SentAs, TypeOf } from "../schemas/types.ts"
 import type {
@@ -111,7 +112,8 @@ export declare namespace Machine {
 const define = <
   const Name extends string,
   State,
-  const Initial extends State,
+  // `const` keeps the literals of `init`, but makes its lists readonly, which those of Zod are not.
+  const Initial extends State | Immutable<State>,
   All extends Commands,
   const View,
   Options extends AnySchema = Schema.Codec<Record<string, never>>,
