@@ -10,19 +10,32 @@ const TURN_MS = 30_000
 const hasLine = (board: ReadonlyArray<number | null>, seat: number) =>
   LINES.some((line) => [...line].every((cell) => board[Number(cell)] === seat))
 
+const freeCells = (board: ReadonlyArray<number | null>) =>
+  [...board.keys()].filter((cell) => board[cell] === null)
+
 export default Machine.define({
   name: "tic-tac-toe",
   seats: 2,
+  options: Schema.Struct({ bot: Schema.optionalKey(Schema.Boolean) }),
   state: Schema.Struct({
     /** The seat that has marked each cell. */
     board: Schema.Array(Cell),
     players: Schema.Int,
     /** Whose move it is, and until when. There is none before the game and after it. */
     turn: Schema.NullOr(Schema.Struct({ seat: Schema.Int, until: Schema.Finite })),
-    winner: Schema.NullOr(Schema.Union([Schema.Int, Schema.Literal("draw")]))
+    winner: Schema.NullOr(Schema.Union([Schema.Int, Schema.Literal("draw")])),
+    /** Whether the first player gets the bot as an opponent. */
+    bot: Schema.optionalKey(Schema.Boolean)
   }),
-  init: () => ({ board: Array(9).fill(null), players: 0, turn: null, winner: null }),
-  join: (state, { now, schedule }) => {
+  init: ({ options }) => ({
+    board: Array(9).fill(null),
+    players: 0,
+    turn: null,
+    winner: null,
+    ...options
+  }),
+  join: (state, { now, schedule, addBot }) => {
+    if (state.players === 0 && state.bot) addBot()
     if (state.players === 0) return { state: { ...state, players: 1 } }
     schedule("turn", TURN_MS)
     return { state: { ...state, players: 2, turn: { seat: 0, until: now + TURN_MS } } }
@@ -44,6 +57,16 @@ export default Machine.define({
   timers: { turn: (state) => ({ state: { ...state, turn: null, winner: 1 - state.turn!.seat } }) },
   view: ({ board, turn, winner }) => ({ board, turn, winner }),
   over: ({ winner }) => winner !== null,
+  // It wins if it can, else blocks, else takes any free cell.
+  bot: ({ board, turn }, { seat, random }) => {
+    if (turn?.seat !== seat) return undefined
+    const free = freeCells(board)
+    const winning = (who: number) => free.find((cell) => hasLine(board.with(cell, who), who))
+    return {
+      command: "mark",
+      input: { cell: winning(seat) ?? winning(1 - seat) ?? random.pick(free) }
+    }
+  },
   invariants: {
     "the players take turns": ({ board }) => {
       const marks = (seat: number) => board.filter((cell) => cell === seat).length
@@ -53,8 +76,8 @@ export default Machine.define({
       [0, 1].every((seat) => !hasLine(board, seat) || winner === seat)
   },
   // The simulator mostly picks free cells, so that its games get to their end.
-  generate: (random, { board }) => {
-    const free = [...board.keys()].filter((cell) => board[cell] === null)
-    return { command: "mark", input: { cell: random.pick([...free, random.int(0, 8)]) } }
-  }
+  generate: (random, { board }) => ({
+    command: "mark",
+    input: { cell: random.pick([...freeCells(board), random.int(0, 8)]) }
+  })
 })

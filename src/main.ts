@@ -7,6 +7,7 @@ import { Command } from "effect/cli"
 import { backup } from "./cli/backup.ts"
 import { copy } from "./cli/copy.ts"
 import { kv } from "./cli/kv.ts"
+import { load } from "./cli/load.ts"
 import { play } from "./cli/play.ts"
 import { exitCodeOf, layerPlainErrors, reportFailure } from "./cli/report.ts"
 import { root, serve } from "./cli/serve.ts"
@@ -14,7 +15,7 @@ import { simulate } from "./cli/simulate.ts"
 import { version } from "./version.ts"
 
 root.pipe(
-  Command.withSubcommands([serve, play, kv, simulate, backup, copy]),
+  Command.withSubcommands([serve, play, kv, simulate, load, backup, copy]),
   Command.run({ version }),
   Effect.tapCause(reportFailure),
   Effect.provide([NodeServices.layer, layerPlainErrors]),

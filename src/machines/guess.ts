@@ -6,6 +6,7 @@ export const MAX_PLAYERS = 1000
 export const MAX_GUESS = 1_000_000_000_000
 
 const MAX_NAME_LENGTH = 20
+const MAX_BOTS = 8
 
 const Name = Schema.String.check(
   Schema.isMaxLength(MAX_NAME_LENGTH),
@@ -49,7 +50,9 @@ const define = (defaults: { readonly players: number; readonly maxGuess: number 
     name: "guess",
     options: Schema.Struct({
       players: Schema.optionalKey(between(1, MAX_PLAYERS)),
-      maxGuess: Schema.optionalKey(between(0, MAX_GUESS))
+      maxGuess: Schema.optionalKey(between(0, MAX_GUESS)),
+      /** How many of the free seats bots take once a person has joined. */
+      bots: Schema.optionalKey(between(0, MAX_BOTS))
     }),
     seats: ({ players = defaults.players }) => players,
     player: Schema.Struct({ name: Schema.optionalKey(Name) }),
@@ -57,15 +60,22 @@ const define = (defaults: { readonly players: number; readonly maxGuess: number 
       secret: Schema.Int,
       max: Schema.Int,
       players: Schema.Array(Schema.NullOr(Player)),
-      winner: Schema.NullOr(Schema.Int)
+      winner: Schema.NullOr(Schema.Int),
+      /** How many bots are yet to join. */
+      bots: Schema.optionalKey(Schema.Int)
     }),
-    init: ({ random, options: { players = defaults.players, maxGuess = defaults.maxGuess } }) => ({
+    init: ({
+      random,
+      options: { players = defaults.players, maxGuess = defaults.maxGuess, bots }
+    }) => ({
       secret: random.int(0, maxGuess),
       max: maxGuess,
       players: Array.from({ length: players }, () => null),
-      winner: null
+      winner: null,
+      ...(bots ? { bots } : {})
     }),
-    join: (state, { seat, player: given }) => {
+    join: ({ bots = 0, ...state }, { seat, player: given, addBot }) => {
+      for (let bot = 1; bot <= bots; bot++) addBot({ name: `Bot ${bot}` })
       const player = { ...nameOf(given), guesses: 0, last: null, low: 0, high: state.max }
       return { state: { ...state, players: state.players.with(seat, player) } }
     },
@@ -100,6 +110,9 @@ const define = (defaults: { readonly players: number; readonly maxGuess: number 
     },
     listing: ({ max, players }) => ({ host: players.find(Boolean)?.name ?? null, max }),
     over: (state) => state.winner !== null,
+    // Halving the range would leave a person little chance.
+    bot: ({ you }, { random }) =>
+      you && { command: "guess", input: { value: random.int(you.low, you.high) } },
     text: {
       parse: (line, { max }) => {
         // Chinese and Japanese keyboards type full-width digits and signs.

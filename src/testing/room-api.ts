@@ -88,7 +88,7 @@ export interface TestRoom<M extends Machine = Machine, S extends Style = "promis
   readonly listing: () => Later<S, Machine.Listing<M> | undefined>
   /** The whole state, with all that no view shows. */
   readonly state: () => Later<S, Machine.State<M>>
-  /** Moves the clock on, and fires each timer at its time. A number is milliseconds. */
+  /** Moves the clock on, and fires each timer and moves each bot at its time. A number is milliseconds. */
   readonly advance: (duration: Duration.Input) => Later<S, void>
   /** Stops the server and starts another on what was saved. Players keep their seats, disconnected. */
   readonly restart: () => Later<S, void>

@@ -47,3 +47,20 @@ test("leaving loses a game that has begun, and only frees the seat before that",
   await x.leave()
   expect((await room.view()).winner).toBe(1)
 })
+
+test.each(["actor", "cas"] as const)("the bot blocks, and wins if it can (%s)", async (engine) => {
+  const room = await testRoom(ticTacToe, { options: { bot: true }, engine })
+  const x = await room.join()
+  const answerTo = async (cell: number) => {
+    await x.send("mark", { cell })
+    const before = (await room.view()).board
+    await room.restart()
+    await room.advance("1 second")
+    return (await room.view()).board.findIndex((mark, at) => mark !== before[at])
+  }
+  // Only this first answer is the seed's choice.
+  expect(await answerTo(0)).toBe(2)
+  expect(await answerTo(3)).toBe(6)
+  expect(await answerTo(5)).toBe(4)
+  expect((await room.view()).winner).toBe(1)
+})

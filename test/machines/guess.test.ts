@@ -61,3 +61,14 @@ it("gives a seat's next holder nothing of what the last one learnt", async () =>
   await first.leave()
   expect(await (await room.join()).view()).toEqual(fresh)
 })
+
+it("seats bots after the first person, and they find the secret by themselves", async () => {
+  const room = await testRoom(game, { options: { players: 4, bots: 2 } })
+  await room.advance("1 minute")
+  expect((await room.join()).seat).toBe(0)
+  expect((await room.join()).seat).toBe(3)
+  await room.advance("1 minute")
+  const { players, winner } = await room.view()
+  expect(players).toMatchObject([{ guesses: 0 }, { name: "Bot 1" }, { name: "Bot 2" }, {}])
+  expect([1, 2]).toContain(winner)
+})

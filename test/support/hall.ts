@@ -19,8 +19,8 @@ export const enterHall = async (server: Server, room: string, operated = server)
 }
 
 /** Newest first. History comes from the store, so this opens no room. */
-export const historyOf = async (server: Server, room: string) => {
-  const path = `/operator/rooms/hall/${room}/history`
+export const historyOf = async (server: Server, room: string, machine = "hall") => {
+  const path = `/operator/rooms/${machine}/${room}/history`
   const { status, body } = await httpClient(server.httpPort).get(path, { token: OPERATOR_TOKEN })
   return status === 200 ? body : []
 }

@@ -55,7 +55,7 @@ export interface Setting {
 }
 
 const playerRow = (taken: Inspection["seats"][number], { machine, kick }: Setting): HTMLElement => {
-  const { seat, user, player, online } = taken
+  const { seat, user, player, online, bot } = taken
   const attributes = { class: "small danger", type: "button", "aria-label": `Kick seat ${seat}` }
   const button = element("button", { ...attributes, id: `kick-${seat}` }, "Kick")
   button.onclick = () => kick(seat)
@@ -65,6 +65,7 @@ const playerRow = (taken: Inspection["seats"][number], { machine, kick }: Settin
     { class: "row" },
     element("b", {}, `Seat ${seat}`),
     machine.presence ? element("span", { class: presence.toLowerCase() }, presence) : "",
+    bot ? element("span", { class: "muted" }, "Bot") : "",
     user === null ? "" : element("span", { class: "muted" }, user),
     element("code", {}, player === null ? "" : JSON.stringify(player)),
     button

@@ -52,16 +52,15 @@ export const promptBots = (transition: Transition): void => {
   if (room === undefined || room.over) return
   const bots = room.seats.filter(isPlayedByBot)
   const dueAtOf = ({ seat }: Seat) => keyedDueAt(room.keyedTimers, BOT, String(seat))
-  let ahead = bots.filter((bot) => dueAtOf(bot) !== undefined).length
-  for (const bot of bots) {
-    const dueAt = dueAtOf(bot)
-    if (dueAt !== undefined && !bot.misses) continue
+  const idle = bots.filter((bot) => dueAtOf(bot) === undefined || bot.misses)
+  let ahead = bots.length - idle.length
+  for (const bot of idle) {
     if (bot.misses) setMisses(transition, bot, 0)
     // A bot that throws gets its timer too, which is where that is logged.
     const move = moveOf(transition, bot)
     if (Result.isSuccess(move) && move.success === undefined) continue
     const delayMs = BOT_PAUSE_MS + GAP_MS * ahead++
-    setTimer(transition, bot.seat, Math.min(delayMs, (dueAt ?? Infinity) - environment.now))
+    setTimer(transition, bot.seat, Math.min(delayMs, (dueAtOf(bot) ?? Infinity) - environment.now))
   }
 }
 

@@ -63,6 +63,8 @@ export const tableWith = (parts = {}, environment = {}) => {
       rule = given
       return table.ask({ kind: "Send", identity, command: { name: "go", input: null, ...more } })
     },
+    /** Sets what "go" runs, for a bot to send. */
+    rule: (given) => void (rule = given),
     wait: (millis) => {
       table.now += millis
       table.ask({ kind: "Tick" })

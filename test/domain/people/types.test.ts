@@ -42,8 +42,11 @@ const race = Machine.define({
   signals: { cheer: Schema.String, wave: Schema.Void },
   timers: { rest: (_state, context) => void (context.key.length > 0 && begin(context)) },
   commands: (command) => ({
-    start: command((_state, _input, { draft, seats }) => {
+    start: command((_state, _input, { draft, seats, addBot, autoplay }) => {
       if (seats.length > 1) draft.started = true
+      addBot({ name: "Bot" })
+      addBot({ name: 1 }) // wrong
+      autoplay(0) // wrong
     }),
     step: command((state, _input, { draft, seat, player, reject, emit }) => {
       if (!state.started) return reject("NotStarted")
@@ -68,6 +71,7 @@ const race = Machine.define({
   },
   view: (state, _seat, { seats }) => ({ ...state, seats }),
   over: (state) => state.steps.includes(10),
+  bot: (view, { seat }) => (view.seats[seat]?.bot && view.started ? { command: "step" } : undefined),
   migratePlayer: (_saved, _from, seat) => ({ name: String(seat) })
 })
 export default race
@@ -84,7 +88,18 @@ export const hall = Machine.define({
   },
   commands: (command) => ({ ring: command((_state, _input, { emit }) => emit("rang")) }), // wrong
   migratePlayer: () => ({ name: 1 }), // wrong
-  view: () => null
+  view: () => null,
+  bot: () => ({ command: "step" }) // wrong
+})
+
+export const dice = Machine.define({
+  name: "dice",
+  seats: 2,
+  state: Schema.Int,
+  init: () => 0,
+  commands: (command) => ({ keep: command(Schema.Int, (_state, kept) => ({ state: kept })) }),
+  view: (state) => ({ state }),
+  bot: (view) => ({ command: "keep", input: String(view.state) }) // wrong
 })
 
 export const board = Machine.define({
