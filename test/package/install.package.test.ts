@@ -1,8 +1,17 @@
 /** Installs Roomkeeper as a user would, from what is committed, and follows the tutorial. */
 import { execFileSync } from "node:child_process"
-import { copyFileSync, existsSync, mkdtempSync, readdirSync, readFileSync, realpathSync, rmSync, writeFileSync } from "node:fs"
+import {
+  copyFileSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  writeFileSync
+} from "node:fs"
 import { tmpdir } from "node:os"
-import { join } from "node:path"
+import { dirname, join } from "node:path"
 import { pathToFileURL } from "node:url"
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest"
 import { press, see, useBrowser } from "../support/browser.ts"
@@ -13,11 +22,21 @@ import { joinTerminal, openTerminal } from "../support/terminal.ts"
 import { playStarter } from "./starter.ts"
 
 const clone = mkdtempSync(join(tmpdir(), "roomkeeper-clone-"))
+const outside = mkdtempSync(join(tmpdir(), "roomkeeper-game-"))
 const openPage = useBrowser()
 let tarball: string
 
+/** npx keeps what it has run in npm's cache, where each run of this suite would add to it. */
+const env = { ...process.env, npm_config_npx_cache: join(outside, "npx") }
+
 const shell = (cwd: string, line: string) =>
-  execFileSync("bash", ["-ec", line], { cwd, encoding: "utf8", stdio: "pipe", timeout: 240_000 })
+  execFileSync("bash", ["-ec", line], {
+    cwd,
+    encoding: "utf8",
+    stdio: "pipe",
+    timeout: 480_000,
+    env
+  })
 
 const serving = async (cwd: string, line: string, env = {}) => {
   const store = { ROOMKEEPER_STORE: "roomkeeper.db" }
@@ -37,7 +56,9 @@ beforeAll(() => {
   shell(clone, `git clone --quiet "${projectRoot}" . && npm ci && npm pack`)
   tarball = readdirSync(clone).find((name) => name.endsWith(".tgz"))
 })
-afterAll(() => rmSync(clone, { recursive: true, force: true }))
+afterAll(() => {
+  for (const folder of [clone, outside]) rmSync(folder, { recursive: true, force: true })
+})
 
 test.each(["npm start", "npx tsx src/main.ts"])(
   "In a fresh clone, %s serves a game",
@@ -61,11 +82,20 @@ test.each([
   expect(JSON.parse(await bidder.ask('bid {"amount": 5}'))).toMatchObject({ youLead: true })
 })
 
-const createFrom = (source: string) => {
-  const folder = scratchFolder()
-  const printed = shell(folder, `npx --yes --package "${source}" roomkeeper create "My Game"`)
-  expect(printed).toContain('cd "My Game"\n  npm run dev')
-  return join(folder, "My Game")
+const [create, develop, ...lines] = codeBlocks("docs/tutorial.md").flatMap(({ language, code }) =>
+  language === "sh" ? code.trim().split("\n") : []
+)
+
+/** A copy of the project that the tutorial's first line makes from the tarball, which is slow. */
+const createFromTarball = () => {
+  const made = join(outside, "my-game")
+  if (!existsSync(made)) {
+    copyFileSync(join(clone, tarball), join(outside, tarball))
+    shell(outside, `${create} && rm ${tarball}`)
+  }
+  const parent = scratchFolder()
+  shell(parent, `cp -a "${made}" .`)
+  return join(parent, "my-game")
 }
 
 const start = async (folder: string, env: Record<string, string>) => {
@@ -75,7 +105,7 @@ const start = async (folder: string, env: Record<string, string>) => {
 }
 
 test("A game created from the tarball passes its checks, and three pages play it to its end", async () => {
-  const folder = createFrom(join(clone, tarball))
+  const folder = createFromTarball()
   shell(folder, "npm run typecheck && npm test && npm run build")
 
   const token = "a-token-for-the-test"
@@ -91,7 +121,10 @@ test("A game created from the tarball passes its checks, and three pages play it
 })
 
 test("A game created from a git URL passes its checks, and deploys from its own repository", async () => {
-  const folder = createFrom(`git+${pathToFileURL(clone)}`)
+  const parent = scratchFolder()
+  const line = `npx --yes --package "git+${pathToFileURL(clone)}" roomkeeper create "My Game"`
+  expect(shell(parent, line)).toContain('cd "My Game"\n  npm run dev')
+  const folder = join(parent, "My Game")
   shell(folder, "npm run typecheck && npm test")
   const lock = readFileSync(join(folder, "package-lock.json"), "utf8")
   expect(new Set(lock.match(/file:[^"]*/g))).toEqual(new Set(["file:vendor/roomkeeper.tgz"]))
@@ -119,13 +152,7 @@ test("In a clone, npx roomkeeper create makes a game that does not need the clon
 })
 
 test("The tutorial, followed word for word but for its ports, gives a working game", async () => {
-  const parent = scratchFolder()
-  const folder = join(parent, "my-game")
-  copyFileSync(join(clone, tarball), join(parent, tarball))
-  const [create, develop, ...rest] = codeBlocks("docs/tutorial.md").flatMap(({ language, code }) =>
-    language === "sh" ? code.trim().split("\n") : []
-  )
-  const ship = rest.pop()
+  const folder = createFromTarball()
 
   const duel = async (tabs) => {
     await press(tabs[0], "paper")
@@ -136,9 +163,12 @@ test("The tutorial, followed word for word but for its ports, gives a working ga
     await see(tabs[1], "Result: lost")
   }
 
-  shell(parent, create)
-  const vite = launchGroup(parent, `${develop} -- --host 127.0.0.1 --port ${await freePort()}`)
+  const vite = launchGroup(
+    dirname(folder),
+    `${develop} -- --host 127.0.0.1 --port ${await freePort()}`
+  )
   const [url] = await vite.waitFor(/http:\/\/127\.0\.0\.1:\d+/)
+  await vite.waitFor(/Roomkeeper is ready/)
   const first = await openPage(url)
   await first.getByLabel("Your name").fill("North")
   for (const button of ["Play", "New table", "Add a bot", "Deal"]) await press(first, button)
@@ -161,9 +191,12 @@ test("The tutorial, followed word for word but for its ports, gives a working ga
     // @ts-expect-error
     await room.send("pick", "lizard")`
   )
-  for (const line of rest) shell(folder, line)
+  for (const line of lines.slice(0, -1)) shell(folder, line)
 
-  const server = launchGroup(folder, ship, { HOST: "127.0.0.1", PORT: "0" })
+  const server = launchGroup(folder, lines.at(-1), { HOST: "127.0.0.1", PORT: "0" })
   const [, port] = await server.waitFor(/ready: http:\/\/localhost:(\d+)\n/)
-  await duel([await openPage(`http://127.0.0.1:${port}`), await openPage(`http://127.0.0.1:${port}`)])
+  await duel([
+    await openPage(`http://127.0.0.1:${port}`),
+    await openPage(`http://127.0.0.1:${port}`)
+  ])
 })

@@ -58,7 +58,10 @@ export const playStarter = async (openPage: (url: string) => Promise<Page>, serv
   await see(south, "Ready to deal")
   // A bubble fades, but stays in the page.
   await press(east, "Nice!")
-  await south.getByRole("log", { name: "East says" }).getByText("Nice!").waitFor({ state: "attached" })
+  await south
+    .getByRole("log", { name: "East says" })
+    .getByText("Nice!")
+    .waitFor({ state: "attached" })
   await press(north, "Deal")
   await see(south, "North’s turn")
 
@@ -116,9 +119,9 @@ export const playStarter = async (openPage: (url: string) => Promise<Page>, serv
   await see(north, turn === 0 ? "You won!" : `${winner} won!`)
   await see(east, turn === 1 ? "You won!" : `${winner} won!`)
 
-  await east.getByRole("link", { name: "Play again" }).click()
+  await press(east, "Play again")
   await see(east, "Waiting for players")
-  await north.getByRole("link", { name: "Play again" }).click()
+  await press(north, "Play again")
   await see(east, "Ready to deal")
   await press(north, "Leave")
   await see(north, "1 win")

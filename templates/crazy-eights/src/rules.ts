@@ -17,8 +17,9 @@ const State = z.object({
   stock: z.array(Card), // face down
   pile: z.array(Card), // face up, with the top card last
   suit: Suit, // the one to follow
-  turn: z.int().nullable(), // in the end, the winner
-  deadline: z.number()
+  turn: z.int().nullable(),
+  deadline: z.number(),
+  winner: Player.nullable()
 })
 const events = {
   played: z.object({ seat: z.int(), card: Card, suit: Suit }),
@@ -62,7 +63,8 @@ export default Machine.define({
     pile: [],
     suit: "spades",
     turn: null,
-    deadline: 0
+    deadline: 0,
+    winner: null
   }),
   events,
   signals: { react: z.enum(["Nice!", "Ouch!", "Hurry up!", "Good game"]) },
@@ -98,6 +100,7 @@ export default Machine.define({
       emit("played", { seat, card, suit: draft.suit })
       if (draft.hands[seat].length > 0) return nextTurn(context)
       draft.phase = "won"
+      draft.winner = player
       send(leaderboard, "all-time", "win", player)
     }),
 
@@ -121,9 +124,9 @@ export default Machine.define({
       autoplay(seat, false)
     }
   },
-  leave: ({ phase }, { seat, cancel, autoplay }) => {
+  leave: ({ phase }, { seat, player, cancel, addBot }) => {
     cancel("away", { key: seat })
-    if (phase === "playing") autoplay(seat, true)
+    if (phase === "playing") addBot(player) // It takes over the seat, and so the hand.
   },
 
   open: ({ phase }) => phase === "waiting",
@@ -139,15 +142,17 @@ export default Machine.define({
     phase: state.phase,
     turn: state.turn,
     deadline: state.deadline,
+    winner: state.winner,
     suit: state.suit,
     pile: state.pile.slice(-3),
     stock: state.stock.length,
     seats: seats.map((taken) => ({ ...taken, cards: state.hands[taken.seat]!.length })),
     hand: me === undefined ? [] : state.hands[me]!,
-    playable: me === state.turn ? playable(state, me) : []
+    playable: me === state.turn ? playable(state, me) : [],
+    mayDraw: me === state.turn && state.phase === "playing"
   }),
 
-  // It saves its eights for last. In a test, where it sits in for people, it also deals.
+  // It saves its eights for last. The simulator has it play as people too, and then it deals.
   bot: ({ phase, turn, seats, hand, playable }, { seat, random }) => {
     const isPerson = seats.some((taken) => taken.seat === seat && !taken.bot)
     if (phase === "waiting" && isPerson && seats.length > 1) return { command: "deal" }

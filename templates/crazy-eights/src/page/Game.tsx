@@ -26,7 +26,7 @@ export function Game({ id, name }: { id: string; name: string }) {
 }
 
 function Table({ room }: { room: Room }) {
-  const { phase, seats, turn } = room.view
+  const { phase, seats, turn, winner } = room.view
   const me = room.seat!
   const nameOf = (seat: number | null) =>
     seat === me ? "You" : seats.find((taken) => taken.seat === seat)?.player.name
@@ -56,7 +56,7 @@ function Table({ room }: { room: Room }) {
   const headline = {
     waiting: seats.length < 2 ? "Waiting for players" : "Ready to deal",
     playing: turn === me ? "Your turn" : `${nameOf(turn)}’s turn`,
-    won: `${nameOf(turn)} won!`
+    won: turn === me ? "You won!" : `${winner?.name} won!`
   }[phase]
   const seatAt = (seat: number) => (
     <Seat key={seat} view={room.view} seat={seat} reaction={reactions[seat]} />
@@ -81,9 +81,13 @@ function Table({ room }: { room: Room }) {
           </div>
           {phase === "waiting" && <Invitation room={room} />}
           {phase === "won" && (
-            <a className="button primary" href={`#${rematchOf(room.id)}`}>
+            <button
+              className="primary"
+              onClick={() => (location.hash = rematchOf(room.id))}
+              autoFocus
+            >
               Play again
-            </a>
+            </button>
           )}
         </section>
         <Hand room={room} />
@@ -136,8 +140,7 @@ function Invitation({ room }: { room: Room }) {
 }
 
 function Piles({ room }: { room: Room }) {
-  const { pile, stock, suit, turn, playable } = room.view
-  const mayDraw = turn === room.seat && !room.over
+  const { pile, stock, suit, playable, mayDraw } = room.view
   return (
     <div className="piles">
       <button

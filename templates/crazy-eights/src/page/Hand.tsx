@@ -24,7 +24,8 @@ export function Hand({ room }: { room: Room }) {
           suit,
           hand: view.hand.filter((held) => held !== card),
           pile: [...view.pile.filter((under) => under !== card), card].slice(-3),
-          playable: []
+          playable: [],
+          mayDraw: false
         })
       }
     )
