@@ -15,6 +15,7 @@ const FRAMES: Readonly<Record<ServerFrame["type"], Shape>> = {
   joined: { id: "number", room: "string" },
   view: { version: "number", over: "boolean" },
   patch: { version: "number", over: "boolean", patch: "object" },
+  applying: { id: "number" },
   reply: { id: "number", version: "number" },
   event: { name: "string" },
   signals: { signals: "object" },

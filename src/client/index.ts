@@ -7,7 +7,7 @@ import { encode, randomKey } from "./encode.ts"
 import { invalidInput, RoomkeeperError } from "./error.ts"
 import { asLobby, listRooms } from "./lobby.ts"
 import { enter, GREETING_ID, type Place } from "./room.ts"
-import { Servers } from "./servers.ts"
+import { lacksPage, Servers } from "./servers.ts"
 
 export type {
   Answer,
@@ -30,9 +30,17 @@ const greeting = (type: "join" | "resume" | "watch" | "lobby", fields: object): 
 const resuming = (holder: string, place: Place | undefined, seat: object): string =>
   greeting("resume", { ...seat, holder, reconnect: place !== undefined })
 
+/** A page's module makes its client on a server too, to render. Only using it there is a mistake. */
+const withoutServer = (machine: string): Client => {
+  const fail = () =>
+    Promise.reject(invalidInput("Outside a page, give the server's whole address as url.", "url"))
+  return { machine, create: fail, join: fail, resume: fail, watch: fail, list: fail, lobby: fail }
+}
+
 const makeClient = (options: ClientOptions): Client => {
   const { machine, auth, operator, cookie } = options
   if (!machine) throw invalidInput("Give the machine's name as machine.", "machine")
+  if (lacksPage(options)) return withoutServer(machine)
   const servers = new Servers(options)
   const name = encodeURIComponent(machine)
   const cookieName = `${servers.current} ${machine}`

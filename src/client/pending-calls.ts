@@ -7,6 +7,7 @@ import type { ServerFrame } from "../domain/wire.ts"
 import type { Deadlines } from "./deadlines.ts"
 import { encode, randomKey } from "./encode.ts"
 import { outcomeUnknown, RoomkeeperError, timedOut } from "./error.ts"
+import type { Prediction } from "./predictions.ts"
 import type { Write } from "./socket.ts"
 
 /** The server keeps one receipt for each lane, so lanes bound both its memory and the pipeline. */
@@ -26,6 +27,7 @@ type Request =
       readonly name: string
       readonly input: unknown
       readonly ifVersion: number | undefined
+      readonly announce: true | undefined
     }
 
 interface Call {
@@ -37,6 +39,7 @@ interface Call {
   readonly resolve: (verdict: Verdict | undefined) => void
   readonly reject: (error: RoomkeeperError) => void
   readonly clearDeadline: () => void
+  readonly prediction: Prediction | undefined
   lane?: string
   /** How many times it was written with no word since that it had no effect. */
   doubts: number
@@ -67,7 +70,7 @@ export class PendingCalls {
   }
 
   /** Gives a reply or a rule's rejection. A leave that finds its seat gone gives nothing. */
-  add(request: Request): Promise<Verdict | undefined> {
+  add(request: Request, prediction?: Prediction): Promise<Verdict | undefined> {
     return new Promise((resolve, reject) => {
       if (this.ended) throw this.ended
       if (this.waiting.size + this.written.size >= MOST_WAITING) {
@@ -82,6 +85,7 @@ export class PendingCalls {
         text: encode(request),
         resolve,
         reject,
+        prediction,
         doubts: 0,
         clearDeadline: this.deadlines.set(() => {
           this.fail(call, timedOut(this.timeoutMs, this.outage))
@@ -90,6 +94,7 @@ export class PendingCalls {
       }
       this.waiting.add(call)
       this.flush()
+      prediction?.onQueued()
     })
   }
 
@@ -103,6 +108,14 @@ export class PendingCalls {
   disconnect(outage: RoomkeeperError): void {
     this.write = undefined
     this.outage = outage
+    this.applying(Infinity)
+  }
+
+  /** The calls that are written, up to this one, may have taken effect. */
+  applying(lastId: number): void {
+    for (const { id, prediction } of this.written.values()) {
+      if (id <= lastId) prediction?.onApplying()
+    }
   }
 
   /** Settles a call. An outage is thrown instead: only a new connection keeps the order. */
@@ -176,5 +189,6 @@ export class PendingCalls {
     this.waiting.delete(call)
     this.written.delete(call.id)
     if (call.lane) this.freeLanes.push(call.lane)
+    call.prediction?.onSettled()
   }
 }

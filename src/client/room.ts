@@ -6,6 +6,7 @@ import { failureAt, outcomeUnknown, RoomkeeperError, timedOut } from "./error.ts
 import { Listeners } from "./listeners.ts"
 import { PendingCalls } from "./pending-calls.ts"
 import { PendingSignals } from "./pending-signals.ts"
+import { Predictions } from "./predictions.ts"
 import type { Attempt, Servers } from "./servers.ts"
 import { converse, type Write } from "./socket.ts"
 
@@ -41,19 +42,31 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
     let place: Place | undefined
     let failures = 0
     let mayBeSeated = false
-    let snapshot: Snapshot = {
+    /** What the server showed last. The snapshot has this with the predictions laid over it. */
+    let saved: Pick<Snapshot, "view" | "version" | "over"> = {
       view: null,
       version: -1,
-      over: false,
-      status: "reconnecting",
-      error: undefined
+      over: false
     }
+    let snapshot: Snapshot = { ...saved, status: "reconnecting", error: undefined }
 
     const publish = (changed: Partial<Snapshot>) => {
       if (snapshot.status === "closed") return
       snapshot = { ...snapshot, ...changed }
       changes.tell("", snapshot)
     }
+
+    const show = (changed?: Partial<Snapshot>) => {
+      if (snapshot.status === "closed") return
+      if (!predictions.holdsViews)
+        publish({ ...saved, view: predictions.layOver(saved.view), ...changed })
+      else if (changed) publish(changed)
+    }
+
+    const predictions = new Predictions(
+      () => signal.aborted || show(),
+      (predict) => publish({ view: predict(snapshot.view) })
+    )
 
     const end = (error?: RoomkeeperError) => {
       if (signal.aborted) return
@@ -63,7 +76,7 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
       calls.end(error ?? closed())
       signals.disconnect(error ?? closed())
       deadlines.stall()
-      publish({ status: "closed", error: calls.hasLeft ? undefined : error })
+      publish({ ...saved, status: "closed", error: calls.hasLeft ? undefined : error })
     }
 
     let clearDeadline = deadlines.set(() => {
@@ -72,8 +85,16 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
     })
 
     const controls: Omit<Room, keyof Place> = {
-      send: async (name, input, { ifVersion } = {}) => {
-        const verdict = (await calls.add({ type: "command", name, input, ifVersion }))!
+      send: async (name, input, { ifVersion, optimistic } = {}) => {
+        const prediction = optimistic && predictions.make(optimistic)
+        const announce = prediction && true
+        const verdict = (await calls.add(
+          { type: "command", name, input, ifVersion, announce },
+          prediction
+        ))!
+        if (predictions.holdsViews && snapshot.version < saved.version) {
+          await new Promise<void>((shown) => predictions.afterViews(shown))
+        }
         return verdict.type === "reply"
           ? { ok: true, reply: verdict.reply, version: verdict.version }
           : { ok: false, code: verdict.code, details: verdict.details ?? null }
@@ -95,7 +116,7 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
         clearDeadline = () => clearTimeout(timer)
         signals.disconnect(closed())
         calls.finish(closed(), end)
-        publish({ status: "closed" })
+        publish({ ...saved, status: "closed" })
       }
     }
 
@@ -119,15 +140,24 @@ export const enter = (servers: Servers, entrance: Entrance): Promise<Room> =>
             resolve({ ...place, ...controls })
           }
           const { view, version, over } = frame
-          return publish({ view, version, over, status: "connected", error: undefined })
+          saved = { view, version, over }
+          return show(
+            snapshot.status === "reconnecting"
+              ? { status: "connected", error: undefined }
+              : undefined
+          )
         }
         case "patch": {
           const { version, over, patch } = frame
-          return publish({ view: applyPatch(snapshot.view, patch), version, over })
+          saved = { view: applyPatch(saved.view, patch), version, over }
+          return show()
         }
+        case "applying":
+          return calls.applying(frame.id)
         case "event":
-          if (snapshot.status !== "closed") events.tell(frame.name, frame.data)
-          return
+          return predictions.afterViews(() => {
+            if (snapshot.status !== "closed" && !signal.aborted) events.tell(frame.name, frame.data)
+          })
         case "signals":
           for (const { name, data, seat } of frame.signals) {
             if (snapshot.status !== "closed") heard.tell(name, data, seat)

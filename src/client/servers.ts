@@ -10,9 +10,15 @@ const FIRST_WAIT_MS = 100
 const LONGEST_WAIT_MS = 3000
 const LONGEST_TIMER_MS = 2 ** 31 - 1
 
+const isRelative = (url: string): boolean => /^[./]/.test(url)
+
+/** Whether the server's address depends on a page's, and there is no page. */
+export const lacksPage = ({ url = "/" }: ClientOptions): boolean =>
+  globalThis.location === undefined && [url].flat().some(isRelative)
+
 const baseOf = (url: string): string => {
   try {
-    const page = /^[./]/.test(url) ? globalThis.location?.href : undefined
+    const page = isRelative(url) ? globalThis.location?.href : undefined
     const { protocol, host, pathname } = new URL(url, page)
     if (/^(http|ws)s?:$/.test(protocol)) {
       return `${protocol.replace("ws", "http")}//${host}${pathname.replace(/(\/ws)?\/*$/, "")}`

@@ -71,7 +71,8 @@ export const clientFrames = {
     name: Schema.String,
     input: Schema.optionalKey(Schema.Unknown),
     retry: Schema.optionalKey(Schema.Struct({ key: RetryKey, sequence: Schema.Int })),
-    ifVersion: Schema.optionalKey(Schema.Int)
+    ifVersion: Schema.optionalKey(Schema.Int),
+    announce: flag
   }),
   signal: frame("signal", { id, name: Schema.String, data: Schema.optionalKey(Schema.Unknown) }),
   leave: frame("leave", { id }),
@@ -109,7 +110,7 @@ export type ServerFrame =
   | { readonly type: "reply"; readonly id: number; readonly version: number; readonly reply: Json }
   | { readonly type: "event"; readonly version: number; readonly name: string; readonly data: Json }
   | { readonly type: "signals"; readonly signals: ReadonlyArray<Signal> }
-  | { readonly type: "signalled"; readonly id: number }
+  | { readonly type: "signalled" | "applying"; readonly id: number }
   | ({ readonly type: "error"; readonly id: number | null } & Failure)
   | ({ readonly type: "end" } & Failure)
   | { readonly type: "pong" | "progress" }

@@ -82,7 +82,7 @@ export const useRoom = <M extends Machine>(
   target: NoInfer<RoomTarget<M>> | null | undefined
 ): RoomState<M> => {
   const erased: Client = client as never
-  const demand = target ? roomDemand(erased, target as RoomTarget) : undefined
+  const demand = target ? roomDemand(erased, target as never) : undefined
   const { source, snapshot } = useConnection(erased, demand)
   const name = demand?.name ?? ""
   const controls = useMemo(() => {

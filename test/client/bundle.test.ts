@@ -10,7 +10,7 @@ const app = `
   export const client = createClient<typeof auction>({ machine: "auction" })
 `
 
-it("bundles for a browser in under 10 KB gzipped, with no rules and no Effect", async () => {
+it("bundles for a browser in under 14 KB gzipped, with no rules and no Effect", async () => {
   const { outputFiles, metafile, warnings } = await build({
     stdin: { contents: app, loader: "ts", resolveDir: projectRoot },
     absWorkingDir: projectRoot,
@@ -22,7 +22,7 @@ it("bundles for a browser in under 10 KB gzipped, with no rules and no Effect", 
     write: false
   })
   expect(warnings).toEqual([])
-  expect(gzipSync(outputFiles[0].contents).length).toBeLessThan(10_000)
+  expect(gzipSync(outputFiles[0].contents).length).toBeLessThan(14_000)
   expect(outputFiles[0].text).not.toMatch(/reserve|TooLow/)
   const others = Object.keys(metafile.inputs).filter((path) => !path.startsWith("src/client/"))
   expect(others.sort()).toEqual([

@@ -3,8 +3,13 @@ import { Machine, Schema } from "../../src/index.ts"
 
 export const partyOf = ({
   spectators = true,
-  grace = "1 hour"
-}: { spectators?: boolean | "signed-in"; grace?: `${number} ${"hour" | "seconds"}` } = {}) =>
+  grace = "1 hour",
+  toasts = Infinity
+}: {
+  spectators?: boolean | "signed-in"
+  grace?: `${number} ${"hour" | "seconds"}`
+  toasts?: number
+} = {}) =>
   Machine.define({
     name: "party",
     seats: 3,
@@ -29,6 +34,7 @@ export const partyOf = ({
       }),
       eject: command(Schema.Int, (_state, seat, { kick }) => void kick(seat))
     }),
+    over: (state) => state.toasts >= toasts,
     view: (state, _seat, { seats }) => ({ ...state, seats })
   })
 

@@ -156,6 +156,8 @@ export class Session implements LinkListener, OpenStream {
     if (this.inRoom === undefined) {
       return Effect.suspend(() => answerAll(commands.map(() => Result.fail(notInRoom()))))
     }
+    const announced = commands.findLast(({ announce }) => announce)
+    if (announced !== undefined) this.send({ type: "applying", id: announced.id })
     const { address, identity } = this.inRoom
     return Effect.flatMap(
       shared.rooms.sendAll(address, identity, commands.map(commandOf)),
