@@ -2,15 +2,15 @@
 import { limits } from "./limits.ts"
 import type { SeatInfo } from "./machine/context-types.ts"
 import type { Rules } from "./machine/rules.ts"
-import type { Room, Seat } from "./room.ts"
+import { isPlayedByBot, type Room, type Seat } from "./room.ts"
 import { stateFor } from "./state.ts"
 import { type Codec, Misfit } from "./values/codec.ts"
 import { freeze } from "./values/freeze.ts"
 import { bytesOf, isPlainObject, type Json, own, toJson } from "./values/json.ts"
 
 /** What a join or a migration gives, as it is saved. Throws a `Misfit`. */
-export const playerJson = ({ player: codec }: Rules, given: unknown): Json => {
-  const json = toJson(codec!.encode(given))
+export const playerJson = ({ player: codec }: Rules, given: unknown, sent?: unknown): Json => {
+  const json = toJson(codec!.encode(given, sent))
   if (bytesOf(json) <= limits.playerBytes) return json
   throw new Misfit("Invalid player", "", `it may take ${limits.playerBytes} bytes at most`)
 }
@@ -25,7 +25,8 @@ export const infoOf = (rules: Rules, taken: Seat): SeatInfo => {
   let info = infos.get(taken)
   if (info === undefined) {
     const player = rules.player === undefined ? {} : playerOf(rules.player, taken)
-    info = freeze({ seat: taken.seat, player, online: taken.online === true, bot: false })
+    const { seat, online = false } = taken
+    info = freeze({ seat, player, online, bot: isPlayedByBot(taken) })
     infos.set(taken, info)
   }
   return info
