@@ -96,15 +96,19 @@ const checkPresence = (world: World, millis: number): void => {
   world.report({ kind: claim, message: `Seat ${seat.seat} stays ${claim}.` })
 }
 
-/** Once faults cease, all that is owed must come, and a crash must lose none of it. */
-const recover = (world: World): void => {
-  const { disk, rules, story } = world
+const endFaults = (world: World): void => {
+  const { disk } = world
   world.run()
-  story.isClosing = true
   disk.nextCommit = undefined
   disk.nextReadFails = false
   disk.release()
   world.run()
+}
+
+/** Once faults cease, all that is owed must come, and a crash must lose none of it. */
+const recover = (world: World): void => {
+  const { disk, rules, story } = world
+  story.isClosing = true
   story.tell(CLOCK_MOVES)
   world.wait(GRACE_MS)
   checkPresence(world, CONNECT_WITHIN_MS)
@@ -143,18 +147,20 @@ export const runOnce = (system: System, seed: number, script?: ReadonlyArray<Ste
     const world = new World({ ...system, rules }, seed)
     const steps: Array<Step> = []
     let checked: Room | undefined
+    // The audit reports such a fault. To stop at it leaves less to shrink.
+    const isAtFault = ({ room } = world.disk) =>
+      world.hasRuleFailed || (room && room !== checked && brokenInvariant(rules, (checked = room)))
+    let hasStopped = false
     try {
       for (const step of script ?? plan(world, mixFor(rules, seed, system.steps))) {
         steps.push(step)
         world.reseed(step.schedule)
         take(world, step)
         world.run(step.turns)
-        if (world.problem !== undefined || world.hasRuleFailed) break
-        // The audit reports this. To stop here leaves less to shrink.
-        const { room } = world.disk
-        if (room && room !== checked && brokenInvariant(rules, (checked = room))) break
+        if ((hasStopped = Boolean(world.problem ?? isAtFault()))) break
       }
-      if (world.problem === undefined) recover(world)
+      if (world.problem === undefined) endFaults(world)
+      if (!hasStopped) recover(world)
     } catch (error) {
       if (!(error instanceof Restless || error instanceof CannotGenerate)) throw error
       world.report({ kind: error.name, message: error.message })

@@ -6,22 +6,27 @@ import type { Step } from "./script.ts"
 
 const MOST_TRIES = 1500
 /** A try costs as much as it is long. These bound the steps of all, and of those that gain nothing. */
-const MOST_STEPS = { inAll: 30_000, inVain: 4000 }
+const MOST_STEPS = { inAll: 15_000, inVain: 2000 }
+
+/** Half of a number, three quarters, and so on up to one less. A great one gets only the first few. */
+const lower = (size: number): Array<number> =>
+  Array.from({ length: size > 2 ** 16 ? 4 : Math.log2(size) + 1 }, (_, at) =>
+    size - Math.ceil(size / 2 ** (at + 1))
+  )
 
 function* plainerValues(value: Json): Generator<Json> {
   if (typeof value === "number") {
     const size = Math.abs(value)
-    const cuts = [2, 4, 16, 256].map((share) => Math.trunc(size - size / share))
-    const smaller = [0, 1, Math.trunc(Math.sqrt(size)), ...cuts, Math.ceil(size) - 1]
+    const smaller = [0, 1, Math.trunc(Math.sqrt(size)), ...lower(Math.ceil(size))]
     for (const next of new Set(smaller)) {
       if (next >= 0 && next < size) yield Math.sign(value) * next || 0
     }
   } else if (typeof value === "string") {
     if (value !== "" && value !== "a") yield* ["", "a"]
     if (/[^a]/.test(value)) yield "a".repeat(value.length)
-    for (let cut = value.length >> 1; cut > 0; cut >>= 1) yield value.slice(0, -cut)
+    if (value.length > 1) yield* lower(value.length).map((length) => value.slice(0, length))
   } else if (Array.isArray(value)) {
-    for (let cut = value.length >> 1; cut > 1; cut >>= 1) yield value.slice(0, -cut)
+    if (value.length > 2) yield* lower(value.length).map((length) => value.slice(0, length))
     for (const at of value.keys()) yield value.toSpliced(at, 1)
     for (const [at, item] of value.entries()) {
       for (const plainer of plainerValues(item)) yield value.with(at, plainer)

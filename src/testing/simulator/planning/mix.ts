@@ -55,7 +55,7 @@ export const mixFor = (rules: Rules, seed: number, mostSteps: number | undefined
     leanRate: pick([0, 0.4, 0.9], [0.97]),
     botRate: pick([0, 0.5, 1], [0, 0.9, 1, 1]),
     weights: new Map(
-      Array.from(rules.commands.keys(), (name) => [name, pick([1, 1, 4], [1e-9, 1, 1, 8])])
+      Array.from(rules.commands.keys(), (name) => [name, pick([1, 1, 4], [0, 1, 1, 8])])
     ),
     lingers: isLong && random.int(0, 3) === 0
   }

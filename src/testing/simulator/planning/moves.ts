@@ -37,7 +37,7 @@ export class Mover {
 
   blind(position: Position, seat: number | undefined): Move {
     const { rules, mix } = this
-    const drawn = () => position.drawn(seat, mix.random.pick([...rules.commands.keys()]), mix)
+    const drawn = () => position.drawn(seat, this.ranked()[0]!, mix)
     if (rules.definition.generate === undefined) return drawn()
     const isDrawn = mix.edgeRate > 0 && mix.random.float() < SCHEMA_RATE
     const move = isDrawn ? Result.getOrUndefined(Result.try(drawn)) : undefined
@@ -77,18 +77,27 @@ export class Mover {
     return undefined
   }
 
+  /** The commands in a random order, which favours those with weight that were of use lately. */
+  private ranked(): Array<string> {
+    const { random, weights } = this.mix
+    return Array.from(weights, ([name, weight]) => {
+      const odds = (weight || 1e-9) / Math.sqrt(1 + (this.misses.get(name) ?? 0))
+      return { name, rank: Math.log(1 - random.float()) / odds }
+    })
+      .sort((a, b) => b.rank - a.rank)
+      .map(({ name }) => name)
+  }
+
   /** The command is chosen first, or one that is always accepted would crowd out the others. */
   private ofAnyCommand(position: Position, seats: Seats, tries: number): Move | undefined {
     const { rules, mix, misses } = this
-    const ranked = Array.from(rules.commands, ([name, rule]) => {
-      const weight = mix.weights.get(name)! / Math.sqrt(1 + (misses.get(name) ?? 0))
-      return { name, rule, weight, rank: Math.log(1 - mix.random.float()) / weight }
-    }).sort((a, b) => b.rank - a.rank)
-    for (const { name, rule, weight } of ranked) {
+    const ranked = this.ranked()
+    // A command that this run does without gets its turn once the others have had all of theirs.
+    const wanted = tries === TRIES[0] ? ranked.filter((name) => mix.weights.get(name)) : []
+    for (const name of wanted.length > 0 ? wanted : ranked) {
+      const rule = rules.commands.get(name)!
       const senders = rule.operatorOnly ? seats.slice(0, 1) : seats
       const inputs = rule.input ? (describe(rule.input).all?.length ?? Infinity) : 1
-      // A command that this run does without gets its turn once the others have had all of theirs.
-      if (weight < 1e-6 && tries === TRIES[0] && ranked[0]!.weight >= 1e-6) continue
       const more = Math.min(tries, 3 * (inputs - 1))
       const move = this.search(position, senders, more, (seat) => position.drawn(seat, name, mix))
       misses.set(name, move ? 0 : (misses.get(name) ?? 0) + 1)

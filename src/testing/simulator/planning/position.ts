@@ -47,7 +47,11 @@ export class Position {
 
   /** Changes nothing. */
   try(request: Request, environment: Environment = this.environment): Trial {
+    const { stackTraceLimit } = Error
+    // Most tries are rejected, and the stack of that error would cost more than the rule.
+    Error.stackTraceLimit = 0
     const { transition, outcomes } = step(this.rules, this.room, [request], environment)
+    Error.stackTraceLimit = stackTraceLimit
     const error = Result.getOrUndefined(Result.flip(outcomes[0]!))
     const hasFault = transition.faults.length > 0
     const refusal =
