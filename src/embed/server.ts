@@ -15,6 +15,7 @@ import type { LocalHost } from "../services/rooms/local-host.ts"
 import { Machines } from "../services/rooms/machines.ts"
 import type { Rooms } from "../services/rooms/rooms.ts"
 import { layerSettings, type Port, Settings, type SettingsInput } from "../services/settings.ts"
+import { layerFailures } from "../services/failures.ts"
 import type { Bound } from "../services/address.ts"
 import { DEFAULT_STORE, isPostgresUrl, layerStore } from "../services/stores/index.ts"
 import { Store } from "../services/stores/store.ts"
@@ -130,7 +131,7 @@ export const layerServer = (
         Layer.provideMerge(Machines.layer(machines)),
         Layer.provide(engines[options.engine ?? "actor"]),
         Layer.provide(Layer.succeed(Reachable, { since: Infinity })),
-        Layer.provide([Access.layer, Lifecycle.layer, layerTracing]),
+        Layer.provide([Access.layer, layerFailures, Lifecycle.layer, layerTracing]),
         // Each server counts for itself, even beside another in the same process.
         Layer.provide([layerSettings(options), Layer.sync(Metric.MetricRegistry, () => new Map())]),
         Layer.fresh

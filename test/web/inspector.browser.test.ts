@@ -2,6 +2,7 @@ import type { Page } from "playwright-core"
 import { expect, it } from "vitest"
 import { clientOf, upTo, urlOf } from "../client/rooms.ts"
 import { press, see, useBrowser } from "../support/browser.ts"
+import { faulty } from "../support/faulty.ts"
 import { tally } from "../support/machines.ts"
 import { startServer } from "../support/server.ts"
 
@@ -115,4 +116,31 @@ it("pages through many rooms and a long history", async () => {
   await press(page, "Older")
   await seeIn(page, "events", "create")
   expect(await page.locator("#events tr").count()).toBe(12)
+})
+
+it("shows a rule's failure with its file and line, in development", async () => {
+  const url = urlOf(await startServer({ machines: [faulty] }, { isDevelopment: true }))
+  const room = await clientOf(faulty, url).join()
+  const page = await open(`${url}/inspector`)
+  await expect(room.send("fail", MARKUP)).rejects.toMatchObject({ code: "RuleFailed" })
+  for (const text of ['command "fail"', MARKUP, "test/support/faulty.ts:"]) {
+    await seeIn(page, "failures", text)
+  }
+  expect(await page.locator("main img").count()).toBe(0)
+  await page.locator("#failures a").click()
+  await seeIn(page, "title", room.id)
+})
+
+it("shows a pending job with its input and error, and removes its room when told twice", async () => {
+  const url = urlOf(await startServer({ machines: [faulty] }))
+  const room = await clientOf(faulty, url).join()
+  await room.send("post", MARKUP)
+  const page = await open(`${url}/inspector#faulty/${room.id}`)
+  for (const text of ["1 pending", MARKUP, "The service is down."])
+    await seeIn(page, "outbox", text)
+  const asked: string[] = []
+  page.on("dialog", (dialog) => (asked.push(dialog.message()), dialog.accept()))
+  await press(page, "Remove room")
+  await see(page, "None yet.")
+  expect(asked).toHaveLength(2)
 })

@@ -5,6 +5,16 @@ const LINE_WIDTH = 40
 /** A state may take a mebibyte, which is more than a page can colour once a second. */
 const MOST_COLOURED = 50_000
 
+/** As many items on each line as fit, so that a deck or a board does not push the rest away. */
+const filled = (items: ReadonlyArray<string>, width: number): Array<string> => {
+  const lines: Array<string> = []
+  for (const item of items) {
+    const fits = lines.length > 0 && lines.at(-1)!.length + item.length + 2 <= width
+    lines.push(fits ? `${lines.pop()}, ${item}` : item)
+  }
+  return lines
+}
+
 /** Indented JSON, in which a small object or array stays on one line. */
 export const format = (value: unknown, indent = ""): string => {
   if (typeof value !== "object" || value === null) return JSON.stringify(value ?? null)
@@ -14,9 +24,11 @@ export const format = (value: unknown, indent = ""): string => {
   )
   const [open, close] = isArray ? "[]" : "{}"
   const line = items.join(", ")
-  return line.length + indent.length <= LINE_WIDTH && !line.includes("\n")
-    ? `${open}${line}${close}`
-    : `${open}\n${items.map((item) => `${indent}  ${item}`).join(",\n")}\n${indent}${close}`
+  if (line.length + indent.length <= LINE_WIDTH && !line.includes("\n"))
+    return `${open}${line}${close}`
+  const isFlat = isArray && value.every((item) => typeof item !== "object" || item === null)
+  const lines = isFlat ? filled(items, LINE_WIDTH - indent.length - 2) : items
+  return `${open}\n${lines.map((item) => `${indent}  ${item}`).join(",\n")}\n${indent}${close}`
 }
 
 const coloured = (text: string): Array<Node | string> =>

@@ -3,6 +3,7 @@
  * rather than watches, because a watcher is not shown the state, the seats or the history.
  */
 import type { Inspection, Change } from "../../src/domain/request.ts"
+import type { RuleFailure } from "../../src/services/failures.ts"
 import {
   element,
   find,
@@ -17,6 +18,7 @@ import {
 } from "../dom.ts"
 import { type MachineInfo, needsSignIn, pathOf, read, Refusal, request } from "./api.ts"
 import { offerSeats, openCommandForm, setOptions } from "./command-form.ts"
+import { drawFailures } from "./failures.ts"
 import { pagedList } from "./paged-list.ts"
 import { clearRoom, drawRoom, eventRow, timeOf } from "./room.ts"
 
@@ -26,8 +28,8 @@ const machineField = find("machine", HTMLSelectElement)
 const tokenField = find("token", HTMLInputElement)
 
 let machines: ReadonlyArray<MachineInfo> | undefined
-/** The fragment that the page is laid out for, and the last inspection that was drawn in it. */
-let shown: { readonly hash: string; inspection?: string } | undefined
+/** The machine and the id that the page is laid out for, and the last inspection that was drawn in it. */
+let shown: { readonly layout: string; inspection?: string } | undefined
 let poll: ReturnType<typeof setTimeout> | undefined
 let rounds = 0
 
@@ -73,20 +75,25 @@ const layOut = (machine: MachineInfo, id: string | undefined): void => {
 }
 
 const load = async (isCurrent: () => boolean): Promise<void> => {
-  if (machines === undefined) {
-    machines = await read<ReadonlyArray<MachineInfo>>("/operator/machines")
-    setVisible("sign-out", await needsSignIn())
-  }
+  if (machines === undefined) setVisible("sign-out", await needsSignIn())
+  // New rules may be served between two polls.
+  const [served, failures] = await Promise.all([
+    read<ReadonlyArray<MachineInfo>>("/operator/machines"),
+    read<ReadonlyArray<RuleFailure>>("/operator/failures")
+  ])
+  machines = served
   const { machine, id } = opened()
   if (machine === undefined || !isCurrent()) return
   setOptions(
     machineField,
     machines.map(({ name }) => name)
   )
-  if (shown?.hash !== location.hash) {
-    shown = { hash: location.hash }
+  const layout = JSON.stringify([machine, id])
+  if (shown?.layout !== layout) {
+    shown = { layout }
     layOut(machine, id)
   }
+  drawFailures(failures)
   showScreen("desk")
   const route = pathOf("operator", "rooms", machine.name)
   await rooms.refresh(route)
@@ -109,6 +116,7 @@ const showSignIn = ({ status, message }: Refusal): void => {
   if (status === 403) setText("refusal", message)
   machines = shown = undefined
   clearRoom()
+  drawFailures([])
   rooms.clear()
   events.clear()
   showConnection("good", "")
@@ -133,7 +141,7 @@ const refresh = async (): Promise<void> => {
   if (failure === undefined || isAnswer) {
     showConnection("good", "Live")
   } else {
-    // The server may come back with other machines.
+    // The server may come back with or without a token.
     machines = undefined
     showConnection("waiting", "Reconnecting…")
   }
@@ -176,7 +184,12 @@ const kick = async (seat: number): Promise<void> => {
 
 const removeRoom = async (): Promise<void> => {
   if (!confirm(`Remove room ${opened().id}, with all that is saved of it?`)) return
-  await request("DELETE", openedPath())
+  await request("DELETE", openedPath()).catch((thrown: unknown) => {
+    const isPending = thrown instanceof Refusal && thrown.code === "OutboxPending"
+    if (!isPending || !confirm("Its pending jobs and messages will be lost. Remove it anyway?"))
+      throw thrown
+    return request("DELETE", `${openedPath()}?force=true`)
+  })
   location.hash = machineField.value
 }
 

@@ -1,10 +1,11 @@
 /** Draws the room that is open: its facts, its state, its players, each seat's view and its history. */
 import type { Inspection, Change } from "../../src/domain/request.ts"
-import { element, onClick, part, setVisible } from "../dom.ts"
+import { element, onClick, part, setText, setVisible } from "../dom.ts"
 import type { MachineInfo } from "./api.ts"
 import { showJson } from "./json.ts"
 
 const SEATS_AT_A_TIME = 11
+const KEYED_TIMERS_SHOWN = 4
 const LONGEST_INPUT = 2000
 
 let seatsShown = SEATS_AT_A_TIME
@@ -16,15 +17,37 @@ export const timeOf = (at: number): string => {
   return isToday ? date.toLocaleTimeString() : date.toLocaleString()
 }
 
-const outboxFacts = ({ count, items }: Inspection["outbox"]): Array<Array<string>> => [
-  ...(count > 0 ? [["Outbox", `${count} pending`]] : []),
-  ...items.map(({ name, to, createdAt, attempts, error, waitsForRule }) => [
-    to === null ? `Job “${name}”` : `“${name}” to ${to.machine}/${to.id}`,
-    `Since ${timeOf(createdAt)}, failed attempts: ${attempts}` +
-      (waitsForRule === null ? "" : `. Its ${waitsForRule} rule fails`) +
-      (error === null ? "" : `. ${error}`)
-  ])
-]
+const shortJson = (value: unknown): string => {
+  const text = JSON.stringify(value ?? undefined) ?? ""
+  return text.length > LONGEST_INPUT ? `${text.slice(0, LONGEST_INPUT)}…` : text
+}
+
+const outboxRow = (item: Inspection["outbox"]["items"][number]): HTMLElement => {
+  const { name, to, input, createdAt, dueAt, attempts, error, waitsForRule } = item
+  const progress = [
+    `Since ${timeOf(createdAt)}`,
+    ...(attempts > 0 ? [`failed attempts: ${attempts}`, `next at ${timeOf(dueAt)}`] : []),
+    ...(waitsForRule === null ? [] : [`its ${waitsForRule} rule fails`])
+  ]
+  return element(
+    "li",
+    {},
+    element(
+      "p",
+      { class: "row" },
+      element("b", {}, to === null ? `Job “${name}”` : `“${name}” to ${to.machine}/${to.id}`),
+      element("code", {}, shortJson(input)),
+      element("span", { class: "muted" }, progress.join(", "))
+    ),
+    error === null ? "" : element("pre", { class: "problem", tabindex: "0" }, error)
+  )
+}
+
+const drawOutbox = ({ count, items }: Inspection["outbox"]): void => {
+  setText("outbox-title", `Outbox: ${count} pending`)
+  part("outbox-items").replaceChildren(...items.map(outboxRow))
+  setVisible("outbox", count > 0)
+}
 
 const drawFacts = (room: Inspection): void => {
   const seats = `${room.seats.length} of ${room.capacity} taken`
@@ -38,8 +61,10 @@ const drawFacts = (room: Inspection): void => {
     ["Changed", timeOf(room.changedAt)],
     ...Object.entries(room.timers).map(([name, at]) => [`Timer “${name}”`, timeOf(at)]),
     ...(room.keyedTimers.count > 0 ? [["Keyed timers", String(room.keyedTimers.count)]] : []),
-    ...Object.entries(room.entries).map(([name, size]) => [`Entries in “${name}”`, String(size)]),
-    ...outboxFacts(room.outbox)
+    ...room.keyedTimers.next
+      .slice(0, KEYED_TIMERS_SHOWN)
+      .map(({ name, key, dueAt }) => [`Timer “${name}” for ${key}`, timeOf(dueAt)]),
+    ...Object.entries(room.entries).map(([name, size]) => [`Entries in “${name}”`, String(size)])
   ]
   part("facts").replaceChildren(
     ...facts.map(([name = "", value = ""]) =>
@@ -86,11 +111,12 @@ const drawSeats = (room: Inspection, setting: Setting): void => {
 }
 
 const drawViews = (room: Inspection): void => {
-  const seated = room.seats.slice(0, seatsShown).map(({ seat, user, view }) => ({
-    title: `Seat ${seat}${user === null ? "" : `: ${user}`}`,
-    view
-  }))
-  const views = [{ title: room.capacity > 0 ? "Spectator" : "Watcher", view: room.view }, ...seated]
+  const seated = room.seats.slice(0, seatsShown).map(({ seat, user, player, view }) => {
+    const { name } = Object(player)
+    const who = typeof name === "string" ? name : user
+    return { title: `Seat ${seat}${who === null ? "" : `: ${who}`}`, view }
+  })
+  const views = [...seated, { title: room.capacity > 0 ? "Spectator" : "Watcher", view: room.view }]
   const list = part("views")
   while (list.children.length > views.length) list.lastElementChild?.remove()
   views.forEach(({ title, view }, at) => {
@@ -102,6 +128,7 @@ const drawViews = (room: Inspection): void => {
 
 export const drawRoom = (room: Inspection, setting: Setting): void => {
   drawFacts(room)
+  drawOutbox(room.outbox)
   showJson(part("state"), room.state)
   drawSeats(room, setting)
   setVisible("people", room.capacity > 0)
@@ -115,17 +142,18 @@ export const clearRoom = (): void => {
   seatsShown = SEATS_AT_A_TIME
   setVisible("room", false)
   setVisible("remove-room", false)
-  for (const id of ["facts", "state", "players", "views", "result"]) part(id).replaceChildren()
+  for (const id of ["facts", "outbox-items", "players", "views", "result"])
+    part(id).replaceChildren()
+  part("state").querySelector("pre")?.remove()
 }
 
 export const eventRow = ({ version, at, kind, name, seat, input }: Change): HTMLElement => {
-  const text = input === null ? "" : JSON.stringify(input)
   const cells = [
     String(version),
     timeOf(at),
     kind === "command" ? String(name) : `${name ?? ""} (${kind})`.trim(),
     String(seat ?? ""),
-    element("code", {}, text.length > LONGEST_INPUT ? `${text.slice(0, LONGEST_INPUT)}…` : text)
+    element("code", {}, shortJson(input))
   ]
   return element("tr", {}, ...cells.map((cell) => element("td", {}, cell)))
 }

@@ -35,6 +35,7 @@ const guarded = [
   "POST /rooms/counter/default/commands/increment",
   "POST /rooms/board/a/commands/wipe",
   "GET /operator/machines",
+  "GET /operator/failures",
   "GET /operator/rooms/board",
   "GET /operator/rooms/board/a",
   "GET /operator/rooms/board/a/history",

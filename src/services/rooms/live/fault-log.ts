@@ -2,6 +2,7 @@
 import { Cause, Context, Effect, type Scope } from "effect"
 import type { Address } from "../../../domain/request.ts"
 import type { Fault } from "../../../domain/step/transition.ts"
+import { Failures } from "../../failures.ts"
 import { scheduledTask } from "../scheduled-task.ts"
 
 const COUNT_EVERY_MS = 60_000
@@ -28,6 +29,7 @@ export const makeFaultLog: Effect.Effect<FaultLog, never, Scope.Scope> = Effect.
   const runFork = Effect.runForkWith(yield* Effect.context<never>())
   const clock = yield* Effect.clockWith(Effect.succeed)
   const most = yield* FaultsLogged
+  const failures = yield* Failures
   const counts = new Map<string, Count>()
 
   const logCounts = Effect.sync(() => {
@@ -55,6 +57,7 @@ export const makeFaultLog: Effect.Effect<FaultLog, never, Scope.Scope> = Effect.
 
   return {
     onFault: (address, { rule, cause }) => {
+      failures?.add(address, { rule, cause }, clock.currentTimeMillisUnsafe())
       const kind = `The ${rule} of "${address.machine}" failed.`
       const line = Effect.logError(kind, Cause.die(cause))
       log(address, "Error", kind, Effect.annotateLogs(line, { rule }))

@@ -1,12 +1,11 @@
 /** Puts a fault of the machine into words: what was thrown, where, for which seat and in what state. */
-import { relative } from "node:path"
-import { fileURLToPath } from "node:url"
 import { inspect } from "node:util"
 import { Result } from "effect"
 import { messageOf } from "../../../domain/errors.ts"
 import type { Request } from "../../../domain/request.ts"
 import type { Environment } from "../../../domain/step/context.ts"
 import type { Fault } from "../../../domain/step/transition.ts"
+import { causesOf, placeOf } from "../../../services/failures.ts"
 import { asRule, NotDeterministic } from "../ambient.ts"
 import { intercepted } from "../intercept.ts"
 import type { Problem } from "../script.ts"
@@ -32,29 +31,17 @@ export const stateLine = (state: unknown): string => {
 export const readerOf = (seat: number | null): string =>
   seat === null ? "a spectator" : `seat ${seat}`
 
-const OWN_FOLDER = fileURLToPath(new URL("../../..", import.meta.url))
-
-/** The innermost line of the machine's own files that an error came through. */
-const placeOf = (error: unknown): string | undefined => {
-  const frames = String(Object(error).stack).matchAll(/^ +at (?:.*? \()?(.+?)(:\d+):\d+\)?$/gm)
-  for (const [, url = "", line] of frames) {
-    const file = url.startsWith("file:") ? fileURLToPath(url) : url
-    const isOwn = file.startsWith(OWN_FOLDER) && !file.startsWith(`${OWN_FOLDER}machines`)
-    if (!isOwn && !/^node:|^eval |node_modules/.test(file)) return `${relative(".", file)}${line}`
-  }
-  return undefined
-}
-
-const causesOf = (error: unknown): Array<unknown> =>
-  error instanceof Error && error.cause instanceof Error ? [error.cause, error] : [error]
-
 export const problemOf = ({ rule, cause }: Fault, { seat, state }: Scene): Problem => {
   const causes = causesOf(cause)
   const call = causes.find((each) => each instanceof NotDeterministic)
   const place = causes.map(placeOf).find(Boolean)
-  const where = [place && `at ${place}`, seat !== undefined && `for ${readerOf(seat)}`].filter(Boolean)
+  const where = [place && `at ${place}`, seat !== undefined && `for ${readerOf(seat)}`].filter(
+    Boolean
+  )
   const lines = [
-    call ? `The ${rule} is not deterministic: ${call.message}.` : `The ${rule} failed: ${messageOf(cause)}`,
+    call
+      ? `The ${rule} is not deterministic: ${call.message}.`
+      : `The ${rule} failed: ${messageOf(cause)}`,
     where.length > 0 && `It happened ${where.join(", ")}.`,
     state !== undefined && stateLine(state),
     call && USE_THE_CONTEXT
@@ -64,7 +51,12 @@ export const problemOf = ({ rule, cause }: Fault, { seat, state }: Scene): Probl
 }
 
 /** Applies a request again, to see what the first function that fails in it was given. */
-export const sceneOf = (subject: Subject, ideal: Ideal, request: Request, moment: Moment): Scene => {
+export const sceneOf = (
+  subject: Subject,
+  ideal: Ideal,
+  request: Request,
+  moment: Moment
+): Scene => {
   let last: Scene = { state: ideal.room?.state.json }
   let scene: Scene | undefined
   const rules = intercepted(subject.rules, (part, given) => {

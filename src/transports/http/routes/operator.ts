@@ -5,6 +5,7 @@ import { PrometheusMetrics } from "effect/observability"
 import { InvalidInput, type SeatRequired } from "../../../domain/errors.ts"
 import type { Codec } from "../../../domain/values/codec.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
+import { Failures } from "../../../services/failures.ts"
 import { Machines } from "../../../services/rooms/machines.ts"
 import { Rooms } from "../../../services/rooms/rooms.ts"
 import { Settings } from "../../../services/settings.ts"
@@ -49,6 +50,7 @@ export const makeOperatorRoutes: Effect.Effect<
   const machines = yield* Machines
   const callers = yield* Callers
   const { token: secret } = yield* Settings
+  const failures = yield* Failures
 
   const signIn = Effect.fnUntraced(function* ({ request }: Call) {
     const { token } = yield* readSignIn(request)
@@ -107,6 +109,9 @@ export const makeOperatorRoutes: Effect.Effect<
     route("GET", "/metrics", () => metrics),
     route("GET", "/operator/machines", () =>
       Effect.succeed(HttpServerResponse.jsonUnsafe([...machines.values()].map(describe)))
+    ),
+    route("GET", "/operator/failures", () =>
+      Effect.succeed(HttpServerResponse.jsonUnsafe(failures?.newestFirst ?? []))
     ),
     route("GET", "/operator/rooms/:machine", list),
     route("GET", "/operator/rooms/:machine/:id", (call) =>
