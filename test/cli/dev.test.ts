@@ -17,7 +17,7 @@ const project = (files: Record<string, string>) => {
 const clientOf = (port: number) => createClient({ machine: "count", url: `http://127.0.0.1:${port}` })
 
 const joinAt = async (port: number) => {
-  const room = await clientOf(port).join("a")
+  const room = await clientOf(port).join()
   onTestFinished(() => room.close())
   return room
 }

@@ -5,8 +5,9 @@
  * @import { InitializeHook, ResolveFnOutput, ResolveHook, ResolveHookSync } from "node:module"
  * @import { MessagePort } from "node:worker_threads"
  */
-import { statSync } from "node:fs"
+import { readFileSync, statSync } from "node:fs"
 import { fileURLToPath } from "node:url"
+import { compileFunction } from "node:vm"
 
 /** Node never reads a URL twice, so a fresh import numbers the URL of each of the user's files. */
 export const FRESH = /\?fresh=\d+/
@@ -49,19 +50,32 @@ const report = (url) => {
   given.sources.postMessage([path, stampOf(path)])
 }
 
+/**
+ * `npm init` makes a CommonJS package, where tsx would compile `import` to `require`.
+ *
+ * @type {(url: URL) => boolean}
+ */
+const isModule = (url) => {
+  if (!url.pathname.endsWith(".js")) return /\.tsx?$/.test(url.pathname)
+  try {
+    compileFunction(readFileSync(url, "utf8"))
+    return false
+  } catch {
+    return true
+  }
+}
+
 /** @type {(resolved: ResolveFnOutput, specifier: string, parentURL?: string) => ResolveFnOutput} */
 const found = (resolved, specifier, parentURL = "") => {
   if (!isUsersOwn(resolved.url)) return resolved
-  // `npm init` makes a CommonJS package, where TypeScript files would be compiled to `require`.
-  // By now tsx may have marked the URL for that.
-  const typeScript = /^[^?]*?\.ts(?=$|\?|%3F)/.exec(resolved.url)?.[0]
-  const url = new URL(typeScript ?? resolved.url)
+  // tsx has marked the URL of a file that it takes for CommonJS.
+  const url = new URL(resolved.url.replace(/(%3F|\?)tsx-commonjs.*/, ""))
   const fresh = FRESH.exec(specifier + parentURL)?.[0]
   if (fresh !== undefined) {
     url.search = fresh
     report(url)
   }
-  return { ...resolved, url: url.href, ...(typeScript && { format: "module" }) }
+  return { ...resolved, url: url.href, ...(isModule(url) && { format: "module" }) }
 }
 
 /**
