@@ -13,7 +13,7 @@ export const raceWithBot = async (server, room: string) => {
   const { post } = httpClient(server.httpPort)
   await post("/rooms/race", { id: room })
   const { token } = (await post(`/rooms/race/${room}/join`, { player: { name: "Ann" } })).body
-  expect((await post(`/rooms/race/${room}/start`, {}, { token })).status).toBe(200)
+  expect((await post(`/rooms/race/${room}/commands/start`, {}, { token })).status).toBe(200)
   await expect.poll(() => stepsIn(server, room), patiently).not.toEqual([])
 }
 
