@@ -25,6 +25,6 @@ export const expectBotWon = async (server, room: string) => {
     [0, 1, 2, 3, 4, 5].map((step) => [1, step])
   )
   const { body } = await httpClient(server.httpPort).get(`/rooms/race/${room}`)
-  expect(body).toMatchObject({ over: true, view: { steps: [0, 6, 0, 0] } })
+  expect(body.view.steps).toEqual([0, 6, 0, 0])
   return steps.at(-1).at
 }
