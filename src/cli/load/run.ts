@@ -7,7 +7,7 @@ import { rulesOf } from "../../domain/machine/machine.ts"
 import type { Rules } from "../../domain/machine/rules.ts"
 import { seededRandom } from "../../domain/random.ts"
 import type { Codec } from "../../domain/values/codec.ts"
-import { drawOptions, drawPlayer } from "../../testing/simulator/inputs.ts"
+import { drawOptions, drawPlayer } from "../../testing/simulator/planning/inputs.ts"
 import { CommandFailed } from "../report.ts"
 import { machinesOf } from "../simulate/task.ts"
 import { fillRoom, type Plan, playGames } from "./games.ts"
@@ -48,9 +48,11 @@ const planFor = (rules: Rules, given: LoadOptions, tally: Tally, signal: AbortSi
     throw new Error(`--start: "${rules.name}" has no command "${start}" that a seat may send.`)
   }
   const random = seededRandom(crypto.randomUUID())
-  const player = inputFor("player", rules.player, given.player, () => drawPlayer(rules, random))
-  const draw = () => drawOptions(rules, seededRandom("options"))
-  const options = inputFor("options", rules.options, given.options, draw)()
+  const drawing = { random, edgeRate: 0 }
+  const player = inputFor("player", rules.player, given.player, () => drawPlayer(rules, drawing))
+  const options = inputFor("options", rules.options, given.options, () =>
+    drawOptions(rules, drawing)
+  )()
   const plan = { rules, random, player, options, pauseMs, tally, signal }
   return { ...plan, start: canStart ? start : undefined }
 }
