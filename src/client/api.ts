@@ -1,5 +1,5 @@
 /** The client's public types. All of them are inferred from the type of a machine. */
-import type { Machine } from "../domain/machine/machine.ts"
+import type { Machine, SignalArguments } from "../domain/machine/machine.ts"
 import type { RoomkeeperError } from "./error.ts"
 
 export interface ClientOptions<M extends Machine = Machine> {
@@ -105,9 +105,7 @@ export interface Room<M extends Machine = Machine> {
   /** Tells the room's other clients, once or not at all. The promise never rejects. */
   readonly signal: <Name extends keyof Machine.Signals<M> & string>(
     name: Name,
-    ...rest: null extends Machine.Signals<M>[Name]
-      ? [data?: Machine.Signals<M>[Name]]
-      : [data: Machine.Signals<M>[Name]]
+    ...rest: SignalArguments<M, Name>
   ) => Promise<SignalAnswer>
   /** Calls `listener` with each such signal of another seat. Returns what stops that. */
   readonly onSignal: <Name extends keyof Machine.Signals<M> & string>(

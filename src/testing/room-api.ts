@@ -1,7 +1,7 @@
 /** The types of a room in a test. All of them are inferred from the type of a machine. */
 import type { Duration } from "effect"
 import type { Answer, SendArguments } from "../client/api.ts"
-import type { Machine } from "../domain/machine/machine.ts"
+import type { Machine, SignalArguments } from "../domain/machine/machine.ts"
 import type { Later, Style } from "../embed/calls.ts"
 import type { EngineName } from "../services/engines/index.ts"
 
@@ -41,9 +41,7 @@ export interface TestPlayer<
   readonly seat: number
   readonly signal: <Name extends keyof Machine.Signals<M> & string>(
     name: Name,
-    ...data: Extract<null | undefined, Machine.Signals<M>[Name]> extends never
-      ? [data: Machine.Signals<M>[Name]]
-      : [data?: Machine.Signals<M>[Name]]
+    ...data: SignalArguments<M, Name>
   ) => Later<S, void>
   /** Closes its connection and keeps the seat. It can still send, as over plain HTTP. */
   readonly disconnect: () => Later<S, void>

@@ -39,7 +39,8 @@ export interface RuleContext<
   Schemas extends EntrySchemas,
   Timer extends string,
   Player = unknown,
-  Events extends EntrySchemas = Record<never, never>
+  Events extends EntrySchemas = Record<never, never>,
+  NewPlayer = Player
 > {
   /** The room's id. */
   readonly id: string
@@ -65,7 +66,7 @@ export interface RuleContext<
   readonly kick: (seat: number) => void
   /** Seats a bot when this rule is done, through the `join` rule. A full room is left as it is. */
   // As a method, it lets a helper that names no `player` take the context of a machine with one.
-  addBot(this: void, player?: Player): void
+  addBot(this: void, player?: NewPlayer): void
   /** Lets the bot play, or stop playing, for a person. In `leave`, it gives the bot their seat. */
   readonly autoplay: (seat: number, on: boolean) => void
 }

@@ -13,6 +13,7 @@ import type {
   SeatInfo,
   ViewContext
 } from "./context-types.ts"
+import type { InRule, Reading, Unless } from "./mistakes.ts"
 
 /** A rule's result: the next state if it changed, and a reply for the sender if there is one. */
 export interface Accepted<State> {
@@ -29,13 +30,24 @@ export interface Command<Input = unknown, Result = unknown> {
   readonly "~command": { readonly input: Input; readonly result: Result }
 }
 
+/** It lets any other object in, since `InRule` has shorter words for that than the compiler. */
+type Returnable<State> = (object & Accepted<State>) | Rejection | void
+
+/** A mistake becomes the type of `this`, whose message does not spell out the whole state. */
 export interface DefineCommand<State, Context> {
-  <Input extends AnySchema, const Result extends Outcome<State>>(
+  <
+    Input extends AnySchema,
+    const Result extends Returnable<State>,
+    Written = unknown,
+    Now = unknown
+  >(
+    this: Unless<InRule<Written, State>, Now, unknown>,
     input: Input,
-    rule: (state: State, input: TypeOf<Input>, context: Context) => Result
+    rule: ((state: State, input: TypeOf<Input>, context: Context) => Result) | Reading<Written, Now>
   ): Command<SentAs<Input>, Result>
-  <const Result extends Outcome<State>>(
-    rule: (state: State, input: undefined, context: Context) => Result
+  <const Result extends Returnable<State>, Written = unknown, Now = unknown>(
+    this: Unless<InRule<Written, State>, Now, unknown>,
+    rule: ((state: State, input: undefined, context: Context) => Result) | Reading<Written, Now>
   ): Command<void, Result>
 }
 
@@ -88,9 +100,8 @@ export interface Definition<
   Signals extends EntrySchemas,
   Listing,
   AllJobs extends Jobs,
-  Inside = RuleContext<Schemas, NoInfer<Timer>, TypeOf<Player>, Events>,
-  Base = Inside & Outside<NoInfer<AllJobs>>,
-  Context = Base & HasDraft<NoInfer<State>>,
+  Inside = RuleContext<Schemas, NoInfer<Timer>, TypeOf<Player>, Events, GivenAs<Player>>,
+  Context = Inside & Outside<NoInfer<AllJobs>> & HasDraft<NoInfer<State>>,
   Seated = ForSeat<TypeOf<Player>>
 > {
   /** Lower-case letters, digits, `-` and `_`. Rooms are stored under it. */
@@ -115,7 +126,8 @@ export interface Definition<
   readonly timers?: {
     readonly [Key in Timer]: Reaction<NoInfer<State>, Context & { readonly key: string }>
   }
-  readonly init: (context: Base & { readonly options: TypeOf<Options> }) => Initial
+  // If its `start` were typed, an `init` above `jobs` would leave that of every rule untyped.
+  readonly init: (context: Inside & Outside & { readonly options: TypeOf<Options> }) => Initial
   /** Work that may do I/O, which a rule can `start`. Write it above the rules, to have that typed. */
   readonly jobs?: (
     job: JobBuilder<

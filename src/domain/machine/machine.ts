@@ -1,7 +1,8 @@
 /** `Machine.define`, and the types that clients and tests infer from a machine. */
 import type { Schema } from "effect"
+import type { Immutable } from "immer"
 import type { Jobs, Outside } from "../outbox/types.ts"
-import type { AnySchema, SentAs, TypeOf } from "../schemas/types.ts"
+import type { AnySchema, GivenAs, HeardAs, SentAs, TypeOf } from "../schemas/types.ts"
 import type {
   CanReject,
   EntrySchemas,
@@ -11,6 +12,7 @@ import type {
   RuleContext
 } from "./context-types.ts"
 import type { Access, Commands, Definition } from "./definition.ts"
+import type { CheckedParts } from "./mistakes.ts"
 import { compile, type Rules } from "./rules.ts"
 
 /** What a client may know about a machine. */
@@ -24,6 +26,7 @@ export interface Shape {
   readonly listing?: unknown
   readonly events?: Readonly<Record<string, unknown>>
   readonly signals?: Readonly<Record<string, unknown>>
+  readonly sentSignals?: Readonly<Record<string, unknown>>
 }
 
 /** The parts of a definition that a rule's context depends on. `timers` is a union of names. */
@@ -41,10 +44,8 @@ type Part<Parts, Name extends keyof ContextParts, Otherwise> = Name extends keyo
 
 type PlayerIn<Parts> = TypeOf<Part<Parts, "player", AnySchema>>
 
-/** What each of the schemas is in JSON. */
-type Sent<Schemas extends EntrySchemas> = {
-  readonly [Name in keyof Schemas]: SentAs<Schemas[Name]>
-}
+type Heard<Schemas> = { readonly [Name in keyof Schemas]: HeardAs<Schemas[Name]> }
+type Sent<Schemas> = { readonly [Name in keyof Schemas]: SentAs<Schemas[Name]> }
 
 /** A checked set of rules, ready to serve. */
 export interface Machine<Name extends string = string, Types extends Shape = Shape> {
@@ -55,6 +56,13 @@ export interface Machine<Name extends string = string, Types extends Shape = Sha
 
 type ResultOf<M extends Machine, Name> = M["~roomkeeper"]["commands"][Name &
   string]["~command"]["result"]
+
+/** What follows a signal's name where it is sent. */
+export type SignalArguments<
+  M extends Machine,
+  Name extends string,
+  Data = NonNullable<M["~roomkeeper"]["sentSignals"]>[Name]
+> = null extends Data ? [data?: Data] : undefined extends Data ? [data?: Data] : [data: Data]
 
 type ReplyIn<Result> = Result extends Rejection
   ? never
@@ -83,7 +91,8 @@ export declare namespace Machine {
     Part<Parts, "entries", Record<never, never>>,
     Part<Parts, "timers", never>,
     PlayerIn<Parts>,
-    Part<Parts, "events", Record<never, never>>
+    Part<Parts, "events", Record<never, never>>,
+    GivenAs<Part<Parts, "player", AnySchema>>
   > &
     Outside &
     HasDraft<TypeOf<Part<Parts, "state", AnySchema>>>
@@ -104,14 +113,15 @@ export declare namespace Machine {
       : RejectionIn<ResultOf<M, Name>>
 }
 
-// The two casts below are the one place where a machine's types are erased: at run time the
+// The casts below are the one place where a machine's types are erased: at run time the
 // phantom field holds the compiled rules, and schemas check every value that crosses into them.
 
 /** Checks a definition and makes a machine of it. A mistake throws an error that names it. */
 const define = <
   const Name extends string,
   State,
-  const Initial extends State,
+  // `const` keeps the literals of `init`, but makes its lists readonly, which those of Zod are not.
+  const Initial extends State | Immutable<State>,
   All extends Commands,
   const View,
   Options extends AnySchema = Schema.Codec<Record<string, never>>,
@@ -123,24 +133,31 @@ const define = <
   Events extends EntrySchemas = Record<never, never>,
   Signals extends EntrySchemas = Record<never, never>,
   Listing extends object | null = null,
-  AllJobs extends Jobs = Jobs
+  AllJobs extends Jobs = Jobs,
+  Written = unknown,
+  Now = unknown
 >(
-  definition: Definition<
-    Name,
+  definition: CheckedParts<
+    Definition<
+      Name,
+      State,
+      Initial,
+      Options,
+      Schemas,
+      Timer,
+      All,
+      View,
+      Who,
+      Count,
+      Player,
+      Events,
+      Signals,
+      Listing,
+      AllJobs
+    >,
+    Written,
     State,
-    Initial,
-    Options,
-    Schemas,
-    Timer,
-    All,
-    View,
-    Who,
-    Count,
-    Player,
-    Events,
-    Signals,
-    Listing,
-    AllJobs
+    Now
   >
 ): Machine<
   Name,
@@ -151,12 +168,13 @@ const define = <
     commands: All
     player: SentAs<Player>
     listing: Listing
-    events: Sent<Events>
-    signals: Sent<Signals>
+    events: Heard<Events>
+    signals: Heard<Signals>
+    sentSignals: Sent<Signals>
   }
 > => {
   const rules = compile(definition)
-  return { name: definition.name, "~roomkeeper": rules as never }
+  return { name: rules.name as Name, "~roomkeeper": rules as never }
 }
 
 export const rulesOf = (machine: Machine): Rules => machine["~roomkeeper"] as never

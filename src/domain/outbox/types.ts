@@ -1,5 +1,6 @@
 /** The types of jobs and messages, as a machine's author meets them. */
 import type { Duration, Schema } from "effect"
+import type { CheckedParts } from "../machine/mistakes.ts"
 import type { AnySchema, GivenAs, TypeOf } from "../schemas/types.ts"
 
 /** A job of a machine, with the type of its input. */
@@ -18,10 +19,7 @@ export interface JobAttempt {
   readonly signal: AbortSignal
 }
 
-export type JobBuilder<State, Context, Result> = <
-  Input extends AnySchema,
-  Output extends AnySchema = Schema.Unknown
->(job: {
+interface JobParts<Input, Output, State, Context, Result> {
   readonly input: Input
   /** Without it, what `run` gives is dropped. */
   readonly output?: Output
@@ -45,7 +43,16 @@ export type JobBuilder<State, Context, Result> = <
   readonly attempts?: number
   /** For each attempt. 30 seconds by default. */
   readonly timeout?: Duration.Input
-}) => Job<GivenAs<Input>>
+}
+
+export type JobBuilder<State, Context, Result> = <
+  Input extends AnySchema,
+  Output extends AnySchema = Schema.Unknown,
+  Written = unknown,
+  Now = unknown
+>(
+  job: CheckedParts<JobParts<Input, Output, State, Context, Result>, Written, State, Now>
+) => Job<GivenAs<Input>>
 
 /** A message that its receiver rejected, or cannot take. */
 export interface Bounced {

@@ -252,8 +252,9 @@ export class Context {
     return (given) => {
       const effects = this.#useBot("addBot")
       const codec = this.#rules.player
-      const player =
-        codec && playerJson(this.#rules, Context.settle(this, given) ?? codec.decode({}))
+      const named = Context.settle(this, given) ?? undefined
+      const sent = named === undefined ? {} : undefined
+      const player = codec && playerJson(this.#rules, named ?? codec.decode(sent), sent)
       if ((effects.bots ??= []).push({ player, place: this.seat }) > limits.seats) {
         throw new RangeError("addBot was called without end. Bots sit down once the rule is done")
       }

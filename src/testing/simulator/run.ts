@@ -134,7 +134,9 @@ const recover = (world: World): void => {
 
 /** A rule that changes its input in place then throws. */
 const withFrozenInputs = (rules: Rules): Rules =>
-  intercepted(rules, (part, given) => (part === "command" ? given.with(1, freeze(given[1])) : given))
+  intercepted(rules, (part, given) =>
+    part === "command" ? given.with(1, freeze(given[1])) : given
+  )
 
 /** Runs `script`, or with none, the steps that the seed leads to. */
 export const runOnce = (system: System, seed: number, script?: ReadonlyArray<Step>): Run =>

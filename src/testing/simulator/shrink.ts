@@ -51,7 +51,8 @@ export const shrink = (failed: Run, replay: (steps: ReadonlyArray<Step>) => Run)
   let best = failed
   let [tries, inAll, inVain] = [0, 0, 0]
   const improves = (steps: ReadonlyArray<Step>): boolean => {
-    if (tries++ >= MOST_TRIES || inAll > MOST_STEPS.inAll || inVain > MOST_STEPS.inVain) return false
+    if (tries++ >= MOST_TRIES || inAll > MOST_STEPS.inAll || inVain > MOST_STEPS.inVain)
+      return false
     const run = replay(steps)
     inAll += run.steps.length
     inVain += run.steps.length

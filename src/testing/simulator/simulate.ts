@@ -149,8 +149,13 @@ export const simulate = (
   { seed = 1, runs = 100, steps, engine = "actor" }: SimulateOptions = {}
 ): Simulation => {
   const rules = checkedRules(machine, engine)
-  if (![seed, runs, seed + runs, steps ?? 1].every(Number.isSafeInteger) || Math.min(runs, steps ?? 1) < 1) {
-    throw new RangeError(`"seed", "runs" and "steps" must be whole numbers, the last two at least 1.`)
+  if (
+    ![seed, runs, seed + runs, steps ?? 1].every(Number.isSafeInteger) ||
+    Math.min(runs, steps ?? 1) < 1
+  ) {
+    throw new RangeError(
+      `"seed", "runs" and "steps" must be whole numbers, the last two at least 1.`
+    )
   }
   return simulateSystem({ rules, engine: engines[engine], steps }, seed, runs)
 }

@@ -139,7 +139,10 @@ test("A project that emits declarations can export a machine", async () => {
     "tsconfig.json": JSON.stringify({ compilerOptions }),
     "node_modules/roomkeeper/package.json": read("package.json"),
     "card-table.ts": read("examples/card-table.ts"),
-    "work-queue.ts": read("examples/work-queue.ts")
+    "work-queue.ts": read("examples/work-queue.ts"),
+    "race.ts": read("test/domain/schemas/race.ts"),
+    // Its wrong lines are those that the other test expects to fail.
+    "uses.ts": read("test/domain/schemas/uses.ts").replaceAll(/^.*\/\/ wrong\b.*$/gm, "")
   })
   const outDir = join(folder, "node_modules/roomkeeper/dist")
   await runCli(

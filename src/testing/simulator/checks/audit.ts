@@ -82,7 +82,10 @@ const checkRepeat = (request: Request, first: Applied, second: Applied): Problem
   const label = () => labelOf(request, first.transition)
   // The answer may hold a view, so the room is compared first.
   const parts: ReadonlyArray<readonly [() => string, (applied: Applied) => unknown]> = [
-    [label, ({ transition: { room, events } }) => [room?.state.json, room?.timers, room?.listing, events]],
+    [
+      label,
+      ({ transition: { room, events } }) => [room?.state.json, room?.timers, room?.listing, events]
+    ],
     [label, ({ transition }) => transition.writes],
     [() => "view", ({ transition }) => transition.room?.views],
     [label, ({ output }) => output]

@@ -29,10 +29,14 @@ export const leakTo = (
 ): Problem | undefined => {
   const scene = { seat: seat ?? null, state: room.state.json }
   try {
-    const other = asRule(() => rules.definition.disguise!(stateFor(rules.state, room.state), seat, random))
-    const rooms = [room.state, nextState(rules.state, NO_STATE, other)].map(
-      (state): Room => ({ ...room, state, views: undefined })
+    const other = asRule(() =>
+      rules.definition.disguise!(stateFor(rules.state, room.state), seat, random)
     )
+    const rooms = [room.state, nextState(rules.state, NO_STATE, other)].map((state): Room => ({
+      ...room,
+      state,
+      views: undefined
+    }))
     const shown = {
       view: (each: Room) => viewOf(rules, each, seat),
       listing: (each: Room) => (seat === undefined ? lobbyEntryOf(rules, each).listing : null)

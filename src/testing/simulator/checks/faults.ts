@@ -52,9 +52,13 @@ export const problemOf = ({ rule, cause }: Fault, { seat, state }: Scene): Probl
   const causes = causesOf(cause)
   const call = causes.find((each) => each instanceof NotDeterministic)
   const place = causes.map(placeOf).find(Boolean)
-  const where = [place && `at ${place}`, seat !== undefined && `for ${readerOf(seat)}`].filter(Boolean)
+  const where = [place && `at ${place}`, seat !== undefined && `for ${readerOf(seat)}`].filter(
+    Boolean
+  )
   const lines = [
-    call ? `The ${rule} is not deterministic: ${call.message}.` : `The ${rule} failed: ${messageOf(cause)}`,
+    call
+      ? `The ${rule} is not deterministic: ${call.message}.`
+      : `The ${rule} failed: ${messageOf(cause)}`,
     where.length > 0 && `It happened ${where.join(", ")}.`,
     state !== undefined && stateLine(state),
     call && USE_THE_CONTEXT
@@ -64,7 +68,12 @@ export const problemOf = ({ rule, cause }: Fault, { seat, state }: Scene): Probl
 }
 
 /** Applies a request again, to see what the first function that fails in it was given. */
-export const sceneOf = (subject: Subject, ideal: Ideal, request: Request, moment: Moment): Scene => {
+export const sceneOf = (
+  subject: Subject,
+  ideal: Ideal,
+  request: Request,
+  moment: Moment
+): Scene => {
   let last: Scene = { state: ideal.room?.state.json }
   let scene: Scene | undefined
   const rules = intercepted(subject.rules, (part, given) => {

@@ -3,7 +3,16 @@ import type { Request } from "../../../domain/request.ts"
 import { checkLinearizable, type Model, type Verdict } from "../../linearizability.ts"
 import { audit, type Taken } from "./audit.ts"
 import { consequencesOf } from "./consequences.ts"
-import { type Asked, beginning, type History, type Ideal, keyOf, modelOf, remembering, repeatedKeysOf } from "./model.ts"
+import {
+  type Asked,
+  beginning,
+  type History,
+  type Ideal,
+  keyOf,
+  modelOf,
+  remembering,
+  repeatedKeysOf
+} from "./model.ts"
 import type { Problem } from "../script.ts"
 import { brief, cut } from "../story.ts"
 import type { World } from "../world/world.ts"
@@ -52,7 +61,8 @@ export interface Judgement {
 const depthOf = (taken: ReadonlyArray<Taken>) => {
   const transitions = taken.map(({ transition }) => transition)
   return {
-    moves: transitions.flatMap(({ changes }) => changes).filter(({ kind }) => kind === "command").length,
+    moves: transitions.flatMap(({ changes }) => changes).filter(({ kind }) => kind === "command")
+      .length,
     seats: transitions.reduce((most, { room }) => Math.max(most, room?.taken ?? 0), 0),
     hasEnded: transitions.some(({ room }) => room?.over)
   }
@@ -71,7 +81,12 @@ export const judge = (world: World, isThorough: boolean): Judgement => {
   // Rules that keep something outside the state fit no order, and it takes long to try them all.
   const likely = checkLinearizable(model, narrowed(history), { budget: 20 * history.length })
   const isPlain = likely.verdict === "ok"
-  let found = audit(subject, applyOne, isPlain ? likely.order : history, isThorough || !isPlain || !!noticed)
+  let found = audit(
+    subject,
+    applyOne,
+    isPlain ? likely.order : history,
+    isThorough || !isPlain || !!noticed
+  )
   const result = isPlain || found.problem ? likely : searchOrder(model, history)
   if (!isPlain && result.verdict === "ok") found = audit(subject, applyOne, result.order, true)
   // The request that a rule failed on may have had no answer, and so no place in the order.

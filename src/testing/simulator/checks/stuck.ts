@@ -81,7 +81,9 @@ const noting = (rules: Rules, read: Set<string>): Rules => {
       }
     })
   return intercepted(rules, (part, given) =>
-    part === "command" || part === "join" ? given.with(-1, noted(Object(given.at(-1)), `${part}.`)) : given
+    part === "command" || part === "join"
+      ? given.with(-1, noted(Object(given.at(-1)), `${part}.`))
+      : given
   )
 }
 
@@ -120,9 +122,16 @@ const checkStuck = (world: World, room: Room): void => {
   const why = `it is not over, has no timer, and rejects every command`
   const rest = `(${[...codes].sort().join(", ")}).\n${stateLine(room.state.json)}`
   if (isCertain && next.value) {
-    world.report({ kind: "stuck room", message: `The room is stuck: ${why} ${rest}`, isOfRules: true })
+    world.report({
+      kind: "stuck room",
+      message: `The room is stuck: ${why} ${rest}`,
+      isOfRules: true
+    })
   } else {
-    world.warn({ kind: "stuck room", message: `The room may be stuck: ${why} that was tried ${rest}` })
+    world.warn({
+      kind: "stuck room",
+      message: `The room may be stuck: ${why} that was tried ${rest}`
+    })
   }
 }
 

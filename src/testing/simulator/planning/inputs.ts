@@ -1,5 +1,5 @@
 /** Draws inputs, options, players, signals and the outputs of jobs from their schemas. */
-import { Arbitrary, Array as Arrays, Effect, Result } from "effect"
+import { Arbitrary, Array as Arrays, Effect, Result, Schema } from "effect"
 import type { Codec } from "../../../domain/values/codec.ts"
 import { messageOf } from "../../../domain/errors.ts"
 import { freeze } from "../../../domain/values/freeze.ts"
@@ -32,10 +32,12 @@ export const asSent = (value: unknown): Json | undefined =>
 
 const makeDraw = (codec: Codec): Draw => {
   const arbitrary = Arbitrary.schema(codec.schema)
+  // A codec's own `encode` may apply a Standard Schema's transforms, which the room would apply again.
+  const encode = Schema.encodeUnknownSync(Schema.toCodecJson(codec.schema))
   const sample = (size: number, seed: number): Json | undefined => {
     const sampling = Arbitrary.sampleEffect(arbitrary, { count: 1, size, seed, maxDiscards: 1000 })
     const sampled = Effect.runSync(Effect.result(sampling))
-    return Result.isSuccess(sampled) ? asSent(codec.encode(sampled.success[0])) : undefined
+    return Result.isSuccess(sampled) ? asSent(encode(sampled.success[0])) : undefined
   }
   const isShort = (size: number) =>
     [1, 2, 3, 4].every(

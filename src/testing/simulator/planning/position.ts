@@ -50,10 +50,7 @@ export class Position {
     const { transition, outcomes } = step(this.rules, this.room, [request], environment)
     const error = Result.getOrUndefined(Result.flip(outcomes[0]!))
     const hasFault = transition.faults.length > 0
-    const refusal =
-      error === undefined || hasFault
-        ? undefined
-        : codeOf(error)
+    const refusal = error === undefined || hasFault ? undefined : codeOf(error)
     const { reply = null } = Object(Result.getOrUndefined(outcomes[0]!))
     return { refusal, hasFault, after: transition.room, reply }
   }

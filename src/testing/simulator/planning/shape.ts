@@ -89,7 +89,9 @@ const valuesOf = (given: Shape | undefined, resolve: Resolve, depth: number): Va
   if (type === "array") {
     const { maxItems = Infinity } = shape
     if (maxItems > 2 * DEEPEST) return undefined
-    const places = Array.from({ length: maxItems }, (_, at) => below(prefixItems[at] ?? shape.items))
+    const places = Array.from({ length: maxItems }, (_, at) =>
+      below(prefixItems[at] ?? shape.items)
+    )
     const lengths = Array.from({ length: maxItems - minItems + 1 }, (_, at) => minItems + at)
     return either(lengths.map((length) => combinations(places.slice(0, length))))
   }

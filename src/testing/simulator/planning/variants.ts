@@ -19,7 +19,9 @@ const mayBe = (value: Json, shape: Shape, resolve: Resolve): boolean => {
   return (
     !isPlainObject(value) ||
     Object.entries(shape.properties ?? {}).every(([name, field]) =>
-      name in value ? mayBe(value[name] as Json, resolve(field), resolve) : !shape.required?.includes(name)
+      name in value
+        ? mayBe(value[name] as Json, resolve(field), resolve)
+        : !shape.required?.includes(name)
     )
   )
 }

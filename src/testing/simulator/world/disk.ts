@@ -134,7 +134,7 @@ export class Disk {
 
   private load(): Room | undefined {
     const log = (this.log ??= { restoring: new Restoring(this.rules), after: ABSENT })
-    for (let isRead = false; !isRead; ) {
+    for (let isRead = false; !isRead;) {
       const { records, isLast } = Effect.runSync(this.memory.records(this.address, log.after))
       for (const { body } of records) log.restoring.add(body)
       log.after = records.at(-1)?.revision ?? log.after
