@@ -6,6 +6,7 @@ import { Effect } from "effect"
 import { Command } from "effect/cli"
 import { backup } from "./cli/backup.ts"
 import { copy } from "./cli/copy.ts"
+import { dev } from "./cli/dev.ts"
 import { kv } from "./cli/kv.ts"
 import { play } from "./cli/play.ts"
 import { exitCodeOf, layerPlainErrors, reportFailure } from "./cli/report.ts"
@@ -14,7 +15,7 @@ import { simulate } from "./cli/simulate.ts"
 import { version } from "./version.ts"
 
 root.pipe(
-  Command.withSubcommands([serve, play, kv, simulate, backup, copy]),
+  Command.withSubcommands([serve, dev, play, kv, simulate, backup, copy]),
   Command.run({ version }),
   Effect.tapCause(reportFailure),
   Effect.provide([NodeServices.layer, layerPlainErrors]),

@@ -54,7 +54,8 @@ const entries = {
       "TestRoomOptions",
       "Verdict"
     ]
-  }
+  },
+  "./vite": { values: ["roomkeeper"], types: [] }
 }
 
 test("The package has these entry points and no other", () => {

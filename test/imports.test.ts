@@ -8,6 +8,7 @@ const source = join(projectRoot, "src")
 /** Each may import those after it. */
 const layers = [
   "main.ts",
+  "vite",
   "cli",
   "testing",
   "index.ts",

@@ -1,31 +1,19 @@
 /** Loads a user's machine files, in TypeScript or JavaScript. */
 import { statSync } from "node:fs"
-import Module from "node:module"
-import { extname, resolve } from "node:path"
-import { fileURLToPath, pathToFileURL } from "node:url"
-import { Effect } from "effect"
+import { resolve } from "node:path"
+import { fileURLToPath } from "node:url"
+import { Effect, Predicate } from "effect"
 import { messageOf, StartupError } from "../domain/errors.ts"
 import { isMachine, type Machine } from "../domain/machine/machine.ts"
-
-let loaders: Promise<void> | undefined
-
-const registerLoaders = async (): Promise<void> => {
-  const tsx = await import("tsx/esm/api")
-  tsx.register()
-  const publicApi = new URL(`../index${extname(import.meta.url)}`, import.meta.url).href
-  Module.register("./machine-hooks.js", { parentURL: import.meta.url, data: publicApi })
-  // Where Node has hooks of this kind they run first, and those of tsx follow a tsconfig's `paths`.
-  Module.registerHooks?.({
-    resolve: (specifier, context, next) =>
-      next(specifier === "roomkeeper" ? publicApi : specifier, context)
-  })
-}
+import { builtIns, isBuiltInName } from "../machines/built-in.ts"
+import { FRESH, stampOf } from "./machines/hooks.js"
+import { type Fresh, importFile } from "./machines/import-file.ts"
 
 /** What went wrong, with the line of the user's own code that it came from. */
 const explain = (error: unknown): string => {
   const ownFolder = new URL("..", import.meta.url)
   const frames = String(Object(error).stack).matchAll(/^ +at (?:.* \()?(.+?:\d+):\d+\)?$/gm)
-  const place = Array.from(frames, ([, at = ""]) => at).find(
+  const place = Array.from(frames, ([, at = ""]) => at.replace(FRESH, "")).find(
     (at) =>
       !/^node:|node_modules/.test(at) &&
       ![ownFolder.href, fileURLToPath(ownFolder)].some((folder) => at.startsWith(folder))
@@ -34,28 +22,41 @@ const explain = (error: unknown): string => {
   const hint = messageOf(error).includes("reading 'ast'")
     ? " Is a schema misspelt? They have capitals, as in Schema.String."
     : ""
-  return place === undefined ? messageOf(error) : `${messageOf(error)}\nSee ${place}.${hint}`
+  const message = messageOf(error).replace(new RegExp(FRESH, "g"), "")
+  return place === undefined ? message : `${message}\nSee ${place}.${hint}`
 }
 
 /** Every machine that a file exports, its default export first. */
 export const loadMachines = Effect.fnUntraced(function* (
-  file: string
+  file: string,
+  fresh?: Fresh
 ): Effect.fn.Return<ReadonlyArray<Machine>, StartupError> {
   const cannot = (problem: string) =>
     new StartupError({ message: `Cannot load ${file}: ${problem}` })
+  fresh?.stamps.set(resolve(file), stampOf(file))
   if (statSync(file, { throwIfNoEntry: false })?.isFile() !== true) {
     return yield* cannot("there is no such file.\nName a machine file, or see roomkeeper --help.")
   }
   const exported = yield* Effect.tryPromise({
-    try: async (): Promise<Record<string, unknown>> => {
-      await (loaders ??= registerLoaders())
-      return import(pathToFileURL(resolve(file)).href)
-    },
+    try: () => importFile(file, fresh),
     catch: (error) => cannot(explain(error))
   })
-  const machines = new Set([exported["default"], ...Object.values(exported)].filter(isMachine))
+  // All that a CommonJS file exports comes as its default export.
+  const modules = [exported["default"], exported].filter(Predicate.isObject)
+  const values = modules.flatMap((module) => [module["default"], ...Object.values(module)])
+  const machines = new Set([exported["default"], ...values].filter(isMachine))
   if (machines.size === 0) {
     return yield* cannot("it exports no machine.\nAdd: export default Machine.define({ … })")
   }
   return [...machines]
 })
+
+/** The machines of these files, and the built-in ones among these names. */
+export const loadAll = (
+  files: ReadonlyArray<string>,
+  game: Parameters<typeof builtIns>[0],
+  fresh?: Fresh
+): Effect.Effect<ReadonlyArray<Machine>, StartupError> =>
+  Effect.forEach(files, (file) =>
+    isBuiltInName(file) ? Effect.succeed([builtIns(game)[file]]) : loadMachines(file, fresh)
+  ).pipe(Effect.map((loaded) => [...new Set(loaded.flat())]))

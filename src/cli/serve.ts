@@ -1,14 +1,7 @@
 /** `roomkeeper serve`, which is also what runs when no command is named. */
-import { Cause, Console, Effect, Layer } from "effect"
+import { Console, Effect, Layer } from "effect"
 import { Argument, Command } from "effect/cli"
-import {
-  type BuiltInName,
-  builtInNames,
-  gameDefaults,
-  isBuiltInName
-} from "../machines/built-in.ts"
-import type { StartupError } from "../domain/errors.ts"
-import type { Machine } from "../domain/machine/machine.ts"
+import { builtInNames, gameDefaults } from "../machines/built-in.ts"
 import { expectations } from "../embed/options.ts"
 import { type Addresses, layerServer, Listeners } from "../embed/server.ts"
 import type { EngineName } from "../services/engines/index.ts"
@@ -17,7 +10,8 @@ import { defaults, type Port } from "../services/settings.ts"
 import { type Bound, formatBound } from "../services/address.ts"
 import { DEFAULT_STORE } from "../services/stores/index.ts"
 import { asNumber, listSetting, setting } from "./flags.ts"
-import { loadMachines } from "./load-machines.ts"
+import { loadAll } from "./load-machines.ts"
+import { logDroppedPromises } from "./machines/dropped-promises.ts"
 
 const port = (name: string, what: string, standard: Port) =>
   setting<Port>(
@@ -27,7 +21,7 @@ const port = (name: string, what: string, standard: Port) =>
     asNumber
   )
 
-const parameters = {
+export const parameters = {
   files: Argument.String("machine").pipe(
     Argument.withDescription(
       `Machine files, or names of built-in ones (${builtInNames.join(", ")})`
@@ -101,7 +95,7 @@ const reachable = ({ host, port }: Bound): Bound => ({
   port
 })
 
-const banner = ({ tcp, http, redis }: Addresses): string => {
+export const banner = ({ tcp, http, redis }: Addresses): string => {
   const row = (name: string, bound: Bound | undefined, attempt: (at: Bound) => string) =>
     bound === undefined
       ? []
@@ -116,31 +110,13 @@ const banner = ({ tcp, http, redis }: Addresses): string => {
     .join("\n")
 }
 
-const DROPPED_PROMISE =
-  "A promise failed, and nothing was waiting for it. A rule must not start one, as fetch or an " +
-  "async function does: do that work outside the machine, and send its result as a command."
-
-/** Node would end the process, and every room with it, for one rule's mistake. */
-const logDroppedPromises = Effect.gen(function* () {
-  const runFork = Effect.runForkWith(yield* Effect.context<never>())
-  // The listener stays until the process ends, since a promise may fail while the server stops.
-  process.on("unhandledRejection", (reason) =>
-    runFork(Effect.logError(DROPPED_PROMISE, Cause.die(reason)))
-  )
-})
-
 const run = Effect.fnUntraced(function* ({
   files,
   logLevel = "info",
   logFormat = "pretty",
   ...options
 }: Command.Command.Config.Infer<typeof parameters>) {
-  const loaded = yield* Effect.forEach(
-    files,
-    (file): Effect.Effect<ReadonlyArray<Machine | BuiltInName>, StartupError> =>
-      isBuiltInName(file) ? Effect.succeed([file]) : loadMachines(file)
-  )
-  const machines = files.length === 0 ? undefined : loaded.flat()
+  const machines = files.length === 0 ? undefined : yield* loadAll(files, options)
   return yield* Effect.gen(function* () {
     if (options.seed !== undefined) yield* Effect.logWarning("With --seed, secrets can be guessed.")
     yield* Console.log(banner(yield* Listeners))

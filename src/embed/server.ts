@@ -17,6 +17,7 @@ import type { Rooms } from "../services/rooms/rooms.ts"
 import { layerSettings, type Port, Settings, type SettingsInput } from "../services/settings.ts"
 import type { Bound } from "../services/address.ts"
 import { DEFAULT_STORE, isPostgresUrl, layerStore } from "../services/stores/index.ts"
+import { Store } from "../services/stores/store.ts"
 import type { LogFormat } from "../services/telemetry/logging.ts"
 import { layerWatchdog } from "../services/watchdog/watchdog.ts"
 import { layerTracing } from "../services/telemetry/tracing.ts"
@@ -90,14 +91,17 @@ const listen = Effect.fnUntraced(function* (extensions: HttpExtensions) {
 /** The watchdog cannot use the logger, so it is told the format. */
 type Options = ServerOptions & { readonly logFormat?: LogFormat | undefined }
 
-const roomsFor = ({ store = DEFAULT_STORE, cluster, logFormat = "pretty" }: Options) =>
+const roomsFor = (
+  { store = DEFAULT_STORE, cluster, logFormat = "pretty" }: Options,
+  opened: Store["Service"] | undefined
+) =>
   Layer.unwrap(
     Effect.gen(function* () {
       const watchdog = layerWatchdog(store, cluster !== undefined, logFormat)
       if (cluster === undefined) {
         const rooms = layerRooms(singleServer).pipe(
           Layer.provideMerge(watchdog),
-          Layer.provide(layerStore(store))
+          Layer.provide(opened === undefined ? layerStore(store) : Layer.succeed(Store, opened))
         )
         return Layer.merge(rooms, Channels.layer)
       }
@@ -110,8 +114,10 @@ const roomsFor = ({ store = DEFAULT_STORE, cluster, logFormat = "pretty" }: Opti
     })
   )
 
+/** `opened` is the store that the options name, if it is to outlive this server. */
 export const layerServer = (
-  options: Options
+  options: Options,
+  opened?: Store["Service"]
 ): Layer.Layer<Listeners | Rooms | LocalHost | Machines, StartupError> =>
   Layer.unwrap(
     Effect.map(checkOptions(options), () => {
@@ -120,7 +126,7 @@ export const layerServer = (
         typeof machine === "string" ? named[machine] : machine
       )
       return Layer.effect(Listeners, listen(options)).pipe(
-        Layer.provideMerge(roomsFor(options)),
+        Layer.provideMerge(roomsFor(options, opened)),
         Layer.provideMerge(Machines.layer(machines)),
         Layer.provide(engines[options.engine ?? "actor"]),
         Layer.provide(Layer.succeed(Reachable, { since: Infinity })),

@@ -23,6 +23,8 @@ const startThread = (): Thread => {
   const thread = new Thread(new URL("./thread.js", import.meta.url), {
     workerData: new URL(`./worker${extname(import.meta.url)}`, import.meta.url).href,
     execArgv: [],
+    // Under `node --watch` a thread would send a message for each of its imports.
+    env: { ...process.env, WATCH_REPORT_DEPENDENCIES: "" },
     stdout: true
   })
   // What a rule prints comes in no fixed order, so it must stay out of the report.

@@ -4,6 +4,7 @@ import { messageOf, RoomUnreadable, type StoreFailed, Unavailable } from "../../
 import type { Address } from "../../../domain/request.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
 import { Restoring } from "../../../domain/saved/restore.ts"
+import { Development } from "../../settings.ts"
 import type { RecordPage, Store } from "../../stores/store.ts"
 import type { Guard } from "../../watchdog/guard.ts"
 import { NOT_SAVED, type Saved } from "./batch.ts"
@@ -29,11 +30,14 @@ export const loadRoom = Effect.fnUntraced(function* (
   const message =
     `The saved ${machine} room ${id} does not fit the machine, and was left as it is. ` +
     `Raise the machine's "version" and give it "migrate".`
-  // The detail may quote the room's secrets, so it goes only to the log.
+  const isDevelopment = yield* Development
+  // The detail may quote the room's secrets, so in production it goes only to the log.
+  const shown = (detail: string) =>
+    isDevelopment ? `${message} Or undo the change, or start a new room. ${detail}` : message
   const fitting = <A>(restore: () => A) =>
     Effect.try({ try: () => guard({ rule: "migrate" }, restore), catch: messageOf }).pipe(
       Effect.tapError((detail) => Effect.sync(() => onUnreadable(address, `${message} ${detail}`))),
-      Effect.mapError(() => new RoomUnreadable({ message }))
+      Effect.mapError((detail) => new RoomUnreadable({ message: shown(detail) }))
     )
 
   const restoring = new Restoring(rules)

@@ -49,6 +49,8 @@ export const makeConnection: Effect.Effect<Connection, never, Scope.Scope> = Eff
         () =>
           new Worker(new URL("./thread.js", import.meta.url), {
             execArgv: [],
+            // Under `node --watch` a thread would send a message for each of its imports.
+            env: { ...process.env, WATCH_REPORT_DEPENDENCIES: "" },
             resourceLimits: { maxYoungGenerationSizeMb: 8 }
           })
       ),
