@@ -7,6 +7,7 @@ import { Command } from "effect/cli"
 import { backup } from "./cli/backup.ts"
 import { copy } from "./cli/copy.ts"
 import { create } from "./cli/create.ts"
+import { dev } from "./cli/dev.ts"
 import { kv } from "./cli/kv.ts"
 import { load } from "./cli/load.ts"
 import { play } from "./cli/play.ts"
@@ -16,7 +17,7 @@ import { simulate } from "./cli/simulate.ts"
 import { version } from "./version.ts"
 
 root.pipe(
-  Command.withSubcommands([create, serve, play, kv, simulate, load, backup, copy]),
+  Command.withSubcommands([create, serve, dev, play, kv, simulate, load, backup, copy]),
   Command.run({ version }),
   Effect.tapCause(reportFailure),
   Effect.provide([NodeServices.layer, layerPlainErrors]),

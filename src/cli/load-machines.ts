@@ -59,4 +59,4 @@ export const loadAll = (
 ): Effect.Effect<ReadonlyArray<Machine>, StartupError> =>
   Effect.forEach(files, (file) =>
     isBuiltInName(file) ? Effect.succeed([builtIns(game)[file]]) : loadMachines(file, fresh)
-  ).pipe(Effect.map((loaded) => loaded.flat()))
+  ).pipe(Effect.map((loaded) => [...new Set(loaded.flat())]))

@@ -11,7 +11,7 @@ import { isBuiltInName } from "../machines/built-in.ts"
 interface Options extends Omit<ReloadingOptions, "attach"> {
   /** Machine files, from Vite's root. */
   readonly files: ReadonlyArray<string>
-  /** Where on Vite's server the rooms are served. By default `/roomkeeper`. */
+  /** Where on Vite's server the rooms are served. By default `/`, beside its own routes. */
   readonly path?: string | undefined
 }
 
@@ -35,15 +35,25 @@ interface Plugin {
   readonly closeBundle: () => Promise<void>
 }
 
-const serveOn = (vite: Vite, { files, path = "/roomkeeper", ...options }: Options) => {
+const serveOn = (vite: Vite, { files, path = "/", ...options }: Options) => {
+  // The cast: Vite's type also allows an HTTP/2 server, which has the same events.
+  const server = vite.httpServer as Server
+  const prefix = path.replace(/\/$/, "")
+  // Between two servers a handshake gets here. Vite would leave it unanswered, and the client waiting.
+  server.on("upgrade", ({ url = "" }, socket) => {
+    if (url.split("?")[0] === `${prefix}/ws`) socket.destroy()
+  })
   const token = options.token ?? randomBytes(12).toString("base64url")
   let isShowingProblem = false
   return serveReloading(
     files.map((file) => (isBuiltInName(file) ? file : resolve(vite.config.root, file))),
-    { ...options, token, attach: { server: vite.httpServer as Server, path } },
+    { ...options, token, attach: { server, path } },
     {
       onReady: () => {
-        const inspector = `${vite.resolvedUrls?.local[0]?.match(/^.+?\/\/[^/]+/) ?? ""}${path}/inspector`
+        const inspector = new URL(
+          `${prefix}/inspector`,
+          vite.resolvedUrls?.local[0] ?? "http://localhost"
+        )
         const signIn = options.token === undefined ? ` (token: ${token})` : ""
         return Console.log(`Roomkeeper is ready. Inspector: ${inspector}${signIn}`)
       },

@@ -95,7 +95,8 @@ const missing = (error, specifier, parentURL = "") => {
  *
  * @type {(specifier: string) => string}
  */
-const target = (specifier) => (specifier === "roomkeeper" ? given.publicApi : specifier.replace(FRESH, ""))
+const target = (specifier) =>
+  specifier === "roomkeeper" ? given.publicApi : specifier.replace(FRESH, "")
 
 /** @type {ResolveHook} */
 export const resolve = async (specifier, context, next) => {
