@@ -16,7 +16,7 @@ import { pathToFileURL } from "node:url"
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest"
 import { press, see, useBrowser } from "../support/browser.ts"
 import { codeBlocks, filesOf } from "../support/docs.ts"
-import { inGroup, launchGroup, stopGroup } from "../support/package.ts"
+import { forgetNpx, inGroup, launchGroup, stopGroup } from "../support/package.ts"
 import { freePort, projectRoot, scratchFolder, startProcess } from "../support/process.ts"
 import { joinTerminal, openTerminal } from "../support/terminal.ts"
 import { playStarter } from "./starter.ts"
@@ -26,16 +26,12 @@ const outside = mkdtempSync(join(tmpdir(), "roomkeeper-game-"))
 const openPage = useBrowser()
 let tarball: string
 
-/** npx keeps what it has run in npm's cache, where each run of this suite would add to it. */
-const env = { ...process.env, npm_config_npx_cache: join(outside, "npx") }
-
 const shell = (cwd: string, line: string) =>
   execFileSync("bash", ["-ec", line], {
     cwd,
     encoding: "utf8",
     stdio: "pipe",
-    timeout: 480_000,
-    env
+    timeout: 480_000
   })
 
 const serving = async (cwd: string, line: string, env = {}) => {
@@ -92,6 +88,7 @@ const createFromTarball = () => {
   if (!existsSync(made)) {
     copyFileSync(join(clone, tarball), join(outside, tarball))
     shell(outside, `${create} && rm ${tarball}`)
+    forgetNpx(outside)
   }
   const parent = scratchFolder()
   shell(parent, `cp -a "${made}" .`)
@@ -124,6 +121,7 @@ test("A game created from a git URL passes its checks, and deploys from its own 
   const parent = scratchFolder()
   const line = `npx --yes --package "git+${pathToFileURL(clone)}" roomkeeper create "My Game"`
   expect(shell(parent, line)).toContain('cd "My Game"\n  npm run dev')
+  forgetNpx(clone)
   const folder = join(parent, "My Game")
   shell(folder, "npm run typecheck && npm test")
   const lock = readFileSync(join(folder, "package-lock.json"), "utf8")
@@ -146,6 +144,7 @@ test("A game created from a git URL passes its checks, and deploys from its own 
 test("In a clone, npx roomkeeper create makes a game that does not need the clone", () => {
   const folder = scratchFolder()
   shell(clone, `npx roomkeeper create "${folder}"`)
+  forgetNpx(clone)
   const installed = join(folder, "node_modules/roomkeeper")
   expect(realpathSync(installed)).toBe(join(realpathSync(folder), "node_modules/roomkeeper"))
   expect(shell(folder, "npx roomkeeper --version")).toMatch(/\d+\.\d+\.\d+/)
