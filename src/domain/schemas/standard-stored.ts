@@ -5,13 +5,14 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec"
 import { Schema } from "effect"
 import { limits } from "../limits.ts"
-import { readable } from "../values/align.ts"
+import { align, readable } from "../values/align.ts"
 import { Misfit } from "../values/codec.ts"
 import { type Fields, isPlainObject, type Json, own, tooDeep } from "../values/json.ts"
 import { type Stored, stored } from "../values/stored.ts"
+import { newPartsFit } from "./parts.ts"
 import { parserOf } from "./standard.ts"
 
-const childOf = (parent: unknown, key: string | number): unknown =>
+const childOf = (parent: unknown, key: string): unknown =>
   typeof parent === "object" && parent !== null ? (parent as Fields)[key] : undefined
 
 /** Leaves out the fields that are `undefined`, as JSON does. What holds none stays itself. */
@@ -19,9 +20,15 @@ const defined = (value: unknown, before: unknown, depth: number): unknown => {
   if (value === before || typeof value !== "object") return value
   if (depth > limits.valueDepth) throw tooDeep()
   if (Array.isArray(value)) {
-    const items = readable(value)
-    const kept = items.map((item, at) => defined(item, childOf(before, at), depth + 1))
-    return kept.every((item, at) => item === items[at]) ? value : kept
+    const [items, old] = [readable(value), Array.isArray(before) ? readable(before) : []]
+    let kept: Array<unknown> | undefined
+    for (const { from, to, added } of align(old, items)) {
+      for (let at = 0; at < added; at++) {
+        const item = defined(items[to + at], old[from + at], depth + 1)
+        if (!Object.is(item, items[to + at])) (kept ??= [...items])[to + at] = item
+      }
+    }
+    return kept ?? value
   }
   if (!isPlainObject(value)) return value
   let copy: Record<string, unknown> | undefined
@@ -75,6 +82,14 @@ const PROBLEMS: Readonly<Record<Change, string>> = {
   changes: "the schema transforms it, so it would be another value after a restart"
 }
 
+const isLeftAsItIs = (schema: StandardSchemaV1, value: unknown): boolean => {
+  try {
+    return changeIn(value, parserOf("", schema)(value)) === undefined
+  } catch {
+    return false
+  }
+}
+
 export const standardStored = (subject: string, schema: StandardSchemaV1): Stored => {
   const parse = parserOf(subject, schema)
   const plain = stored(subject, Schema.Any)
@@ -83,10 +98,10 @@ export const standardStored = (subject: string, schema: StandardSchemaV1): Store
   }
   const check: Stored["check"] = (given, before) => {
     const value = defined(given, before?.value, 1)
-    const parsed = parse(value)
-    const checked = plain.check(value, before)
-    refuse(changeIn(checked.value, parsed))
-    return checked
+    // If a part misfits, the parse of the whole says where.
+    const fits = before !== undefined && newPartsFit(schema, value, before.value, isLeftAsItIs)
+    if (!fits) refuse(changeIn(value, parse(value)))
+    return plain.check(value, before)
   }
   return {
     check,

@@ -43,17 +43,23 @@ const moves = Object.entries({
 })
 
 describe.each(moves)("An input in %s", (_, Move) => {
-  test("is drawn by the simulator, which finds a fault behind its bounds", async () => {
+  test("is drawn by the simulator, which finds a fault behind its bounds", () => {
     const machine = taking(Move, (_state, { die, act }) => {
       if (die === 6 && act.tree?.below.length > 0) throw new Error("Planted")
       return {}
     })
-    expect(JSON.stringify(await simulate(machine, { runs: 20 }))).toContain("Planted")
+    expect(JSON.stringify(simulate(machine, { runs: 20, steps: 30 }).failure)).toContain("Planted")
   })
 
   test("is described in the OpenAPI document, and named in an error", async () => {
     const machines = [taking(Move, undefined, { signals: { move: Move }, player: Move })]
-    const server = await serve({ machines, store: "memory", httpPort: 0, port: false })
+    const server = await serve({
+      machines,
+      store: "memory",
+      httpPort: 0,
+      port: "off",
+      redisPort: "off"
+    })
     onTestFinished(() => server.close())
     const { paths } = await (await fetch(`${server.url}/openapi.json`)).json()
     const { content } = paths["/rooms/m/{id}/commands/go"].post.requestBody
@@ -68,10 +74,12 @@ describe.each(moves)("An input in %s", (_, Move) => {
   })
 })
 
-test("The simulator says what a schema without a description needs", async () => {
+test("The simulator says what a schema without a description needs", () => {
   const Die = mini.int().check(mini.gte(1), mini.lte(6))
-  await expect(simulate(taking(Die), { runs: 1 })).rejects.toThrow("z.toJSONSchema(schema)")
-  expect(await simulate(taking(mini.toJSONSchema(Die)), { runs: 1 })).toMatchObject({ ok: true })
+  expect(JSON.stringify(simulate(taking(Die), { runs: 3 }).failure)).toContain(
+    "z.toJSONSchema(schema)"
+  )
+  expect(simulate(taking(mini.toJSONSchema(Die)), { runs: 3 }).failure).toBeUndefined()
 })
 
 test.each([
@@ -90,7 +98,7 @@ test.each([
 )
 
 test("A schema that turns out to be async fails its command, and nothing else", async () => {
-  const Late = z.int().superRefine(() => Promise.reject(new Error("Late")))
+  const Late = z.int().superRefine(() => Promise.resolve())
   const player = await (await testRoom(taking(Late))).join()
   await expect(player.send("go", 1)).rejects.toThrow("the schema is async")
   expect(await player.view()).toBeDefined()
@@ -137,5 +145,5 @@ test("A machine with schemas of two libraries is played to its end", async () =>
   await room.deliver(board)
   expect(await room.jobs()).toMatchObject([{ name: "announce", input: "Bot" }])
   expect(await board.view()).toEqual(["Bot"])
-  expect(await simulate(race, { runs: 3 })).toMatchObject({ ok: true })
+  expect(simulate(race, { runs: 3 }).failure).toBeUndefined()
 })

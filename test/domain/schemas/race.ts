@@ -40,7 +40,7 @@ export default Machine.define({
     step: command((state, _input, { draft, seat, player, reject, emit, start, send }) => {
       if (!state.started) return reject("NotStarted")
       emit("stepped", { seat })
-      if (++draft.steps[seat]! < 10) return
+      if (++draft.steps[seat] < 10) return
       start("announce", player.name)
       send(leaderboard, "all-time", "win", { name: player.name })
     })

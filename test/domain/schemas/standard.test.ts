@@ -78,6 +78,8 @@ describe.each(libraries)("With %s", (_, { State, Loud }) => {
     [{ units: [{ x: Infinity }] }, 'at "units.0.x"']
   ])("a state with %j is refused", (change, message) => {
     expect(() => state.check({ ...first(), ...change })).toThrow(message)
+    const before = state.check({ ...first(), note: "" })
+    expect(() => state.check({ ...before.value, ...change }, before)).toThrow(message)
   })
 
   test("a saved state gets new defaults, but loses no field", () => {
@@ -147,5 +149,58 @@ describe.each(libraries)("With %s", (_, { State, Loud }) => {
         field: "name"
       })
     })
+  })
+})
+
+describe.each([
+  [
+    "Zod",
+    (seen) => {
+      const Unit = z.object({ hp: z.number().refine(seen) })
+      const Pair = z.array(Unit).refine((units) => units[0].hp <= units[1].hp)
+      return z.object({
+        list: z.array(Unit).nullable(),
+        byId: z.record(z.string().max(2), Unit),
+        pair: Pair
+      })
+    }
+  ],
+  [
+    "Valibot",
+    (seen) => {
+      const Unit = v.object({ hp: v.pipe(v.number(), v.check(seen)) })
+      const Pair = v.pipe(
+        v.array(Unit),
+        v.check((units) => units[0].hp <= units[1].hp)
+      )
+      const Id = v.pipe(v.string(), v.maxLength(2))
+      return v.object({ list: v.nullable(v.array(Unit)), byId: v.record(Id, Unit), pair: Pair })
+    }
+  ]
+])("A change of a state in %s", (_, schemaWith) => {
+  const seen = []
+  const { state } = rulesOf(
+    machineWith(() => ({}), { state: schemaWith((hp) => seen.push(hp) > 0) })
+  )
+  const list = Array.from({ length: 100 }, (_, hp) => ({ hp }))
+  const before = state.check({ list, byId: { a: { hp: 1 } }, pair: [{ hp: 1 }, { hp: 2 }] })
+  const { byId, pair } = before.value
+  const changed = (change) => state.check({ ...before.value, ...change }, before)
+
+  test("is parsed only where it is new", () => {
+    seen.length = 0
+    changed({ list: [{ hp: 500 }, ...list], byId: { ...byId, b: { hp: 600 } } })
+    expect(seen).toEqual([500, 600])
+  })
+
+  test.each([
+    [{ pair: [{ hp: 3 }, pair[1]] }, 'at "pair"'],
+    [{ byId: { ...byId, long: { hp: 1 } } }, 'at "byId.long"'],
+    [{ byId: { a: {} } }, 'at "byId.a.hp"'],
+    [{ list: [...list, undefined] }, 'at "list.100"'],
+    [{ list: Array(1) }, 'at "list.0"'],
+    [{ list: byId }, 'at "list"']
+  ])("is refused where a parent or a new part misfits: %#", (change, message) => {
+    expect(() => changed(change)).toThrow(message)
   })
 })

@@ -123,7 +123,7 @@ export const register = <Value>(state: Schema.Codec<Value>, initial: Value) =>
     view: (value) => value
   })
 
-export const taking = <Input extends Schema.Codec<{ id: string }>>(input: Input, use: (given: Input["Type"]) => number) =>
+const taking = <Input extends Schema.Codec<{ id: string }>>(input: Input, use: (given: Input["Type"]) => number) =>
   Machine.define({
     ...base,
     commands: (command) => ({ take: command(input, (_, given) => ({ reply: [use(given), given.id] })) })
@@ -177,3 +177,4 @@ room.on("zod", ({ at }) => at satisfies string)
 room.on("effect", ({ at, big }) => [at, ...big] satisfies Array<string>)
 room.on("effect", ({ at }) => at.getTime()) // wrong
 room.getSnapshot().view.seats[0]?.player.name satisfies number | undefined
+void taking
