@@ -7,8 +7,8 @@ const source = join(projectRoot, "src")
 
 /** Each may import those after it. */
 const layers = [
-  "main.ts",
   "vite",
+  "main.ts",
   "cli",
   "testing",
   "index.ts",

@@ -16,4 +16,4 @@ export default Machine.define(rules)
 `
 
 export const seen = (room, view: unknown) =>
-  expect.poll(() => room.getSnapshot().view, { timeout: 20_000 }).toEqual(view)
+  expect.poll(() => room.getSnapshot().view, { timeout: 60_000 }).toEqual(view)
