@@ -5,6 +5,7 @@ import * as NodeServices from "@effect/platform-node/NodeServices"
 import { Effect } from "effect"
 import { Command } from "effect/cli"
 import { backup } from "./cli/backup.ts"
+import { check } from "./cli/check.ts"
 import { copy } from "./cli/copy.ts"
 import { create } from "./cli/create.ts"
 import { dev } from "./cli/dev.ts"
@@ -17,7 +18,7 @@ import { simulate } from "./cli/simulate.ts"
 import { version } from "./version.ts"
 
 root.pipe(
-  Command.withSubcommands([create, serve, dev, play, kv, simulate, load, backup, copy]),
+  Command.withSubcommands([create, serve, dev, play, kv, simulate, check, load, backup, copy]),
   Command.run({ version }),
   Effect.tapCause(reportFailure),
   Effect.provide([NodeServices.layer, layerPlainErrors]),

@@ -39,7 +39,7 @@ const moved = (
   return { ...room, timers }
 }
 
-const isKnown = ({ rules }: Transition, { name }: Timer): boolean =>
+export const isKnown = ({ rules }: Pick<Transition, "rules">, { name }: Timer): boolean =>
   name === BOT
     ? rules.definition.bot !== undefined
     : name === GRACE || Object.hasOwn(rules.definition.timers ?? {}, name)
