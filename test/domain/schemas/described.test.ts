@@ -48,7 +48,7 @@ describe.each(moves)("An input in %s", (_, Move) => {
       if (die === 6 && act.tree?.below.length > 0) throw new Error("Planted")
       return {}
     })
-    expect(JSON.stringify(simulate(machine, { runs: 20, steps: 30 }).failure)).toContain("Planted")
+    expect(JSON.stringify(simulate(machine, { runs: 20, steps: 10 }).failure)).toContain("Planted")
   })
 
   test("is described in the OpenAPI document, and named in an error", async () => {
@@ -61,7 +61,8 @@ describe.each(moves)("An input in %s", (_, Move) => {
       redisPort: "off"
     })
     onTestFinished(() => server.close())
-    const { paths } = await (await fetch(`${server.url}/openapi.json`)).json()
+    const url = `http://127.0.0.1:${server.addresses.http.port}`
+    const { paths } = await (await fetch(`${url}/openapi.json`)).json()
     const { content } = paths["/rooms/m/{id}/commands/go"].post.requestBody
     expect(content["application/json"].schema).toMatchObject({
       required: ["die", "even", "code", "act"],
@@ -69,7 +70,7 @@ describe.each(moves)("An input in %s", (_, Move) => {
     })
     const body = JSON.stringify({ player: { die: 7 } })
     const headers = { "content-type": "application/json" }
-    const joined = await fetch(`${server.url}/rooms/m/join`, { method: "POST", headers, body })
+    const joined = await fetch(`${url}/rooms/m/join`, { method: "POST", headers, body })
     expect(await joined.json()).toMatchObject({ code: "InvalidInput", field: "player.die" })
   })
 })

@@ -6,7 +6,7 @@ import * as mini from "zod/mini"
 import { rulesOf } from "../../../src/domain/machine/machine.ts"
 import { nextState, NO_STATE, loadState } from "../../../src/domain/state.ts"
 import { testRoom } from "../../../src/testing/index.ts"
-import { machineWith, sitWith } from "../../support/one-rule.ts"
+import { machineWith } from "../../support/one-rule.ts"
 import { engineNames } from "../../support/rooms.ts"
 
 const exclaim = (text: string) => `${text}!`

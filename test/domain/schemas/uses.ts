@@ -178,3 +178,40 @@ room.on("effect", ({ at, big }) => [at, ...big] satisfies Array<string>)
 room.on("effect", ({ at }) => at.getTime()) // wrong
 room.getSnapshot().view.seats[0]?.player.name satisfies number | undefined
 void taking
+
+class Point extends Schema.Class<Point>("Point")({ x: Schema.Int }) {
+  get twice() {
+    return 2 * this.x
+  }
+}
+interface Node {
+  readonly below: ReadonlyArray<Node>
+}
+const Node: Schema.Codec<Node> = Schema.Struct({ below: Schema.Array(Schema.suspend(() => Node)) })
+const Id = Schema.String.pipe(Schema.brand("Id"))
+const Rare = Schema.Struct({
+  point: Point,
+  node: Node,
+  pair: Schema.Tuple([Unit, Phase]),
+  byId: Schema.Record(Id, Schema.NullOr(Unit)),
+  byNumber: Schema.Record(Schema.Int, Unit),
+  open: Schema.StructWithRest(Schema.Struct({ a: Schema.Int }), [Schema.Record(Schema.String, Schema.Int)]),
+  map: Schema.ReadonlyMap(Schema.String, Unit),
+  anything: Schema.Unknown,
+  maybe: Schema.optional(Phase)
+})
+declare const rare: typeof Rare.Type
+declare const id: typeof Id.Type
+
+export const unusual = Machine.define({
+  ...base,
+  state: Rare,
+  init: () => rare,
+  commands: (command) => ({
+    made: command((s) => ({ state: { ...s, point: new Point({ x: 1 }), node: { below: [s.node, { below: [] }] }, map: new Map(s.map) } })),
+    keyed: command((s) => ({ state: { ...s, byId: { ...s.byId, [id]: { hp: 1 } }, byNumber: { 1: { hp: 1 }, [s.open.a]: { hp: 2 } } } })),
+    rest: command((s) => ({ state: { ...s, pair: [{ hp: 1 }, { kind: "busy", since: 1 }], open: { a: 1, b: 2 }, anything: { at: 1 }, maybe: undefined } })),
+    drafted: command((_s, _, { draft }) => ({ reply: { node: draft.node, id, loose: {} as object, all: {} as Record<string, unknown> } }))
+  }),
+  view: (s) => ({ node: s.node, byId: s.byId, anything: s.anything, point: { ...s.point }, map: [...s.map] })
+})
