@@ -85,6 +85,12 @@ export default Machine.define({
     "until the end, every hand has a player": (state, { seats }) =>
       isOver(state) || state.hands.every((hand) => seats.some(({ seat }) => seat === hand.seat))
   },
+  disguise: (state, own, random) => ({
+    ...state,
+    hands: state.hands.map((hand) =>
+      hand.seat === own ? hand : { ...hand, cards: hand.cards.map(() => random.pick(DECK)) }
+    )
+  }),
   generate: (random, { cards }) =>
     cards.length === 0 ? { command: "deal" } : { command: "play", input: random.pick(cards) }
 })

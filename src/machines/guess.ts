@@ -145,6 +145,14 @@ const define = (defaults: { readonly players: number; readonly maxGuess: number 
       "only the winner has guessed the secret": ({ secret, players, winner }) =>
         players.every((player, seat) => (player?.last === secret) === (seat === winner))
     },
+    disguise: (state, seat, random) => {
+      if (state.winner !== null) return state
+      const { low = 0, high = state.max } = state.players[seat ?? -1] ?? {}
+      const players = state.players.map((player, at) =>
+        player && at !== seat ? { ...player, last: null, low: 0, high: state.max } : player
+      )
+      return { ...state, secret: random.int(low, high), players }
+    },
     generate: (random, { max, you }) => ({
       command: "guess",
       input: {

@@ -1,3 +1,4 @@
+import { readFileSync } from "node:fs"
 import { Machine, Schema } from "roomkeeper"
 import { simulate } from "roomkeeper/testing"
 import { expect, test } from "vitest"
@@ -100,7 +101,13 @@ test("a rule that throws is reported with the plainest input that makes it", () 
     "  2. Client 1 joins -> seat 0",
     '  3. Client 1 sends go {"list":[5]} -> RuleFailed'
   ])
-  expect(problem).toBe('The command "go" failed: oops')
+  const source = readFileSync(new URL(import.meta.url), "utf8").split("\n")
+  const line = 1 + source.indexOf('  throw new Error("oops")')
+  expect(problem.split("\n")).toEqual([
+    'The command "go" failed: oops',
+    `It happened at test/testing/simulate.test.ts:${line}, for seat 0.`,
+    'The state is {"numbers":[]}'
+  ])
 })
 
 test.each<[string, Parts]>([
@@ -121,7 +128,9 @@ test("a timer is fired, however far off it is", () => {
     timers: { late: fail },
     join: (_, { schedule }) => (schedule("late", "400 days"), {})
   })
-  expect(failureOf(machine).problem).toBe('The timer "late" failed: oops')
+  const { steps, problem } = failureOf(machine)
+  expect(problem).toContain('The timer "late" failed: oops\n')
+  expect(steps.at(-1)).toContain('The timer "late" fires -> RuleFailed')
 })
 
 test("a timer that repeats quickly passes, and one with no delay is reported", () => {
@@ -184,7 +193,7 @@ test("a rule's text cannot steer the terminal", () => {
   const machine = machineWith(() => {
     throw new Error("\u001b[2J")
   })
-  expect(failureOf(machine).problem).toBe('The command "go" failed: \\u001b[2J')
+  expect(failureOf(machine).problem).toContain('The command "go" failed: \\u001b[2J\n')
 })
 
 test("it plays deep enough to reach a draw in tic-tac-toe", () => {
@@ -194,6 +203,6 @@ test("it plays deep enough to reach a draw in tic-tac-toe", () => {
   expect(failure?.steps.filter((step) => step.includes("sends mark"))).toHaveLength(9)
 })
 
-test.each([{ runs: 0 }, { runs: 1.5 }, { seed: NaN }])("the options %j are refused", (options) => {
+test.each([{ runs: 0 }, { runs: 1.5 }, { seed: NaN }, { steps: 0 }])("the options %j are refused", (options) => {
   expect(() => simulate(auction, options)).toThrow("whole numbers")
 })

@@ -96,18 +96,14 @@ const checkPresence = (world: World, millis: number): void => {
   world.report({ kind: claim, message: `Seat ${seat.seat} stays ${claim}.` })
 }
 
-const endFaults = (world: World): void => {
-  const { disk } = world
+/** Once faults cease, all that is owed must come, and a crash must lose none of it. */
+const recover = (world: World): void => {
+  const { disk, rules, story } = world
   world.run()
   disk.nextCommit = undefined
   disk.nextReadFails = false
   disk.release()
   world.run()
-}
-
-/** Once faults cease, all that is owed must come, and a crash must lose none of it. */
-const recover = (world: World): void => {
-  const { disk, rules, story } = world
   story.isClosing = true
   story.tell(CLOCK_MOVES)
   world.wait(GRACE_MS)
@@ -122,7 +118,7 @@ const recover = (world: World): void => {
       world.report({ kind: "stale view", message })
     }
   }
-  if (world.problem === undefined) checkEnd(world)
+  if (world.problem === undefined && !world.hasRuleFailed) checkEnd(world)
   if (world.problem !== undefined) return
 
   story.tell(CRASH)
@@ -152,17 +148,15 @@ export const runOnce = (system: System, seed: number, script?: ReadonlyArray<Ste
     // The audit reports such a fault. To stop at it leaves less to shrink.
     const isAtFault = ({ room } = world.disk) =>
       world.hasRuleFailed || (room && room !== checked && brokenInvariant(rules, (checked = room)))
-    let hasStopped = false
     try {
       for (const step of script ?? plan(world, mixFor(rules, seed, system.steps))) {
         steps.push(step)
         world.reseed(step.schedule)
         take(world, step)
         world.run(step.turns)
-        if ((hasStopped = Boolean(world.problem ?? isAtFault()))) break
+        if (world.problem ?? isAtFault()) break
       }
-      if (world.problem === undefined) endFaults(world)
-      if (!hasStopped) recover(world)
+      if (world.problem === undefined) recover(world)
     } catch (error) {
       if (!(error instanceof Restless || error instanceof CannotGenerate)) throw error
       world.report({ kind: error.name, message: error.message })

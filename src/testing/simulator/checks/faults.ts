@@ -38,7 +38,7 @@ const OWN_FOLDER = fileURLToPath(new URL("../../..", import.meta.url))
 const placeOf = (error: unknown): string | undefined => {
   const frames = String(Object(error).stack).matchAll(/^ +at (?:.*? \()?(.+?)(:\d+):\d+\)?$/gm)
   for (const [, url = "", line] of frames) {
-    const file = url.startsWith("file:") ? fileURLToPath(url) : url
+    const file = url.startsWith("file:") ? fileURLToPath(url) : url.replace(/\?.*/, "")
     const isOwn = file.startsWith(OWN_FOLDER) && !file.startsWith(`${OWN_FOLDER}machines`)
     if (!isOwn && !/^node:|^eval |node_modules/.test(file)) return `${relative(".", file)}${line}`
   }

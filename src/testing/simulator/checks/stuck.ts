@@ -40,14 +40,17 @@ function* callsIn(position: Position, drawing: Drawing): Generator<Request, bool
   const { rules, room } = position
   const { random } = drawing
   const seats = rules.hasSeats ? seatsOfPeople(room) : [undefined]
-  const call = (draw: () => Move | undefined) => {
-    const move = Result.getOrUndefined(Result.try(draw))
-    return move ? [position.requestFor(move)] : []
+  // A draw that fails is slow, and will fail again.
+  const failed = new Set<string>()
+  const call = (source: string, draw: () => Move | undefined) => {
+    const move = failed.has(source) ? Result.succeed(undefined) : Result.try(draw)
+    if (Result.isFailure(move)) failed.add(source)
+    return Result.isSuccess(move) && move.success ? [position.requestFor(move.success)] : []
   }
   for (let at = 0; room.open && room.taken < room.seats.length && at < JOINS; at++) {
     yield { kind: "Join", tokenHash: "", user: null, player: drawPlayer(rules, drawing) }
   }
-  for (const seat of seats) if (seat !== undefined) yield* call(() => position.botMove(seat))
+  for (const seat of seats) if (seat !== undefined) yield* call("$bot", () => position.botMove(seat))
 
   const pairs = [...rules.commands].flatMap(([command, { input, operatorOnly }]) => {
     const all = input ? describe(input).all : [undefined]
@@ -58,10 +61,10 @@ function* callsIn(position: Position, drawing: Drawing): Generator<Request, bool
   const rounds = isAll ? Math.max(...pairs.map(({ all }) => all!.length)) : drawnRounds
   for (let round = 0; round < rounds; round++) {
     if (rules.definition.generate && round < drawnRounds) {
-      for (const seat of seats) yield* call(() => position.generated(seat, random))
+      for (const seat of seats) yield* call("$generate", () => position.generated(seat, random))
     }
     for (const { seat, command, all } of pairs) {
-      if (all === undefined) yield* call(() => position.drawn(seat, command, drawing))
+      if (all === undefined) yield* call(command, () => position.drawn(seat, command, drawing))
       else if (round < all.length) {
         yield position.requestFor({ seat, command, input: all[(round * STRIDE) % all.length] })
       }

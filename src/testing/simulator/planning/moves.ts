@@ -13,8 +13,6 @@ type Seats = ReadonlyArray<number | undefined>
 /** For each command: at first, and once more if none was accepted. */
 const TRIES = [12, 150]
 const MOST_RECENT = 12
-/** So that a machine with `generate` meets the edges of its schemas too. */
-const SCHEMA_RATE = 0.1
 
 export class Mover {
   readonly recent: Array<Json> = []
@@ -37,11 +35,9 @@ export class Mover {
 
   blind(position: Position, seat: number | undefined): Move {
     const { rules, mix } = this
-    const drawn = () => position.drawn(seat, this.ranked()[0]!, mix)
-    if (rules.definition.generate === undefined) return drawn()
-    const isDrawn = mix.edgeRate > 0 && mix.random.float() < SCHEMA_RATE
-    const move = isDrawn ? Result.getOrUndefined(Result.try(drawn)) : undefined
-    return move ?? position.generated(seat, mix.random)
+    return rules.definition.generate
+      ? position.generated(seat, mix.random)
+      : position.drawn(seat, this.ranked()[0]!, mix)
   }
 
   /** A move of one of `seats` that the room would accept, if one is found. */
