@@ -63,8 +63,9 @@ export class Mover {
       if (Result.isFailure(asked)) return undefined
       const move = asked.success
       if (move === undefined) continue
-      const { refusal } = position.try(position.requestFor(move))
-      if (refusal === undefined) return move
+      const { refusal, after } = position.try(position.requestFor(move))
+      // A timer that was due has changed the room, and the bot has not seen that.
+      if (refusal === undefined || after?.version !== position.room.version) return move
       const message =
         `The bot's move ${move.command} ${brief(move.input ?? {})} for seat ${seat} was rejected ` +
         `with ${refusal}.\nThe state is ${brief(position.room.state.json)}`

@@ -14,8 +14,8 @@ import { type Move, Position } from "./position.ts"
 /** How many steps go to a room that is over. */
 const AFTER_THE_END = 6
 
-/** A run ends once so many searches in a row have found nothing to do. */
-const MOST_IDLE = 3
+/** A long run ends once so many searches in a row have led to no change. */
+const MOST_IDLE = 8
 
 const MINUTE = 60_000
 
@@ -94,10 +94,8 @@ export function* plan(world: World, mix: Mix): Generator<Step> {
     const seats = members().flatMap((each) => seatOf(room, each) ?? [])
     const senders = rules.hasSeats ? seats : [undefined]
     const move = senders.length > 0 ? mover.accepted(positionIn(room), senders) : undefined
-    if (move === undefined) {
-      idle++
-      return drawRelief(room)
-    }
+    if (!disk.isStalled) idle++
+    if (move === undefined) return drawRelief(room)
     const sender = members().find((each) => seatOf(room, each) === move.seat)!
     return send(rules.hasSeats ? sender : client, move)
   }
