@@ -64,17 +64,14 @@ const claim = ({ key }: Seat): Promise<boolean> => {
       void navigator.locks
         .request(`roomkeeper:${key.slice(0, 8)}`, { ifAvailable }, (held) => {
           resolve(held !== null)
-          return held && new Promise(() => {})
+          return held && new Promise((release) => addEventListener("pagehide", release))
         })
         .catch(() => resolve(true))
     })
   // Only a secure page has locks.
-  if (!claims.has(key))
-    claims.set(
-      key,
-      lock().catch(() => true)
-    )
-  return claims.get(key)!
+  const claimed = claims.get(key) ?? lock().catch(() => true)
+  claims.set(key, claimed)
+  return claimed
 }
 
 /** Equal for targets that mean the same room. */

@@ -72,6 +72,16 @@ it.each([
   await see(page, "connected well")
 })
 
+it("has its seat after the tab has been to another page", async () => {
+  const { visit } = await start()
+  const page = await visit(as("a"))
+  await see(page, "seat 0 of [a]")
+  await page.goto(`${page.url()}&another`)
+  await see(page, "seat 0 of [a],")
+  await page.goBack()
+  await see(page, "seat 0 of [a],")
+})
+
 it("has the seat of a join whose answer a reload cut off", async () => {
   const { visit, proxy, client } = await start()
   const watcher = await client.watch(await client.create())

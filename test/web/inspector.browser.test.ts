@@ -61,6 +61,8 @@ it("follows a room live: its state, each seat's view and its history", async () 
   await (await client.join()).send("add", { by: 41 })
   await seeIn(page, "state", '"total": 41')
   await seeIn(page, "views", '"seat": 1')
+  // The field in which the views differ comes first.
+  expect(await page.locator("#views pre").nth(1).textContent()).toMatch(/^{\s*"seat": 1/)
   await page.getByRole("row", { name: /add 1 {"by":41}/ }).waitFor()
   expect(await page.getByRole("button", { name: "Sign out" }).count()).toBe(0)
 })

@@ -31,6 +31,21 @@ export const format = (value: unknown, indent = ""): string => {
   return `${open}\n${lines.map((item) => `${indent}  ${item}`).join(",\n")}\n${indent}${close}`
 }
 
+const isRecord = (value: unknown): value is Readonly<Record<string, unknown>> =>
+  typeof value === "object" && value !== null && !Array.isArray(value)
+
+/** Moves the fields in which the objects differ to the top, where a seat's hand is seen at once. */
+export const differencesFirst = (values: ReadonlyArray<unknown>): ReadonlyArray<unknown> => {
+  const records = values.filter(isRecord)
+  const differs = ([key]: [string, unknown]) =>
+    new Set(records.map((record) => JSON.stringify(record[key]))).size > 1
+  return values.map((value) =>
+    isRecord(value)
+      ? { ...Object.fromEntries(Object.entries(value).filter(differs)), ...value }
+      : value
+  )
+}
+
 const coloured = (text: string): Array<Node | string> =>
   text.split(/("(?:[^"\\]|\\.)*":?|[\w.+-]+)/).map((token, at) => {
     if (at % 2 === 0 || token.endsWith(":")) return token

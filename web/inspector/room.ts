@@ -2,7 +2,7 @@
 import type { Inspection, Change } from "../../src/domain/request.ts"
 import { element, onClick, part, setText, setVisible } from "../dom.ts"
 import type { MachineInfo } from "./api.ts"
-import { showJson } from "./json.ts"
+import { differencesFirst, showJson } from "./json.ts"
 
 const SEATS_AT_A_TIME = 11
 const KEYED_TIMERS_SHOWN = 4
@@ -117,12 +117,13 @@ const drawViews = (room: Inspection): void => {
     return { title: `Seat ${seat}${who === null ? "" : `: ${who}`}`, view }
   })
   const views = [...seated, { title: room.capacity > 0 ? "Spectator" : "Watcher", view: room.view }]
+  const shown = differencesFirst(views.map(({ view }) => view))
   const list = part("views")
   while (list.children.length > views.length) list.lastElementChild?.remove()
-  views.forEach(({ title, view }, at) => {
+  views.forEach(({ title }, at) => {
     const holder = list.children[at] ?? list.appendChild(element("div", {}, element("h3", {})))
     holder.firstElementChild?.replaceChildren(title)
-    showJson(holder, view)
+    showJson(holder, shown[at])
   })
 }
 
