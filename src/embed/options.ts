@@ -1,11 +1,12 @@
 /** What each of the server's options may be. Flags and embedding programs get the same checks. */
-import { isIP } from "node:net"
+import { isIP, Server } from "node:net"
 import { isAbsolute, relative, sep } from "node:path"
 import { Effect, Predicate } from "effect"
 import { StartupError } from "../domain/errors.ts"
 import { isMachine } from "../domain/machine/machine.ts"
 import { builtInNames, isBuiltInName } from "../machines/built-in.ts"
 import { MAX_GUESS, MAX_PLAYERS } from "../machines/guess.ts"
+import type { SettingsInput } from "../services/settings.ts"
 import { logLevels } from "../services/telemetry/logging.ts"
 import { DEFAULT_STORE, isPostgresUrl } from "../services/stores/index.ts"
 
@@ -42,7 +43,17 @@ const port: Expectation = {
 const isOrigin = (value: unknown): boolean =>
   Predicate.isString(value) && URL.canParse(value) && new URL(value).origin === value
 
+const isAttachment = (value: unknown): boolean => {
+  const { server, path = "/", ...others } = Object(value)
+  const isPath = Predicate.isString(path) && /^(?=\/)(?:\/[\w~@-][\w.~@-]*)*\/?$/.test(path)
+  return server instanceof Server && isPath && Object.keys(others).length === 0
+}
+
 export const expectations = {
+  attach: {
+    expected: `{ server, path }: a Node http.Server, such as app.listen() gives, and a path like "/rooms"`,
+    holds: isAttachment
+  },
   machines: listOf(
     `a list of machines from Machine.define, or of the names ${builtInNames.join(", ")}`,
     (item) => isMachine(item) || isBuiltInName(item)
@@ -85,10 +96,32 @@ const isInside = (folder: string, file: string): boolean => {
   return !isAbsolute(path) && path.split(sep)[0] !== ".."
 }
 
-export const checkOptions = (options: {
-  readonly store?: string | undefined
-  readonly static?: string | undefined
-}): Effect.Effect<void, StartupError> => {
+type Options = SettingsInput & { readonly store?: string | undefined }
+
+const storeConflict = ({ store = DEFAULT_STORE, static: folder }: Options): string | undefined => {
+  const isFile = store !== "memory" && !isPostgresUrl(store)
+  return isFile && folder !== undefined && isInside(folder, store)
+    ? `The store ${store} is in --static ${folder}, for anyone to download.\nMove one of them.`
+    : undefined
+}
+
+const attachConflict = ({
+  attach,
+  httpPort = "off",
+  static: folder
+}: Options): string | undefined => {
+  if (attach === undefined) return undefined
+  const { path = "/" } = attach
+  if (httpPort !== "off") return `With "attach", HTTP is on your server. Leave "httpPort" out.`
+  if (/\/ws\/?$/.test(path)) {
+    return `Clients would take ${path} for the WebSocket's own address. Attach at another path.`
+  }
+  return path === "/" && folder !== undefined
+    ? `Attached at "/", the pages are your server's. Serve ${folder} there, or attach under a path.`
+    : undefined
+}
+
+export const checkOptions = (options: Options): Effect.Effect<void, StartupError> => {
   const known = new Map(Object.entries<Expectation>(expectations))
   const refuse = (message: string) => Effect.fail(new StartupError({ message }))
   for (const [name, value] of Object.entries(options)) {
@@ -100,11 +133,6 @@ export const checkOptions = (options: {
       return refuse(`The option "${name}" must be ${expectation.expected}.`)
     }
   }
-  const { store = DEFAULT_STORE, static: folder } = options
-  const isFile = store !== "memory" && !isPostgresUrl(store)
-  return isFile && folder !== undefined && isInside(folder, store)
-    ? refuse(
-        `The store ${store} is in --static ${folder}, for anyone to download.\nMove one of them.`
-      )
-    : Effect.void
+  const conflict = storeConflict(options) ?? attachConflict(options)
+  return conflict === undefined ? Effect.void : refuse(conflict)
 }

@@ -14,7 +14,7 @@ import { Reachable } from "../services/rooms/live/presence.ts"
 import type { LocalHost } from "../services/rooms/local-host.ts"
 import { Machines } from "../services/rooms/machines.ts"
 import type { Rooms } from "../services/rooms/rooms.ts"
-import { layerSettings, type Port, Settings, type SettingsInput } from "../services/settings.ts"
+import { layerSettings, Settings, type SettingsInput } from "../services/settings.ts"
 import type { Bound } from "../services/address.ts"
 import { DEFAULT_STORE, isPostgresUrl, layerStore } from "../services/stores/index.ts"
 import type { LogFormat } from "../services/telemetry/logging.ts"
@@ -36,7 +36,7 @@ export interface ServerOptions extends SettingsInput, HttpExtensions {
   readonly maxGuess?: number | undefined
 }
 
-/** Where each listener is. One that is off has no address. */
+/** Where each listener is. One that is off, or attached, has no address. */
 export interface Addresses {
   readonly tcp: Bound | undefined
   readonly http: Bound | undefined
@@ -46,13 +46,13 @@ export interface Addresses {
 export class Listeners extends Context.Service<Listeners, Addresses>()("roomkeeper/Listeners") {}
 
 const listen = Effect.fnUntraced(function* (extensions: HttpExtensions) {
-  const { port, httpPort, redisPort } = yield* Settings
+  const { port, httpPort, redisPort, attach } = yield* Settings
   const { draining } = yield* Lifecycle
   const all = yield* Scope.fork(yield* Effect.scope, "parallel")
-  const start = <Module, R>(
-    wanted: Port,
+  const start = <Module, At, R>(
+    wanted: At | "off",
     load: () => Promise<Module>,
-    open: (module: Module, port: number) => Effect.Effect<Bound, StartupError, R>
+    open: (module: Module, at: At) => Effect.Effect<Bound | undefined, StartupError, R>
   ) =>
     wanted === "off"
       ? Effect.succeed(undefined)
@@ -68,7 +68,7 @@ const listen = Effect.fnUntraced(function* (extensions: HttpExtensions) {
     (m, at) => m.listenTcp(at)
   )
   const http = yield* start(
-    httpPort,
+    attach ?? httpPort,
     () =>
       Promise.all([
         import("../transports/http/server.ts"),

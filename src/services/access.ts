@@ -17,7 +17,7 @@ export const isLoopback = (host: string): boolean =>
 
 const refuse = (message: string) => Result.fail(new OperatorOnly({ message }))
 
-const make = Effect.map(Settings, ({ token, host, authenticate }): Access["Service"] => {
+const make = Effect.map(Settings, ({ token, host, attach, authenticate }): Access["Service"] => {
   const tokenHash = token === undefined ? undefined : digest(token)
   const isLocal = isLoopback(host)
   const identify: Access["Service"]["identify"] = (visitor) =>
@@ -40,6 +40,8 @@ const make = Effect.map(Settings, ({ token, host, authenticate }): Access["Servi
           ? Result.void
           : refuse("This is the operator's. Send the token that the server was started with.")
       }
+      // We cannot tell who can reach the program's server.
+      if (attach) return refuse("This is the operator's. An attached server needs a token for it.")
       if (isLocal && !proxied) return Result.void
       const cause = isLocal ? "the request came through a proxy" : `the server listens on ${host}`
       return refuse(`This is the operator's, and closed because ${cause} with no --token set.`)

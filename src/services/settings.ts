@@ -1,4 +1,5 @@
 /** The options of a running server that more than one service reads. */
+import type { Server } from "node:net"
 import { Context, Layer } from "effect"
 
 /** What the `authenticate` hook learns about someone who wants a seat, or to watch. */
@@ -20,7 +21,16 @@ export type Authenticate = (
 
 export type Port = number | "off"
 
+/** The program's own server, on which HTTP and WebSockets are served in place of a port. */
+export interface Attachment {
+  /** What `http.createServer`, Express's `listen` or Hono's `serve` gave, or Vite's `httpServer`. */
+  readonly server: Server
+  /** All under this path is ours. At `"/"`, the default, only our routes are. */
+  readonly path?: string | undefined
+}
+
 export interface Settings {
+  readonly attach: Attachment | undefined
   /** The address to bind. */
   readonly host: string
   /** The port for lines over TCP. `0` picks a free one. */
@@ -47,6 +57,7 @@ export interface Settings {
 }
 
 export const defaults: Settings = {
+  attach: undefined,
   host: "127.0.0.1",
   port: 7878,
   httpPort: 3000,
@@ -71,5 +82,6 @@ export type SettingsInput = { readonly [Key in keyof Settings]?: Settings[Key] |
 export const layerSettings = (given: SettingsInput): Layer.Layer<never> =>
   Layer.succeed(Settings, {
     ...defaults,
+    ...(given.attach && { port: "off", httpPort: "off", redisPort: "off" }),
     ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined))
   })

@@ -16,7 +16,7 @@ import { type Problem, problem, problemBody } from "./problems.ts"
 /** How long a refused client has to read its refusal. Closing at once could reset the socket. */
 const LINGER_MS = 2000
 
-const tooMany = () =>
+export const tooMany = (): Problem =>
   problem(503, "TooManyConnections", "The server has too many connections. Try again soon.")
 
 const unreadable = (code: unknown): Problem => {
@@ -26,7 +26,7 @@ const unreadable = (code: unknown): Problem => {
 }
 
 /** Answers on a connection that has no request to answer. */
-const refuse = (socket: Socket, refusal: Problem): void => {
+export const refuse = (socket: Socket, refusal: Problem): void => {
   const body = JSON.stringify(problemBody(refusal))
   const head = [
     `HTTP/1.1 ${refusal.status} ${STATUS_CODES[refusal.status]}`,
@@ -37,6 +37,12 @@ const refuse = (socket: Socket, refusal: Problem): void => {
   socket.end(`${head.join("\r\n")}\r\n\r\n${body}`)
   const timer = setTimeout(() => socket.destroy(), LINGER_MS)
   socket.once("close", () => clearTimeout(timer))
+}
+
+/** Answers a request that will not reach the routes. */
+export const turnAway = (response: ServerResponse, refusal: Problem): void => {
+  response.writeHead(refusal.status, { "content-type": ProblemDetails.contentType })
+  response.end(JSON.stringify(problemBody(refusal)))
 }
 
 const PIPELINED_REQUESTS = 256
@@ -57,8 +63,7 @@ export const inTurn = (handle: RequestListener): RequestListener => {
     if (queue.length === PIPELINED_REQUESTS) {
       // Once these refusals pile up, Node stops reading.
       const message = `${PIPELINED_REQUESTS} requests are waiting on this connection.`
-      response.writeHead(503, { "content-type": ProblemDetails.contentType })
-      return void response.end(JSON.stringify(problemBody(problem(503, "Overloaded", message))))
+      return turnAway(response, problem(503, "Overloaded", message))
     }
     queue.length++
     response.once("socket", () => {
@@ -67,6 +72,9 @@ export const inTurn = (handle: RequestListener): RequestListener => {
     })
   }
 }
+
+export const isHandshake = ({ method, headers }: IncomingMessage): boolean =>
+  method === "GET" && headers.upgrade?.toLowerCase() === "websocket"
 
 /** Node gives an upgrade no response. One that has not waited its turn loses its connection. */
 export const responseToUpgrade = (request: IncomingMessage): ServerResponse | undefined => {
@@ -89,23 +97,35 @@ export interface Connections {
   readonly closeAll: () => void
 }
 
-/** Node has no public name for the response that holds a socket. */
-const isResponding = (socket: Socket): boolean => Boolean(Reflect.get(socket, "_httpMessage"))
+interface Activity {
+  /** The bytes that the connection had carried at the last `closeIdle`. */
+  carried: number | undefined
+  /** Its requests whose responses have not ended. */
+  unanswered: number
+}
 
 export const trackConnections = (server: Server, { admit }: Lifecycle["Service"]): Connections => {
-  /** With the bytes that each had carried at the last `closeIdle`. */
-  const sockets = new Map<Socket, number | undefined>()
+  const sockets = new Map<Socket, Activity>()
   // A connection too many must not reach Node's own listener, which would read its requests.
   const listeners = server.listeners("connection")
   server.removeAllListeners("connection").on("connection", (socket: Socket) => {
     const release = admit("http")
-    sockets.set(socket, undefined)
+    sockets.set(socket, { carried: undefined, unanswered: 0 })
     socket.on("close", () => {
       sockets.delete(socket)
       release?.()
     })
     if (release !== undefined) listeners.forEach((listener) => listener.call(server, socket))
     else refuse(socket.on("error", constVoid).resume(), tooMany())
+  })
+  server.on("request", ({ socket }, response) => {
+    const activity = sockets.get(socket)!
+    activity.unanswered++
+    response.on("close", () => activity.unanswered--)
+  })
+  // A WebSocket has its heartbeat. Any other upgrade gets one answer, which ends the connection.
+  server.on("upgrade", (request) => {
+    if (!isHandshake(request)) sockets.get(request.socket)!.unanswered++
   })
   server.on("clientError", (error: NodeJS.ErrnoException, socket: Socket) => {
     // After anything has been written, more bytes could land in the middle of a response.
@@ -115,10 +135,10 @@ export const trackConnections = (server: Server, { admit }: Lifecycle["Service"]
   return {
     closeUnused: () => sockets.forEach((_, socket) => socket.bytesRead === 0 && socket.destroy()),
     closeIdle: () => {
-      for (const [socket, before] of sockets) {
+      for (const [socket, activity] of sockets) {
         const carried = socket.bytesRead + socket.bytesWritten
-        if (carried === before && !isResponding(socket)) socket.destroy()
-        else sockets.set(socket, carried)
+        if (carried === activity.carried && activity.unanswered === 0) socket.destroy()
+        else activity.carried = carried
       }
     },
     closeAll: () => sockets.forEach((_, socket) => socket.destroy())

@@ -27,7 +27,7 @@ const isOwnOrigin = (origin: string, { headers, protocol }: Request): boolean =>
 export const originCheck = (settings: Settings): ((request: Request) => Problem | undefined) => {
   const { corsOrigins } = settings
   const knownHosts = corsOrigins.map((origin) => withoutUsualPort(new URL(origin).host))
-  const listensLocally = isLoopback(settings.host)
+  const listensLocally = settings.attach === undefined && isLoopback(settings.host)
   const isTrusted = trustedProxyCheck(settings)
 
   // A page can point its own name at 127.0.0.1, and then its `Origin` agrees with the `Host`.

@@ -3,7 +3,7 @@ import { Effect } from "effect"
 import { HttpServerResponse } from "effect/http"
 import { InvalidInput } from "../../domain/errors.ts"
 import { DEFAULT_PAGE, LARGEST_PAGE } from "../../machines/paging.ts"
-import { type Call, pathOf } from "./route.ts"
+import { type Call, linkTo, pathOf } from "./route.ts"
 
 const invalid = (field: string, expected: string) =>
   Effect.fail(new InvalidInput({ message: `?${field}= must be ${expected}.`, field }))
@@ -43,7 +43,7 @@ export const pageResponse = (
 ): HttpServerResponse.HttpServerResponse => {
   if (next === undefined) return HttpServerResponse.jsonUnsafe(items)
   const query = new URLSearchParams(Object.entries(next).map(([name, at]) => [name, String(at)]))
-  const link = `<${pathOf(request).replace(/\/+/g, "/")}?${query}>; rel="next"`
+  const link = `<${linkTo(request, pathOf(request).replace(/\/+/g, "/"))}?${query}>; rel="next"`
   return HttpServerResponse.jsonUnsafe(items, { headers: { link } })
 }
 

@@ -2,6 +2,7 @@
 import { Effect, Result } from "effect"
 import { FindMyWay, type HttpServerRequest, HttpServerResponse } from "effect/http"
 import type { Callers } from "../web/callers.ts"
+import { prefixOf } from "../web/headers.ts"
 import { type HttpFailure, problem, problemResponse } from "./problems.ts"
 
 export type Request = HttpServerRequest.HttpServerRequest
@@ -40,13 +41,29 @@ export const forOperator = (callers: Callers["Service"], open: Route): Route => 
 export interface Router {
   /** The pattern that a request matches, such as `/tasks/:id`. */
   readonly patternOf: (request: Request) => string | undefined
+  /** Whether any route, of any method, has this URL. */
+  readonly has: (url: string) => boolean
   readonly answer: (request: Request) => Answer
 }
 
 export const pathOf = ({ url }: Request): string => url.split("?", 1)[0]!
 
-export const notFound = (request: Request): Answer =>
-  Effect.fail(problem(404, "NotFound", `There is nothing at ${pathOf(request)}. See /docs.`))
+/** A path of this server, as the sender of `request` must write it. */
+export const linkTo = (request: Request, path: string): string => prefixOf(request.headers) + path
+
+export const notFound = (request: Request): Answer => {
+  const [path, docs] = [linkTo(request, pathOf(request)), linkTo(request, "/docs")]
+  return Effect.fail(problem(404, "NotFound", `There is nothing at ${path}. See ${docs}.`))
+}
+
+/** A route for a page with relative links, which a slash after its name would lead astray. */
+export const pageRoute = (name: string, handle: Handler): Route =>
+  route("GET", `/${name}`, (call) => {
+    const path = pathOf(call.request)
+    if (!path.endsWith("/")) return handle(call)
+    const location = `../${name}${call.request.url.slice(path.length)}`
+    return Effect.succeed(HttpServerResponse.redirect(location, { status: 308 }))
+  })
 
 const shapeOf = ({ method, path }: Route): string => `${method} ${path.replace(/:\w+/g, ":")}`
 
@@ -80,6 +97,7 @@ export const makeRouter = (
 
   return {
     patternOf: ({ method, url }) => find(method, url)?.handler.path,
+    has: (url) => methods.some((method) => find(method, url) !== undefined),
     answer: (request) => {
       const found = find(request.method, request.url)
       return found === undefined

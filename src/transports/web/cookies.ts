@@ -3,7 +3,7 @@ import { createHmac } from "node:crypto"
 import { Cookies, type HttpServerRequest, HttpServerResponse } from "effect/http"
 import { isSameHash } from "../../domain/room.ts"
 import { digest } from "../../services/tokens.ts"
-import type { Headers } from "./headers.ts"
+import { type Headers, prefixOf } from "./headers.ts"
 
 const HOUR_MS = 60 * 60 * 1000
 
@@ -39,7 +39,7 @@ export const withCookie = (
     httpOnly: true,
     sameSite: "strict",
     secure: protocol === "https" || headers["origin"]?.startsWith("https:") === true,
-    path: "/",
+    path: prefixOf(headers) || "/",
     maxAge: value === undefined ? 0 : lifeMs
   })
 

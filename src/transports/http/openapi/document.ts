@@ -14,7 +14,7 @@ import { Machines } from "../../../services/rooms/machines.ts"
 import { about, problems } from "./parts.ts"
 import { type Files, makeFiles, pageHeaders } from "../routes/files.ts"
 import { roomGroup } from "./rooms.ts"
-import { type Route, route } from "../route.ts"
+import { pageRoute, type Route } from "../route.ts"
 import { serviceGroups } from "./services.ts"
 
 const serverApi = HttpApiGroup.make("server").add(
@@ -40,7 +40,7 @@ const securitySchemes = {
   operator: { type: "http", scheme: "bearer", description: "The server's --token, if it has one" }
 }
 
-const user = { type: "http", scheme: "bearer", description: "What the authenticate hook accepts" }
+const user = { type: "http", scheme: "bearer", description: "The user's JWT, or other credential" }
 
 /** Every integer has these bounds, and the page would offer the lower one as its example. */
 const withoutSafeBounds = (key: string, value: unknown): unknown =>
@@ -57,6 +57,8 @@ const describe = (machines: Machines["Service"]) =>
         title: "Roomkeeper",
         version,
         description: "Rooms can also be joined, watched and commanded over a WebSocket at /ws.",
+        // Relative to the document, so that it holds under any path.
+        servers: [{ url: "." }],
         transform: (spec) => {
           const signsIn = [...machines.values()].some((rules) => rules.spectators === "signed-in")
           const schemes = { ...securitySchemes, ...(signsIn && { user }) }
@@ -97,7 +99,7 @@ export const makeDocsRoutes: Effect.Effect<
   )
 
   return [
-    route("GET", "/openapi.json", ({ request }) => compressed(request, document)),
-    route("GET", "/docs", ({ request }) => compressed(request, page))
+    pageRoute("openapi.json", ({ request }) => compressed(request, document)),
+    pageRoute("docs", ({ request }) => compressed(request, page))
   ]
 })

@@ -9,7 +9,7 @@ import {
   HttpServerResponse,
   HttpStaticServer
 } from "effect/http"
-import { type Answer, notFound, type Request } from "../route.ts"
+import { type Answer, linkTo, notFound, type Request } from "../route.ts"
 
 export type Files = HttpPlatform.HttpPlatform | FileSystem.FileSystem | Path.Path
 
@@ -87,7 +87,12 @@ export const makeFiles: Effect.Effect<
       return (request: Request, url = request.url) =>
         serve.pipe(
           Effect.provideService(HttpServerRequest.HttpServerRequest, request.modify({ url })),
-          Effect.map(HttpServerResponse.setHeaders(headers)),
+          Effect.map((response) => {
+            // A folder's name is redirected to the same with a slash.
+            const moved = response.headers["location"]
+            const location = moved && linkTo(request, moved)
+            return HttpServerResponse.setHeaders(response, { ...headers, location })
+          }),
           // A name that is too long, or leads through a file, is as missing as any other.
           Effect.catch(() => notFound(request)),
           (answer) => compressed(request, answer)

@@ -5,7 +5,15 @@ import { StartupError } from "../../../domain/errors.ts"
 import { Settings } from "../../../services/settings.ts"
 import { type Files, makeFiles, pageHeaders, siteHeaders } from "./files.ts"
 import { problem } from "../problems.ts"
-import { type Answer, type Handler, notFound, type Request, type Route, route } from "../route.ts"
+import {
+  type Answer,
+  type Handler,
+  notFound,
+  pageRoute,
+  type Request,
+  type Route,
+  route
+} from "../route.ts"
 
 /** This module is four folders below the package's root, in the source and in the build. */
 const BUILT = fileURLToPath(new URL("../../../../dist/web", import.meta.url))
@@ -27,7 +35,7 @@ export const makePages: Effect.Effect<
       Effect.mapError(built(request, file), notBuilt)
 
   const routes = [
-    route("GET", "/inspector", page("/inspector.html")),
+    pageRoute("inspector", page("/inspector.html")),
     route("GET", "/_roomkeeper/:file", ({ request, params: { file = "" } }) =>
       built(request, `/assets/${encodeURIComponent(file)}`)
     )

@@ -15,7 +15,7 @@ import { makeEvents } from "./event-stream.ts"
 import { makeListRoute } from "./lobby.ts"
 import { makeSeatRoutes } from "./seat.ts"
 import { JoinRequest, NewRoom } from "../openapi/rooms.ts"
-import { type Answer, type Call, type Route, route } from "../route.ts"
+import { type Answer, type Call, linkTo, type Route, route } from "../route.ts"
 import type { Streams } from "../../web/streams.ts"
 
 const readNewRoom = bodyReader(NewRoom)
@@ -91,7 +91,7 @@ export const makeRoomRoutes: Effect.Effect<
       room.id ?? (key === undefined ? key : yield* Effect.fromResult(idFromKey(key, caller.user)))
     const retry = yield* Effect.fromResult(retryOf(call.request, "create a room", room))
     const { id, created } = yield* rooms.create(machine, { ...room, id: wanted, retry }, caller)
-    const headers = { location: `/rooms/${machine}/${id}` }
+    const headers = { location: linkTo(call.request, `/rooms/${machine}/${id}`) }
     return HttpServerResponse.jsonUnsafe({ id }, { status: created ? 201 : 200, headers })
   })
 

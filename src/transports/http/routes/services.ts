@@ -21,7 +21,7 @@ import { expectedVersion, retryOf, versioned } from "../conditions.ts"
 import { type HttpFailure, Problem, problem } from "../problems.ts"
 import { limitOf, numberParameter, pageResponse } from "../query.ts"
 import { isServed, SERVICE_ROOM } from "../../web/service-rooms.ts"
-import { type Call, forOperator, type Handler, type Request, type Route } from "../route.ts"
+import { type Call, forOperator, type Handler, linkTo, type Request, type Route } from "../route.ts"
 import { counterApi, Echo, echoApi, tasksApi, usersApi } from "../openapi/services.ts"
 
 type Send<M extends Machine> = <Name extends Machine.CommandName<M>>(
@@ -103,7 +103,7 @@ const userRoutes = (send: Send<typeof users>) =>
   serve(usersApi, {
     create: Effect.fnUntraced(function* ({ request }) {
       const { reply } = yield* send(request, "create", yield* readJson(request))
-      return createdAt(`/users/${reply.id}`, HttpServerResponse.jsonUnsafe(reply))
+      return createdAt(linkTo(request, `/users/${reply.id}`), HttpServerResponse.jsonUnsafe(reply))
     }),
     list: list(send),
     get: (call) =>
@@ -128,7 +128,7 @@ const taskRoutes = (send: Send<typeof tasks>) => {
   return serve(tasksApi, {
     create: Effect.fnUntraced(function* ({ request }) {
       const { task, version } = (yield* send(request, "create", yield* readJson(request))).reply
-      return createdAt(`/tasks/${task.id}`, versioned(task, version))
+      return createdAt(linkTo(request, `/tasks/${task.id}`), versioned(task, version))
     }),
     list: list(send),
     get: (call) =>
