@@ -57,6 +57,14 @@ const parameters = {
     asNumber
   ),
   token: setting("token", "The operator's secret", expectations.token),
+  jwtSecret: setting(
+    "jwt-secret",
+    "Sign users in by JWTs with this secret",
+    expectations.jwtSecret
+  ),
+  jwksUrl: setting("jwks-url", "Sign users in by JWTs with these keys", expectations.jwksUrl),
+  jwtIssuer: setting("jwt-issuer", "The iss that a JWT must have", expectations.jwtIssuer),
+  jwtAudience: setting("jwt-audience", "An aud that a JWT must have", expectations.jwtAudience),
   corsOrigins: listSetting(
     "cors-origin",
     "Origins allowed besides the server's own",

@@ -38,7 +38,7 @@ export class InvalidInput extends Schema.TaggedError<InvalidInput>()("InvalidInp
 
 export class InvalidToken extends Schema.TaggedError<InvalidToken>()("InvalidToken", message) {}
 
-/** The application's `authenticate` hook refused the caller. */
+/** The `authenticate` hook, or the check of a JWT, refused the caller. */
 export class Unauthenticated extends Schema.TaggedError<Unauthenticated>()(
   "Unauthenticated",
   message

@@ -67,6 +67,14 @@ export const expectations = {
   players: wholeNumber(1, MAX_PLAYERS),
   maxGuess: wholeNumber(0, MAX_GUESS),
   token: text("a secret that is not empty"),
+  jwtSecret: text("a secret that is not empty"),
+  jwksUrl: {
+    expected: "an https:// or http:// URL with no user or password",
+    holds: (value) =>
+      Predicate.isString(value) && /^https?:\/\/[^/@]+(?:\/|$)/.test(value) && URL.canParse(value)
+  },
+  jwtIssuer: text('the "iss" of the tokens'),
+  jwtAudience: text('the "aud" of the tokens'),
   corsOrigins: listOf("origins such as https://example.com, with no path", isOrigin),
   trustedProxies: listOf("IP addresses", (item) => Predicate.isString(item) && isIP(item) !== 0),
   static: text("a folder"),
@@ -121,6 +129,19 @@ const attachConflict = ({
     : undefined
 }
 
+const signInConflict = (options: Options): string | undefined => {
+  const { jwtSecret, jwksUrl, jwtIssuer, jwtAudience, authenticate } = options
+  if ([jwtSecret, jwksUrl, authenticate].filter(Boolean).length > 1) {
+    return "Give only one way to sign in: --jwt-secret, --jwks-url or authenticate."
+  }
+  if (jwksUrl && !(jwtIssuer && jwtAudience)) {
+    return "--jwks-url needs --jwt-issuer and --jwt-audience.\nIts keys may sign tokens for other apps too."
+  }
+  return (jwtIssuer ?? jwtAudience) && !(jwtSecret ?? jwksUrl)
+    ? "--jwt-issuer and --jwt-audience check nothing alone.\nPass --jwt-secret or --jwks-url."
+    : undefined
+}
+
 export const checkOptions = (options: Options): Effect.Effect<void, StartupError> => {
   const known = new Map(Object.entries<Expectation>(expectations))
   const refuse = (message: string) => Effect.fail(new StartupError({ message }))
@@ -133,6 +154,6 @@ export const checkOptions = (options: Options): Effect.Effect<void, StartupError
       return refuse(`The option "${name}" must be ${expectation.expected}.`)
     }
   }
-  const conflict = storeConflict(options) ?? attachConflict(options)
+  const conflict = storeConflict(options) ?? attachConflict(options) ?? signInConflict(options)
   return conflict === undefined ? Effect.void : refuse(conflict)
 }

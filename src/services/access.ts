@@ -1,10 +1,10 @@
-/** Decides who is the operator, and asks the application who a visitor is. */
+/** Decides who is the operator, and learns from the application or a JWT who a visitor is. */
 import { BlockList, isIP } from "node:net"
 import { Context, Effect, Layer, Result } from "effect"
 import { NoSpectators, OperatorOnly, Unauthenticated, Unavailable } from "../domain/errors.ts"
 import type { Rules } from "../domain/machine/rules.ts"
 import { isSameHash } from "../domain/room.ts"
-import { Settings, type Visitor } from "./settings.ts"
+import { type Authenticate, Settings, type Visitor } from "./settings.ts"
 import { digest } from "./tokens.ts"
 
 const loopback = new BlockList()
@@ -17,22 +17,43 @@ export const isLoopback = (host: string): boolean =>
 
 const refuse = (message: string) => Result.fail(new OperatorOnly({ message }))
 
-const make = Effect.map(Settings, ({ token, host, attach, authenticate }): Access["Service"] => {
+type Identify = (visitor: Visitor) => Effect.Effect<string, Unauthenticated | Unavailable>
+
+const SIGN_IN_WITHIN = "10 seconds"
+
+const notSignedIn = () => Effect.fail(new Unauthenticated({ message: "Sign in to take a seat." }))
+
+const signInFailed = () => new Unavailable({ message: "Signing in failed. Try again." })
+
+const byHook =
+  (authenticate: Authenticate): Identify =>
+  (visitor) =>
+    Effect.tryPromise(async () => authenticate(visitor)).pipe(
+      Effect.timeout(SIGN_IN_WITHIN),
+      Effect.tapError((error) => Effect.logError("The authenticate hook failed", error)),
+      Effect.mapError(signInFailed),
+      Effect.flatMap((user) =>
+        typeof user === "string" && user !== "" ? Effect.succeed(user) : notSignedIn()
+      )
+    )
+
+const byJwt = Effect.fnUntraced(function* (settings: Settings): Effect.fn.Return<Identify> {
+  const { makeJwtSignIn } = yield* Effect.promise(() => import("./jwt/sign-in.ts"))
+  const signIn = yield* makeJwtSignIn(settings)
+  const orElse = () => Effect.fail(signInFailed())
+  return ({ credential }) =>
+    credential
+      ? Effect.timeoutOrElse(signIn(credential), { duration: SIGN_IN_WITHIN, orElse })
+      : notSignedIn()
+})
+
+const make = Effect.gen(function* (): Effect.fn.Return<Access["Service"]> {
+  const settings = yield* Settings
+  const { token, host, attach, authenticate, jwtSecret, jwksUrl } = settings
   const tokenHash = token === undefined ? undefined : digest(token)
   const isLocal = isLoopback(host)
-  const identify: Access["Service"]["identify"] = (visitor) =>
-    authenticate === undefined
-      ? Effect.succeed(null)
-      : Effect.tryPromise(async () => authenticate(visitor)).pipe(
-          Effect.timeout("10 seconds"),
-          Effect.tapError((error) => Effect.logError("The authenticate hook failed", error)),
-          Effect.mapError(() => new Unavailable({ message: "Signing in failed. Try again." })),
-          Effect.flatMap((user) =>
-            typeof user === "string" && user !== ""
-              ? Effect.succeed(user)
-              : Effect.fail(new Unauthenticated({ message: "Sign in to take a seat." }))
-          )
-        )
+  const identify =
+    (jwtSecret ?? jwksUrl) ? yield* byJwt(settings) : authenticate && byHook(authenticate)
   return {
     checkOperator: ({ token: given, proxied }) => {
       if (tokenHash !== undefined) {
@@ -46,12 +67,12 @@ const make = Effect.map(Settings, ({ token, host, attach, authenticate }): Acces
       const cause = isLocal ? "the request came through a proxy" : `the server listens on ${host}`
       return refuse(`This is the operator's, and closed because ${cause} with no --token set.`)
     },
-    identify,
+    identify: identify ?? (() => Effect.succeed(null)),
     admitSpectator: ({ name, spectators }, visitor) => {
       if (spectators === true) return Effect.void
       const who = spectators === false ? "its players" : "its players and those who are signed in"
       const refusal = new NoSpectators({ message: `A ${name} room is shown only to ${who}.` })
-      if (spectators === false || authenticate === undefined) return Effect.fail(refusal)
+      if (spectators === false || identify === undefined) return Effect.fail(refusal)
       return Effect.catchTag(identify(visitor), "Unauthenticated", () => Effect.fail(refusal))
     }
   }
@@ -65,7 +86,7 @@ export class Access extends Context.Service<
       readonly token: string | undefined
       readonly proxied: boolean
     }) => Result.Result<void, OperatorOnly>
-    /** The user id for someone who joins or creates a room; `null` when there is no hook. */
+    /** The user id for someone who joins or creates a room; `null` when there is no sign-in. */
     readonly identify: (
       visitor: Visitor
     ) => Effect.Effect<string | null, Unauthenticated | Unavailable>

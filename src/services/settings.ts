@@ -54,6 +54,14 @@ export interface Settings {
   readonly seed: number | string | undefined
   /** Ties each seat to a user id of the application. */
   readonly authenticate: Authenticate | undefined
+  /** Signs users in by JWTs that this secret has signed. A token's `sub` is the user's id. */
+  readonly jwtSecret: string | undefined
+  /** The same, for the public keys at this URL. It needs an issuer and an audience. */
+  readonly jwksUrl: string | undefined
+  /** The `iss` that a JWT must have. */
+  readonly jwtIssuer: string | undefined
+  /** An `aud` that a JWT must have. */
+  readonly jwtAudience: string | undefined
 }
 
 export const defaults: Settings = {
@@ -70,6 +78,10 @@ export const defaults: Settings = {
   maxConnections: 20_000,
   ruleTimeout: 10,
   seed: undefined,
+  jwtSecret: undefined,
+  jwksUrl: undefined,
+  jwtIssuer: undefined,
+  jwtAudience: undefined,
   authenticate: undefined
 }
 

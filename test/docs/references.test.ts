@@ -15,6 +15,7 @@ test("The code of the README, the tutorial and the references compiles", async (
 
 test.each([
   ["app.ts", "lunch 0 0\nlunch 1 0\nlunch 2 1\n1\n{ hello: 'you' }\n"],
+  ["attach.ts", "0\n"],
   ["layer.ts", "{ home: 0, away: 1 }\n"],
   ["sign-in.ts", "0 Unauthenticated\n"]
 ])("The embedding example %s runs to its end", async (file, stdout) => {
