@@ -1,4 +1,5 @@
 /** The options of a running server that more than one service reads. */
+import type { Server } from "node:net"
 import { Context, Layer } from "effect"
 
 /** What the `authenticate` hook learns about someone who wants a seat, or to watch. */
@@ -20,7 +21,16 @@ export type Authenticate = (
 
 export type Port = number | "off"
 
+/** The program's own server, on which HTTP and WebSockets are served in place of a port. */
+export interface Attachment {
+  /** What `http.createServer`, Express's `listen` or Hono's `serve` gave, or Vite's `httpServer`. */
+  readonly server: Server
+  /** All under this path is ours. At `"/"`, the default, only our routes are. */
+  readonly path?: string | undefined
+}
+
 export interface Settings {
+  readonly attach: Attachment | undefined
   /** The address to bind. */
   readonly host: string
   /** The port for lines over TCP. `0` picks a free one. */
@@ -44,9 +54,18 @@ export interface Settings {
   readonly seed: number | string | undefined
   /** Ties each seat to a user id of the application. */
   readonly authenticate: Authenticate | undefined
+  /** Signs users in by JWTs that this secret has signed. A token's `sub` is the user's id. */
+  readonly jwtSecret: string | undefined
+  /** The same, for the public keys at this URL. It needs an issuer and an audience. */
+  readonly jwksUrl: string | undefined
+  /** The `iss` that a JWT must have. */
+  readonly jwtIssuer: string | undefined
+  /** An `aud` that a JWT must have. */
+  readonly jwtAudience: string | undefined
 }
 
 export const defaults: Settings = {
+  attach: undefined,
   host: "127.0.0.1",
   port: 7878,
   httpPort: 3000,
@@ -59,6 +78,10 @@ export const defaults: Settings = {
   maxConnections: 20_000,
   ruleTimeout: 10,
   seed: undefined,
+  jwtSecret: undefined,
+  jwksUrl: undefined,
+  jwtIssuer: undefined,
+  jwtAudience: undefined,
   authenticate: undefined
 }
 
@@ -71,6 +94,7 @@ export type SettingsInput = { readonly [Key in keyof Settings]?: Settings[Key] |
 export const layerSettings = (given: SettingsInput): Layer.Layer<never> =>
   Layer.succeed(Settings, {
     ...defaults,
+    ...(given.attach && { port: "off", httpPort: "off", redisPort: "off" }),
     ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined))
   })
 
