@@ -31,7 +31,8 @@ const FORMS = listOf(`
   SELECT database, CLIENT SETNAME value, CLIENT GETNAME, AUTH value, AUTH user value,
   FUNCTION FLUSH mode?, CONFIG GET nothing, CLIENT what, PUBLISH key value,
   PUBSUB NUMSUB key? key?, PUBSUB NUMPAT, PUBSUB CHANNELS pattern, nonsense value? value?,
-  HELLO protocol
+  HELLO protocol, COPY key key REPLACE?, COPY key key target? REPLACE? target?, RANDOMKEY, TIME,
+  SETBIT key place bit, SETBIT key place bit, GETBIT key place
 `).concat(floats)
 
 const SUBSCRIBER_FORMS = listOf(`
@@ -57,6 +58,9 @@ export const commandSource = (random: Random) => {
     integer: sometimes(INTEGERS, [...JUNK, ...EDGES]),
     float: sometimes(FLOATS, [...JUNK, ...INTEGERS, "inf", "nan", "1e", "1e-5000"]),
     offset: sometimes(["0", "1", "3", "20"], ["-1", "x", "536870912"]),
+    place: sometimes(["0", "1", "7", "8", "13", "100"], [...JUNK, "-1", "4294967296", "#1"]),
+    bit: sometimes(["0", "1"], [...JUNK, "2", "-1"]),
+    target: () => draw("DB database"),
     seconds: time(() => years() * 3e7),
     millis: time(() => years() * 3e10),
     date: time(() => 1e11 + int(0, 3)),
@@ -71,7 +75,7 @@ export const commandSource = (random: Random) => {
     type: () => ["TYPE", pick(["string", "STRING", "list"])],
     flush: () => (int(0, 3) > 0 ? "DBSIZE" : draw(pick(["FLUSHALL mode?", "FLUSHDB mode?"]))),
     mode: () => pick(["SYNC", "async", "now"]),
-    database: () => pick(["0", "99", "-1", "x"]),
+    database: () => pick(["0", "0", "99", "-1", "x", "2147483648"]),
     user: () => pick(["default", "ann"]),
     protocol: () => pick(["1", "4", "x"]),
     nonsense: () => pick(["NOPE", "", "a\r\nb", "n".repeat(200), "client|id", "constructor"])

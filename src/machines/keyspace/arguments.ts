@@ -38,6 +38,15 @@ export const parseInt64 = (
   return value
 }
 
+/** Refuses any database but 0, the only one. */
+export const checkDatabase = (word = ""): void => {
+  const index = parseInt64(word)
+  if (BigInt.asIntN(32, index) !== index) {
+    throw new Refusal("value is out of range, value must between -2147483648 and 2147483647")
+  }
+  if (index !== 0n) throw new Refusal("DB index is out of range")
+}
+
 /** How a command states a deadline. */
 export interface TimeUnit {
   readonly millis: bigint

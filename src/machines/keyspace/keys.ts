@@ -19,7 +19,7 @@ import {
 
 export type KeysContext = Pick<
   RuleContext<typeof collections, "sweep">,
-  "now" | "entries" | "schedule"
+  "now" | "random" | "entries" | "schedule"
 >
 
 const LONGEST_KEY = 1024 * 1024
@@ -64,6 +64,10 @@ export class Keys {
     this.mostChanges = Math.max(SWEEP_AT_ONCE, maxBytes / CHANGE_BYTES)
     this.lastStamp = state.lastStamp
     this.bytes = state.bytes
+  }
+
+  get random(): KeysContext["random"] {
+    return this.context.random
   }
 
   get changeCount(): number {

@@ -1,5 +1,5 @@
 /** The commands that find, rename and remove keys, whatever their values. */
-import { keyword, parseInt64, type Words } from "./arguments.ts"
+import { checkDatabase, keyword, parseInt64, type Words } from "./arguments.ts"
 import { ALL_KEYS, bounded, type KeyCommand, NO_KEYS, reads, writes } from "./command.ts"
 import { Glob } from "./glob.ts"
 import type { Keys } from "./keys.ts"
@@ -7,6 +7,7 @@ import { OK, Refusal, type Reply, syntaxError } from "./reply.ts"
 import { weightOf } from "./stored.ts"
 
 const LAST_CURSOR = 2 ** 32 - 1
+const RANDOM_AMONG = 16
 
 const countKeys = (words: Words, holds: (key: string) => boolean): number =>
   words.reduce((count, key, at) => (at > 0 && holds(key) ? count + 1 : count), 0)
@@ -32,6 +33,38 @@ const move = (keys: Keys, from: string, to: string, replaces: boolean): boolean 
   keys.delete(from)
   keys.set(to, entry.value, entry.deadline)
   return true
+}
+
+const copy = (keys: Keys, from: string, words: Words): Reply => {
+  let replaces = false
+  for (let at = 3; at < words.length; at++) {
+    const option = keyword(words[at])
+    if (option === "replace") replaces = true
+    else if (option === "db" && ++at < words.length) checkDatabase(words[at])
+    else throw syntaxError()
+  }
+  const to = words[2]!
+  if (from === to) throw new Refusal("source and destination objects are the same")
+  const entry = keys.get(from)
+  if (entry === undefined || (!replaces && keys.get(to) !== undefined)) return 0
+  keys.set(to, entry.value, entry.deadline)
+  // A short request saves a whole value.
+  keys.effort += entry.value.length
+  return 1
+}
+
+/** Draws among a few neighbours, since a key after a wide gap between hashes would be favoured. */
+const randomKey = (keys: Keys): Reply => {
+  const { random } = keys
+  const found: Array<string> = []
+  const gather = (from: number, end: number) => {
+    do from = keys.scan(from, RANDOM_AMONG, (key) => found.push(key))
+    while (from !== 0 && from < end && found.length < RANDOM_AMONG)
+  }
+  const start = random.int(0, LAST_CURSOR)
+  gather(start, Infinity)
+  if (found.length < RANDOM_AMONG) gather(0, start)
+  return found.length === 0 ? null : random.pick([...new Set(found)])
 }
 
 const search = (keys: Keys, pattern: string, from: number, count: number) => {
@@ -90,6 +123,8 @@ export const nameCommands: Readonly<Record<string, KeyCommand>> = {
     [1, 2, 1]
   ),
   renamenx: writes(3, (keys, key, words) => Number(move(keys, key, words[2]!, false)), [1, 2, 1]),
+  copy: writes(-3, copy, [1, 2, 1]),
+  randomkey: reads(1, randomKey, NO_KEYS),
   keys: reads(2, (keys, pattern) => search(keys, pattern, 0, Infinity).found, NO_KEYS),
   scan: reads(-2, scan, NO_KEYS),
   dbsize: reads(1, (keys) => keys.count(), NO_KEYS),

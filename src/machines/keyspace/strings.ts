@@ -18,6 +18,8 @@ import { LARGE_BYTES } from "./stored.ts"
 
 /** What a sum of floats counts as, in bytes of effort. */
 const FLOAT_BYTES = 1024
+/** Redis's bound on an offset. A write past our own largest value is refused as too large. */
+const MOST_BITS = 2 ** 32
 
 const valueOf = (keys: Keys, key: string): string | null => keys.get(key)?.value ?? null
 
@@ -138,6 +140,34 @@ const setrange = (keys: Keys, key: string, [, , at, patch = ""]: Words): Reply =
   return rewrite(keys, key, (old = "") => patched(keys, old, offset, patch)).length
 }
 
+/** The byte that holds a bit, and the bit's place in it. Bit 0 is the first byte's highest. */
+const bitAt = (word = ""): { readonly at: number; readonly mask: number } => {
+  const problem = "bit offset is not an integer or out of range"
+  const offset = Number(parseInt64(word, problem))
+  if (offset < 0 || offset >= MOST_BITS) throw new Refusal(problem)
+  return { at: offset >>> 3, mask: 0x80 >> (offset & 7) }
+}
+
+const byteOf = (keys: Keys, key: string, at: number): number =>
+  valueOf(keys, key)?.charCodeAt(at) || 0
+
+const getbit = (keys: Keys, key: string, [, , offset]: Words): Reply => {
+  const { at, mask } = bitAt(offset)
+  return Math.sign(byteOf(keys, key, at) & mask)
+}
+
+const setbit = (keys: Keys, key: string, [, , offset, bit]: Words): Reply => {
+  const { at, mask } = bitAt(offset)
+  if (bit !== "0" && bit !== "1") throw new Refusal("bit is not an integer or out of range")
+  const before = byteOf(keys, key, at)
+  const after = bit === "1" ? before | mask : before & ~mask
+  // As in Redis, a key that stays as it is does not count as written for WATCH.
+  if (after !== before || at >= (valueOf(keys, key)?.length ?? 0)) {
+    rewrite(keys, key, (old = "") => patched(keys, old, at, String.fromCharCode(after)))
+  }
+  return Math.sign(before & mask)
+}
+
 const increment = (keys: Keys, key: string, by: bigint): Reply => {
   const entry = keys.get(key)
   const sum = (entry === undefined ? 0n : parseInt64(entry.value)) + by
@@ -193,6 +223,8 @@ export const stringCommands: Readonly<Record<string, KeyCommand>> = {
   strlen: reads(2, (keys, key) => valueOf(keys, key)?.length ?? 0),
   getrange: reads(4, getrange),
   setrange: writes(4, setrange),
+  getbit: reads(3, getbit),
+  setbit: writes(4, setbit),
   incr: writes(2, (keys, key) => increment(keys, key, 1n)),
   decr: writes(2, (keys, key) => increment(keys, key, -1n)),
   incrby: writes(3, (keys, key, words) => increment(keys, key, parseInt64(words[2]))),

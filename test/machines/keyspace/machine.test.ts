@@ -31,6 +31,36 @@ const fresh = Effect.fnUntraced(function* (engine?: EngineName) {
   return { ...faulty, ...(yield* start(faulty.store, engine)) }
 })
 
+it.effect.each(engineNames)("RANDOMKEY gives every live key and no other (%s)", (engine) =>
+  Effect.gen(function* () {
+    const { run } = yield* fresh(engine)
+    const draws = Effect.map(run(...range(500).map(() => "RANDOMKEY")), (keys) => new Set(keys))
+    yield* run(...range(100).map((n) => `SET brief${n} x PX 10`))
+    yield* TestClock.adjust(10)
+    expect(yield* draws).toEqual(new Set([null]))
+    yield* run(["MSET", "a", "1", "b", "2", "c", "3", "", "4"])
+    expect(yield* draws).toEqual(new Set(["a", "b", "c", ""]))
+  })
+)
+
+it.effect("COPY and SETBIT are refused past the memory's bound, and change nothing", () =>
+  Effect.gen(function* () {
+    const { run, within } = yield* fresh()
+    yield* run(`SET a ${"x".repeat(500)}`)
+    const full = { error: expect.stringMatching(/^OOM/) }
+    expect(
+      yield* within(
+        1000,
+        "COPY a b",
+        "SETBIT a 80000 1",
+        "SETBIT a 4294967295 1",
+        "KEYS *",
+        "STRLEN a"
+      )
+    ).toEqual([full, full, { error: expect.stringContaining("maximum allowed size") }, ["a"], 500])
+  })
+)
+
 describe.each(engineNames)("expiry on the %s engine", (engine) => {
   it.effect("an expired key is never seen, even before it is swept", () =>
     Effect.gen(function* () {

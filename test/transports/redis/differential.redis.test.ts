@@ -18,9 +18,15 @@ const aligned = (words: string[], ours, theirs, queued: string[][]) => {
   if (Array.isArray(ours) && Array.isArray(theirs)) {
     if (name === "EXEC") return ours.map((reply, at) => aligned(queued[at], reply, theirs[at], []))
     if (name === "SCAN") return [ours[0], aligned(["KEYS"], ours[1], theirs[1], [])]
+    if (name === "TIME") {
+      const isWellFormed = /^\d+ (0|[1-9]\d{0,5})$/.test(ours.join(" "))
+      const isNear = Math.abs(ours[0] - theirs[0]) < SLACK_SECONDS
+      if (isWellFormed && isNear && ours.every((part) => typeof part === "string")) return theirs
+    }
     const isUnordered = name === "KEYS" || words[1] === "CHANNELS"
     if (isUnordered && isDeepStrictEqual(sorted(ours), sorted(theirs))) return theirs
   }
+  if (name === "RANDOMKEY" && typeof ours === "string" && typeof theirs === "string") return theirs
   const [, inMillis, kind] = /^(P?)(TTL|EXPIRETIME)$/.exec(name) ?? []
   const [a, b] = [ours, theirs].map((reply) => Number(reply?.integer ?? reply))
   const second = inMillis ? 1000 : 1

@@ -1,6 +1,12 @@
 /** The commands about the connection itself. */
 import { Effect } from "effect"
-import { keyword, parseInt64, quoted, type Words } from "../../../machines/keyspace/arguments.ts"
+import {
+  checkDatabase,
+  keyword,
+  parseInt64,
+  quoted,
+  type Words
+} from "../../../machines/keyspace/arguments.ts"
 import {
   OK,
   Refusal,
@@ -96,7 +102,7 @@ export const connectionCommands: Commands = {
   hello: immediate(-1, ["no_auth"], hello),
   auth: immediate(-2, ["no_auth"], auth),
   select: immediate(2, [], (_, words) => {
-    if (parseInt64(words[1]) !== 0n) throw new Refusal("DB index is out of range")
+    checkDatabase(words[1])
     return OK
   }),
   quit: immediate(-1, ["no_auth", "no_queue", "subscribed"], (peer) => {

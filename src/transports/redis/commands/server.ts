@@ -1,5 +1,5 @@
 /** The commands with which clients and tools learn about the server. */
-import { Effect } from "effect"
+import { Clock, Effect } from "effect"
 import { limits } from "../../../domain/limits.ts"
 import { keyword, type Words } from "../../../machines/keyspace/arguments.ts"
 import { Glob } from "../../../machines/keyspace/glob.ts"
@@ -70,7 +70,13 @@ const configGet = ({ shared }: Peer, words: Words): Reply => {
   return { kind: "map", items: found.flat() }
 }
 
+/** By the clock that deadlines follow. */
+const time = Effect.map(Clock.currentTimeMillis, (millis) =>
+  [millis / 1000, (millis % 1000) * 1000].map((part) => String(Math.floor(part)))
+)
+
 export const serverCommands: Commands = {
+  time: waiting(1, [], () => time),
   info: waiting(-1, [], info),
   "config|get": immediate(-3, [], configGet),
   "function|flush": immediate(-2, [], (_, words) => {
