@@ -5,6 +5,7 @@ import * as NodeServices from "@effect/platform-node/NodeServices"
 import { Effect } from "effect"
 import { Command } from "effect/cli"
 import { backup } from "./cli/backup.ts"
+import { check } from "./cli/check.ts"
 import { copy } from "./cli/copy.ts"
 import { dev } from "./cli/dev.ts"
 import { kv } from "./cli/kv.ts"
@@ -15,7 +16,11 @@ import { simulate } from "./cli/simulate.ts"
 import { version } from "./version.ts"
 
 root.pipe(
+<<<<<<< HEAD
   Command.withSubcommands([serve, dev, play, kv, simulate, backup, copy]),
+=======
+  Command.withSubcommands([serve, dev, play, kv, simulate, check, backup, copy]),
+>>>>>>> deploy
   Command.run({ version }),
   Effect.tapCause(reportFailure),
   Effect.provide([NodeServices.layer, layerPlainErrors]),

@@ -7,6 +7,7 @@ const source = join(projectRoot, "src")
 
 /** Each may import those after it. */
 const layers = [
+  "vite",
   "main.ts",
   "vite",
   "cli",

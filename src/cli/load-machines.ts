@@ -59,4 +59,8 @@ export const loadAll = (
 ): Effect.Effect<ReadonlyArray<Machine>, StartupError> =>
   Effect.forEach(files, (file) =>
     isBuiltInName(file) ? Effect.succeed([builtIns(game)[file]]) : loadMachines(file, fresh)
+<<<<<<< HEAD
   ).pipe(Effect.map((loaded) => loaded.flat()))
+=======
+  ).pipe(Effect.map((loaded) => [...new Set(loaded.flat())]))
+>>>>>>> deploy

@@ -6,6 +6,7 @@ import { builtInNames } from "../machines/built-in.ts"
 import { expectations, wholeNumber } from "../embed/options.ts"
 import type { EngineName } from "../services/engines/index.ts"
 import { asNumber, setting } from "./flags.ts"
+import { progressOf, stoppedEarly } from "./progress.ts"
 import { CommandFailed } from "./report.ts"
 import { summaryOf } from "./simulate/summary.ts"
 
@@ -35,22 +36,6 @@ const parameters = {
   )
 }
 
-/** On a terminal, one line that is rewritten and then wiped. Elsewhere, a line for each tenth. */
-const progressOf = (machine: string, runs: number) => {
-  const { stderr } = process
-  let tenths = 0
-  return {
-    show: (done: number): void => {
-      const line = `${machine}: ${done} of ${runs} runs`
-      const reached = Math.floor((10 * done) / runs)
-      if (stderr.isTTY) stderr.write(`\r${line}`)
-      else if (reached > tenths) stderr.write(`${line}\n`)
-      tenths = reached
-    },
-    wipe: Effect.sync(() => stderr.isTTY && stderr.write("\r\u001b[K"))
-  }
-}
-
 const run = Effect.fnUntraced(
   function* ({
     sources,
@@ -72,7 +57,7 @@ const run = Effect.fnUntraced(
     let hasFailed = false
     for (const [at, { name, source, index }] of subjects.flat().entries()) {
       const task = { source, index, engine, seed, runs }
-      const progress = progressOf(name, runs)
+      const progress = progressOf(name, runs, "runs")
       const simulation = yield* Effect.ensuring(pool(task, progress.show), progress.wipe)
       yield* Console.log(`${at > 0 ? "\n" : ""}${summaryOf(name, task, simulation)}`)
       hasFailed ||= simulation.failure !== undefined
@@ -80,10 +65,7 @@ const run = Effect.fnUntraced(
     if (hasFailed) return yield* new CommandFailed({ message: "" })
   },
   Effect.scoped,
-  // A signal ends other commands with 0, which here would read as a pass.
-  Effect.onInterrupt(() =>
-    Effect.map(Console.error("Stopped before the end."), () => process.exit(1))
-  )
+  Effect.onInterrupt(stoppedEarly)
 )
 
 export const simulate = Command.make("simulate", parameters, run).pipe(

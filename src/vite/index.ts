@@ -11,7 +11,11 @@ import { isBuiltInName } from "../machines/built-in.ts"
 interface Options extends Omit<ReloadingOptions, "attach"> {
   /** Machine files, from Vite's root. */
   readonly files: ReadonlyArray<string>
+<<<<<<< HEAD
   /** Where on Vite's server the rooms are served. By default `/roomkeeper`. */
+=======
+  /** Where on Vite's server the rooms are served. By default `/`, beside its own routes. */
+>>>>>>> deploy
   readonly path?: string | undefined
 }
 
@@ -35,15 +39,36 @@ interface Plugin {
   readonly closeBundle: () => Promise<void>
 }
 
+<<<<<<< HEAD
 const serveOn = (vite: Vite, { files, path = "/roomkeeper", ...options }: Options) => {
+=======
+const serveOn = (vite: Vite, { files, path = "/", ...options }: Options) => {
+  // The cast: Vite's type also allows an HTTP/2 server, which has the same events.
+  const server = vite.httpServer as Server
+  const prefix = path.replace(/\/$/, "")
+  // Between two servers a handshake gets here. Vite would leave it unanswered, and the client waiting.
+  server.on("upgrade", ({ url = "" }, socket) => {
+    if (url.split("?")[0] === `${prefix}/ws`) socket.destroy()
+  })
+>>>>>>> deploy
   const token = options.token ?? randomBytes(12).toString("base64url")
   let isShowingProblem = false
   return serveReloading(
     files.map((file) => (isBuiltInName(file) ? file : resolve(vite.config.root, file))),
+<<<<<<< HEAD
     { ...options, token, attach: { server: vite.httpServer as Server, path } },
     {
       onReady: () => {
         const inspector = `${vite.resolvedUrls?.local[0]?.match(/^.+?\/\/[^/]+/) ?? ""}${path}/inspector`
+=======
+    { ...options, token, attach: { server, path } },
+    {
+      onReady: () => {
+        const inspector = new URL(
+          `${prefix}/inspector`,
+          vite.resolvedUrls?.local[0] ?? "http://localhost"
+        )
+>>>>>>> deploy
         const signIn = options.token === undefined ? ` (token: ${token})` : ""
         return Console.log(`Roomkeeper is ready. Inspector: ${inspector}${signIn}`)
       },

@@ -14,7 +14,12 @@ const project = (files: Record<string, string>) => {
   return { cwd, write }
 }
 
+<<<<<<< HEAD
 const clientOf = (port: number) => createClient({ machine: "count", url: `http://127.0.0.1:${port}` })
+=======
+const clientOf = (port: number) =>
+  createClient({ machine: "count", url: `http://127.0.0.1:${port}` })
+>>>>>>> deploy
 
 const joinAt = async (port: number) => {
   const room = await clientOf(port).join()
@@ -74,7 +79,13 @@ test("A broken start, a rule's failure and a room that no longer fits are each e
   await dev.waitFor(/reading 'such'.*\n.*game\.ts:\d+/, "stderr")
 
   write("game.ts", counterFile.replace("Schema.Int", "Schema.String"))
+<<<<<<< HEAD
   await expect.poll(() => room.getSnapshot().error?.code, { timeout: 60_000 }).toBe("RoomUnreadable")
+=======
+  await expect
+    .poll(() => room.getSnapshot().error?.code, { timeout: 60_000 })
+    .toBe("RoomUnreadable")
+>>>>>>> deploy
   expect(room.getSnapshot().error.message).toMatch(/"migrate".*start a new room.*Expected string/s)
 })
 

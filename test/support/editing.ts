@@ -16,4 +16,8 @@ export default Machine.define(rules)
 `
 
 export const seen = (room, view: unknown) =>
+<<<<<<< HEAD
   expect.poll(() => room.getSnapshot().view, { timeout: 20_000 }).toEqual(view)
+=======
+  expect.poll(() => room.getSnapshot().view, { timeout: 60_000 }).toEqual(view)
+>>>>>>> deploy

@@ -95,7 +95,12 @@ const missing = (error, specifier, parentURL = "") => {
  *
  * @type {(specifier: string) => string}
  */
+<<<<<<< HEAD
 const target = (specifier) => (specifier === "roomkeeper" ? given.publicApi : specifier.replace(FRESH, ""))
+=======
+const target = (specifier) =>
+  specifier === "roomkeeper" ? given.publicApi : specifier.replace(FRESH, "")
+>>>>>>> deploy
 
 /** @type {ResolveHook} */
 export const resolve = async (specifier, context, next) => {

@@ -68,10 +68,22 @@ const reload = Effect.fnUntraced(function* (
     const old = serving
     if (old !== undefined) yield* Effect.uninterruptible(Scope.close(old, Exit.void))
     serving = yield* Scope.fork(yield* Effect.scope)
+<<<<<<< HEAD
     const server = yield* Layer.buildWithScope(layerServer({ ...options, machines }, store), serving)
     const addresses = yield* Effect.provide(Listeners, server)
     options = withPorts(options, addresses)
     yield* old === undefined ? onReady(addresses) : Effect.logInfo(`Reloaded ${changed.join(", ")}.`)
+=======
+    const server = yield* Layer.buildWithScope(
+      layerServer({ ...options, machines }, store),
+      serving
+    )
+    const addresses = yield* Effect.provide(Listeners, server)
+    options = withPorts(options, addresses)
+    yield* old === undefined
+      ? onReady(addresses)
+      : Effect.logInfo(`Reloaded ${changed.join(", ")}.`)
+>>>>>>> deploy
   })
 
   for (;;) {

@@ -38,7 +38,7 @@ const moved = (
   return { ...room, timers }
 }
 
-const isKnown = ({ rules }: Transition, { name }: Timer): boolean =>
+export const isKnown = ({ rules }: Pick<Transition, "rules">, { name }: Timer): boolean =>
   name === GRACE || Object.hasOwn(rules.definition.timers ?? {}, name)
 
 const fire = (transition: Transition, timer: Timer): void => {

@@ -17,7 +17,15 @@ import {
   own
 } from "./json.ts"
 import { type Checked, roundTrip } from "./round-trip.ts"
-import { isAnyJson, isContainer, isPrimitive, isWrapper, soleMember, standIns } from "./shapes.ts"
+import {
+  isAnyJson,
+  isContainer,
+  isPrimitive,
+  isWrapper,
+  leadingPrimitive,
+  soleMember,
+  standIns
+} from "./shapes.ts"
 import { contentsOf, refilled, sealed } from "./wrappers.ts"
 
 type AST = SchemaAST.AST
@@ -64,8 +72,9 @@ const isJsonPrimitive = (value: unknown): value is string | boolean | number | n
 
 const whole = (ast: AST): Check => {
   const { check } = roundTrip("", ast)
-  const reserved = isPrimitive(ast) ? standIns(ast) : undefined
-  const fits = reserved && compiledIs(ast)
+  const plain = leadingPrimitive(ast)
+  const reserved = plain && standIns(plain)
+  const fits = reserved && compiledIs(plain!)
   return (value, _before, tally, depth) => {
     const checked =
       fits !== undefined && isJsonPrimitive(value) && !reserved!.includes(value) && fits(value)

@@ -146,6 +146,13 @@ const membersOf = (union: SchemaAST.Union): ReadonlyArray<AST> =>
     return ast._tag === "Union" && isBare(ast) && !ast.options ? membersOf(ast) : ast
   })
 
+/** A primitive that decides how whatever fits it is saved: the schema, or a union's first member. */
+export const leadingPrimitive = (ast: AST): AST | undefined => {
+  if (isPrimitive(ast)) return ast
+  const isPlainUnion = ast._tag === "Union" && isBare(ast) && !ast.options && !ast.encodingChecks
+  return isPlainUnion ? leadingPrimitive(ast.types[0]!) : undefined
+}
+
 const isSavedAsPrimitive = (ast: AST): boolean =>
   (isPrimitive(ast) || declared(ast) === "Date") && isPrimitive(SchemaAST.toEncoded(ast))
 

@@ -43,22 +43,29 @@ export const stored = (subject: string, schema: PureSchema): Stored => {
   // A recursive schema may name a constant that is set only after its machine is defined.
   let copying: { readonly copy: Stored["copy"] } | undefined
   let isNoted = false
+  const checkByParts = (given: unknown, before?: Checked): (Checked & Tally) | undefined => {
+    if (!isNoted) noteWrappers(schema.ast)
+    isNoted = true
+    const tally: Tally = { addedBytes: 0, changedLists: [] }
+    try {
+      const { value, json } = incremental(given, before, tally, 1)
+      return { value, json, addedBytes: tally.addedBytes, changedLists: tally.changedLists }
+    } catch {
+      return undefined
+    }
+  }
   return {
     decode: whole.decode,
-    encode: whole.encode,
+    // Plain JSON is its own saved form, which the check finds out sooner than a parser does.
+    encode: (value) => checkByParts(value)?.json ?? whole.encode(value),
     get copy() {
       return (copying ??= { copy: copier(subject, ast) }).copy
     },
-    check: (given, before) => {
-      if (!isNoted) noteWrappers(schema.ast)
-      isNoted = true
-      const tally: Tally = { addedBytes: 0, changedLists: [] }
-      try {
-        const { value, json } = incremental(given, before, tally, 1)
-        return { value, json, addedBytes: tally.addedBytes, changedLists: tally.changedLists }
-      } catch {
-        return { ...whole.check(given, 1), addedBytes: Infinity, changedLists: [] }
+    check: (given, before) =>
+      checkByParts(given, before) ?? {
+        ...whole.check(given, 1),
+        addedBytes: Infinity,
+        changedLists: []
       }
-    }
   }
 }

@@ -8,19 +8,20 @@ const ESCAPED = /[^ !#-[\]-\xff]/
 export const LARGE_BYTES: number = 1024 * 1024
 
 /** In memory a value is its bytes. One that is large, or that JSON would blow up, is saved in base 64. */
-const Bytes = Schema.Union([Schema.String, Schema.Struct({ base64: Schema.String })]).pipe(
-  Schema.decodeTo(
-    Schema.String,
-    SchemaTransformation.transform<string, string | { readonly base64: string }>({
-      decode: (saved) =>
-        typeof saved === "string" ? saved : Buffer.from(saved.base64, "base64").toString("latin1"),
-      encode: (bytes) =>
-        bytes.length > LARGE_BYTES || ESCAPED.test(bytes)
-          ? { base64: Buffer.from(bytes, "latin1").toString("base64") }
-          : bytes
-    })
+const Bytes = Schema.Union([
+  Schema.String.check(
+    Schema.makeFilter((bytes: string) => bytes.length <= LARGE_BYTES && !ESCAPED.test(bytes))
+  ),
+  Schema.Struct({ base64: Schema.String }).pipe(
+    Schema.decodeTo(
+      Schema.String,
+      SchemaTransformation.transform<string, { readonly base64: string }>({
+        decode: ({ base64 }) => Buffer.from(base64, "base64").toString("latin1"),
+        encode: (bytes) => ({ base64: Buffer.from(bytes, "latin1").toString("base64") })
+      })
+    )
   )
-)
+])
 
 const Entry = Schema.Struct({
   value: Bytes,

@@ -156,3 +156,33 @@ test("A Map with a conversion of its own is saved through that conversion", () =
   const schema = stored("", type)
   expect(schema.check(new Map([[1, 3]]), schema.check(new Map([[1, 2]]))).json).toEqual([[3, 1]])
 })
+
+test("A text in a union is saved as the whole check would, whichever member comes first", () => {
+  const short = Schema.String.check(Schema.isMaxLength(3))
+  const boxed = Schema.Struct({ text: Schema.String }).pipe(
+    Schema.decodeTo(
+      Schema.String,
+      SchemaTransformation.transform({ decode: ({ text }) => text, encode: (text) => ({ text }) })
+    )
+  )
+  const none = Schema.Literal("no").pipe(
+    Schema.decodeTo(
+      Schema.Struct({ none: Schema.Boolean }),
+      SchemaTransformation.transform({ decode: () => ({ none: true }), encode: () => "no" })
+    )
+  )
+  const types = [boxed, none, Schema.Date].flatMap((other) => [
+    Schema.Union([short, other]),
+    Schema.Union([other, short]),
+    Schema.Union([short, other], { mode: "oneOf" })
+  ])
+  for (const [at, type] of types.entries()) {
+    const whole = roundTrip("", Schema.toCodecJson(type).ast)
+    for (const text of ["", "no", "long"]) {
+      expect(verdict(Result.try(() => stored("", type).check(text))), `${at}: ${text}`).toEqual(
+        verdict(Result.try(() => whole.check(text, 1)))
+      )
+    }
+  }
+  expect(stored("", types[0]).encode("long")).toEqual({ text: "long" })
+})

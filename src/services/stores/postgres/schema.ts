@@ -49,14 +49,29 @@ const warnOfWait = Effect.logWarning(
   "The database does not confirm a commit. If it has a synchronous standby, check that this runs."
 ).pipe(Effect.delay("5 seconds"), Effect.andThen(Effect.never))
 
-/** Gives the database with the settings that make its commits durable. */
-export const prepareTables = (database: Database): Effect.Effect<Database, StartupError> => {
-  const foreign = unusable(
+const foreign = (database: Database): StartupError =>
+  unusable(
     database,
     "its roomkeeper_ tables are not a Roomkeeper store",
     "Pass another database with --store"
   )
-  return changingTables(
+
+/** The store's format, or 0 if the database holds none. */
+export const formatOf = Effect.fnUntraced(function* (
+  database: Database,
+  session: Session<SqlError>
+): Effect.fn.Return<number, SqlError | StartupError> {
+  if (!(yield* session.hasTable("roomkeeper_store"))) return 0
+  const format = Number((yield* session.query("SELECT format FROM roomkeeper_store", []))[0]?.[0])
+  if (!(format >= 1)) return yield* foreign(database)
+  if (format <= FORMAT) return format
+  const cause = `it has format ${format}, and this release reads up to ${FORMAT}`
+  return yield* unusable(database, cause, "Upgrade Roomkeeper")
+})
+
+/** Gives the database with the settings that make its commits durable. */
+export const prepareTables = (database: Database): Effect.Effect<Database, StartupError> =>
+  changingTables(
     { ...database, config: withSettings(database.config, BY_INDEX) },
     Effect.fnUntraced(function* (connection) {
       const session = sessionOn(connection)
@@ -68,13 +83,8 @@ export const prepareTables = (database: Database): Effect.Effect<Database, Start
         const fix = "Create a database with createdb --encoding UTF8 --template template0"
         return yield* unusable(database, `its encoding is ${encoding}`, fix)
       }
-      const isNew = !(yield* session.hasTable("roomkeeper_store"))
-      const format = isNew ? 0 : Number(yield* scalar("format FROM roomkeeper_store"))
-      if (!isNew && !(format >= 1)) return yield* foreign
-      if (format > FORMAT) {
-        const cause = `it has format ${format}, and this release reads up to ${FORMAT}`
-        return yield* unusable(database, cause, "Upgrade Roomkeeper")
-      }
+      const format = yield* formatOf(database, session)
+      const isNew = format === 0
       const isOld = !isNew && (yield* needsUpgrade(session))
       if (isOld) yield* claimForUpgrade(database, connection)
       const statements = [
@@ -91,7 +101,8 @@ export const prepareTables = (database: Database): Effect.Effect<Database, Start
     })
   ).pipe(
     Effect.catchTag("SqlError", (error) =>
-      Effect.fail(MISFITS.includes(detailOf(error).code) ? foreign : cannotOpen(database, error))
+      Effect.fail(
+        MISFITS.includes(detailOf(error).code) ? foreign(database) : cannotOpen(database, error)
+      )
     )
   )
-}

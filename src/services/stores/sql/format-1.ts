@@ -3,9 +3,10 @@
  * and a row for each entry, seat and receipt. Its history is as it is now.
  */
 import { Effect } from "effect"
+import type { Address } from "../../../domain/request.ts"
 import { ABSENT, COMPANY, FOREVER, type RoomWrite } from "../store.ts"
 import { marks, type Row, type Session, type Statement } from "./driver.ts"
-import { eachPage, type Page, type Table } from "./pages.ts"
+import { eachPage, type Page, pageAfter, type Table } from "./pages.ts"
 import { statementsFor } from "./writes.ts"
 
 export const OLD_ENTRIES = "roomkeeper_entries"
@@ -129,3 +130,28 @@ export const convertOldRows = <E, E2>(
     ),
     eachPage(source, entriesTable, (page) => save(entryStatements(page.rows), page))
   )
+
+/** Gives each room of a store that has not been upgraded the records that it would have. */
+export const eachOldRecord = Effect.fnUntraced(function* <E>(
+  source: Session<E>,
+  use: (address: Address, record: string) => void
+): Effect.fn.Return<void, E> {
+  // Both tables are in the order of their rooms, so they are read side by side.
+  let entries = yield* pageAfter(source, entriesTable, [])
+  let at = 0
+  const useRoom = Effect.fnUntraced(function* (row: Row) {
+    const { address, records } = roomWrite(row)
+    use(address, records[0]!)
+    while (entries !== undefined) {
+      const [machine = "", room = "", collection, , key, body] = entries.rows[at]!.map(String)
+      if (machine === address.machine ? room > address.id : machine > address.machine) return
+      if (machine === address.machine && room === address.id) {
+        use(address, `{"entries":[[${JSON.stringify(collection)},${key},${body}]]}`)
+      }
+      if (++at < entries.rows.length) continue
+      entries = yield* pageAfter(source, entriesTable, entries.lastKey)
+      at = 0
+    }
+  })
+  yield* eachPage(source, roomsTable(1), ({ rows }) => Effect.forEach(rows, useRoom))
+})

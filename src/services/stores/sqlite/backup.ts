@@ -10,20 +10,25 @@ import { checkFile, resolveFile, unusable } from "./file.ts"
 /** The message names the cause and the fix. */
 export class BackupFailed extends Data.TaggedError("BackupFailed")<{ readonly message: string }> {}
 
-const sync = async (path: string): Promise<void> => {
-  const file = await open(path, "r")
+const OWNER_WRITES = 0o200
+
+/** Windows syncs only a file that is open for writing, and no folder. */
+const sync = async (path: string, flags: "r+" | "r" = "r+"): Promise<void> => {
+  const file = await open(path, flags)
   await file.sync().finally(() => file.close())
 }
 
 /** Unlike a rename, neither a link nor this copy can replace a file that appeared meanwhile. */
-const publish = async (draft: string, target: string): Promise<void> => {
+const publish = async (draft: string, target: string, mode: number): Promise<void> => {
+  await chmod(draft, mode | OWNER_WRITES)
   await sync(draft)
   await link(draft, target).catch(async () => {
     // Some file systems have no links. A copy that fails removes what it wrote.
     await copyFile(draft, target, constants.COPYFILE_EXCL)
     await sync(target)
   })
-  if (process.platform !== "win32") await sync(dirname(target))
+  if ((mode & OWNER_WRITES) === 0) await chmod(target, mode)
+  if (process.platform !== "win32") await sync(dirname(target), "r")
 }
 
 /** Gives the size of the copy in bytes. `target` must be new, and appears whole or not at all. */
@@ -63,8 +68,7 @@ export const backUp = Effect.fnUntraced(function* (
     )
   return yield* attempt(async () => {
     // The copy holds every secret that the store does.
-    await chmod(draft, (await stat(source)).mode)
-    await publish(draft, target)
+    await publish(draft, target, (await stat(source)).mode)
     return (await stat(target)).size
   })
 }, Effect.scoped)

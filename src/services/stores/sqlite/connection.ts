@@ -21,8 +21,11 @@ export class SqliteError extends Data.TaggedError("SqliteError")<{
 
 type Done<A> = Effect.Effect<A, SqliteError>
 
-/** `immutable` reads the file alone: it takes no lock and puts no file beside it. */
-export type Mode = "mode=rwc" | "mode=ro" | "immutable=1"
+/**
+ * `immutable` reads the file alone: it takes no lock and puts no file beside it. `readonly_shm`
+ * leaves the index of the write-ahead log as it is, which a mere reader would bring up to date.
+ */
+export type Mode = "mode=rwc" | "mode=ro" | "mode=ro&readonly_shm=1" | "immutable=1"
 
 export interface Connection extends Session<SqliteError> {
   /** Opens a file, in place of the one that was open. */
@@ -32,7 +35,7 @@ export interface Connection extends Session<SqliteError> {
   readonly transact: (statements: ReadonlyArray<Statement>) => Done<boolean>
 }
 
-const BUSY_TIMEOUT_MS = 2000
+export const BUSY_TIMEOUT_MS = 2000
 
 /** Made apart from its task, which may be large and must not live on while the next one is built. */
 const settling =

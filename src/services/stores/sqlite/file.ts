@@ -5,7 +5,7 @@ import { Effect, type Scope } from "effect"
 import Database from "libsql"
 import { messageOf, StartupError } from "../../../domain/errors.ts"
 import { FORMAT } from "../sql/format.ts"
-import { type Connection, makeConnection } from "./connection.ts"
+import { type Connection, makeConnection, type Mode } from "./connection.ts"
 
 /** "Room" in ASCII. It marks a SQLite file as ours. */
 export const APPLICATION_ID = 0x526f6f6d
@@ -58,7 +58,9 @@ const lockFile = (path: string): Effect.Effect<void, StartupError, Scope.Scope> 
 /** The file's format, or 0 if it is missing or empty. It leaves `connection` open on the file. */
 export const checkFile = (
   path: string,
-  connection: Connection
+  connection: Connection,
+  // After a crash the newest pages are in the write-ahead log, which `immutable` would skip.
+  mode: Mode = existsSync(`${path}-wal`) ? "mode=ro" : "immutable=1"
 ): Effect.Effect<number, StartupError> => {
   const damaged = (detail: string) =>
     unusable(path, `it is damaged (${detail})`, "It was left untouched. Restore a backup")
@@ -68,8 +70,7 @@ export const checkFile = (
   return Effect.gen(function* () {
     const size = statSync(path, { throwIfNoEntry: false })?.size ?? 0
     if (size === 0) return 0
-    // After a crash the newest pages are in the write-ahead log, which `immutable` would skip.
-    yield* connection.open(path, existsSync(`${path}-wal`) ? "mode=ro" : "immutable=1")
+    yield* connection.open(path, mode)
     if ((yield* scalar("PRAGMA application_id")) !== APPLICATION_ID) return yield* foreign
     if ((yield* scalar("SELECT count(*) FROM sqlite_schema")) === 0) return 0
     const format = Number(yield* scalar("SELECT format FROM roomkeeper_store"))

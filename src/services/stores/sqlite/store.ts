@@ -1,4 +1,5 @@
 /** The SQLite store. One thread writes and another reads, so a slow sync holds up no read. */
+import { statSync } from "node:fs"
 import { Effect, Layer, type Scope } from "effect"
 import { OutcomeUnknown, type StartupError, StoreFailed } from "../../../domain/errors.ts"
 import { type Driver, withoutValues } from "../sql/driver.ts"
@@ -7,10 +8,13 @@ import { makeSqlStore } from "../sql/store.ts"
 import { needsUpgrade, upgrade } from "../sql/upgrade.ts"
 import { Store } from "../store.ts"
 import { type Connection, makeConnection, type SqliteError } from "./connection.ts"
-import { APPLICATION_ID, claimFile, unusable } from "./file.ts"
+import { APPLICATION_ID, claimFile, resolveFile, unusable } from "./file.ts"
+import { LOG_BYTES, tendLog } from "./log.ts"
 
 /** Each room in a commit rewrites one page of the records' index, so small pages write less. */
 const PAGE_BYTES = 2048
+/** A larger file would hold up the stop for too long. */
+const LARGEST_REBUILT_BYTES = 32 * 1024 * 1024
 
 export interface Connections {
   readonly reader: Connection
@@ -49,6 +53,8 @@ export const openSqlite = Effect.fnUntraced(function* (
     yield* writer.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = 1")
     if (format === 0) yield* writer.transact(newTables.map(withoutValues))
     if (yield* needsUpgrade(writer)) yield* upgrade(writer, format, compact(writer))
+    // Zeros replace whatever is deleted, since a room's older records hold its data too.
+    yield* writer.exec(`PRAGMA secure_delete = ON; PRAGMA journal_size_limit = ${LOG_BYTES}`)
     yield* reader.open(path, "mode=rwc")
     yield* reader.exec("PRAGMA synchronous = FULL; PRAGMA query_only = 1")
   }).pipe(
@@ -81,8 +87,37 @@ const sqliteDriver = ({ reader, writer }: Connections): Driver => ({
   transact: (statements) => Effect.mapError(writer.transact(statements), failedWriting)
 })
 
-export const layerSqlite = (path: string): Layer.Layer<Store, StartupError> =>
-  Layer.effect(
-    Store,
-    Effect.map(openSqlite(path), (connections) => makeSqlStore(sqliteDriver(connections)))
+/**
+ * When SQLite moves a row between pages it may leave a copy in unused space, which only rebuilding
+ * the file removes. That holds up every commit, so it is done at a stop.
+ */
+const rebuildIfSmall = (path: string, writer: Connection): Effect.Effect<void> =>
+  Effect.try(() => statSync(path).size <= LARGEST_REBUILT_BYTES).pipe(
+    Effect.flatMap((isSmall) => (isSmall ? writer.exec("VACUUM") : Effect.void)),
+    Effect.timeout("2 seconds"),
+    Effect.ignore({ log: "Warn", message: "The store's file could not be rebuilt" })
   )
+
+const makeSqliteStore = Effect.fnUntraced(function* (given: string) {
+  const connections = yield* openSqlite(given)
+  const path = yield* resolveFile(given)
+  const store = makeSqlStore(sqliteDriver(connections))
+  const afterCommit = yield* tendLog(path, connections.writer)
+  let hasRemoved = false
+  yield* Effect.addFinalizer(() =>
+    hasRemoved ? rebuildIfSmall(path, connections.writer) : Effect.void
+  )
+  return Store.of({
+    ...store,
+    commit: (writes) =>
+      Effect.map(store.commit(writes), (stale) => {
+        const removes = writes.some((write) => write.removes)
+        hasRemoved ||= removes
+        afterCommit(removes)
+        return stale
+      })
+  })
+})
+
+export const layerSqlite = (path: string): Layer.Layer<Store, StartupError> =>
+  Layer.effect(Store, makeSqliteStore(path))
