@@ -35,7 +35,7 @@ export interface Connection extends Session<SqliteError> {
   readonly transact: (statements: ReadonlyArray<Statement>) => Done<boolean>
 }
 
-const BUSY_TIMEOUT_MS = 2000
+export const BUSY_TIMEOUT_MS = 2000
 
 /** Made apart from its task, which may be large and must not live on while the next one is built. */
 const settling =
