@@ -56,7 +56,9 @@ const hands = (view: (hands: number[][], seat: number | undefined) => unknown): 
       }),
       view: (state, seat) => view(state.hands, seat),
       disguise: (state, seat, random) => ({
-        hands: state.hands.map((hand, at) => (at === seat ? hand : hand.map(() => random.int(1, 9))))
+        hands: state.hands.map((hand, at) =>
+          at === seat ? hand : hand.map(() => random.int(1, 9))
+        )
       })
     }
   )

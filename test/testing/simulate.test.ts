@@ -203,6 +203,9 @@ test("it plays deep enough to reach a draw in tic-tac-toe", () => {
   expect(failure?.steps.filter((step) => step.includes("sends mark"))).toHaveLength(9)
 })
 
-test.each([{ runs: 0 }, { runs: 1.5 }, { seed: NaN }, { steps: 0 }])("the options %j are refused", (options) => {
-  expect(() => simulate(auction, options)).toThrow("whole numbers")
-})
+test.each([{ runs: 0 }, { runs: 1.5 }, { seed: NaN }, { steps: 0 }])(
+  "the options %j are refused",
+  (options) => {
+    expect(() => simulate(auction, options)).toThrow("whole numbers")
+  }
+)

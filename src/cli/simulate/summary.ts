@@ -59,7 +59,9 @@ export const summaryOf = (machine: string, task: Task, simulation: Simulation): 
     for (const { seed, problem } of warnings) {
       parts.push(`WARNING with seed ${seed}: ${problem}\n${replayOf(task, seed)}`)
     }
-    parts.push(warnings.length > 0 ? `Passed, with ${plural(warnings.length, "warning")}.` : "Passed.")
+    parts.push(
+      warnings.length > 0 ? `Passed, with ${plural(warnings.length, "warning")}.` : "Passed."
+    )
   }
   return parts.filter((part) => part !== "").join("\n\n")
 }

@@ -10,8 +10,9 @@ const MOST_STEPS = { inAll: 15_000, inVain: 2000 }
 
 /** Half of a number, three quarters, and so on up to one less. A great one gets only the first few. */
 const lower = (size: number): Array<number> =>
-  Array.from({ length: size > 2 ** 16 ? 4 : Math.log2(size) + 1 }, (_, at) =>
-    size - Math.ceil(size / 2 ** (at + 1))
+  Array.from(
+    { length: size > 2 ** 16 ? 4 : Math.log2(size) + 1 },
+    (_, at) => size - Math.ceil(size / 2 ** (at + 1))
   )
 
 function* plainerValues(value: Json): Generator<Json> {

@@ -33,8 +33,10 @@ vi.mock("node:fs/promises", async (original) => {
 
 const newPath = () => join(scratchFolder(), "a.db")
 
-const using = (path: string, use: (store: Store["Service"]) => Generator<any>) =>
-  Effect.provide(Effect.flatMap(Store, Effect.fnUntraced(use)), layerSqlite(path))
+const using = (
+  path: string,
+  use: (store: Store["Service"]) => Generator<Effect.Effect<unknown, unknown>>
+) => Effect.provide(Effect.flatMap(Store, Effect.fnUntraced(use)), layerSqlite(path))
 
 const bytesOf = (path: string) => [path, `${path}-wal`].map((f) => readFileSync(f, "latin1")).join()
 

@@ -31,25 +31,6 @@ export const stateLine = (state: unknown): string => {
 export const readerOf = (seat: number | null): string =>
   seat === null ? "a spectator" : `seat ${seat}`
 
-<<<<<<< HEAD
-=======
-const OWN_FOLDER = fileURLToPath(new URL("../../..", import.meta.url))
-
-/** The innermost line of the machine's own files that an error came through. */
-const placeOf = (error: unknown): string | undefined => {
-  const frames = String(Object(error).stack).matchAll(/^ +at (?:.*? \()?(.+?)(:\d+):\d+\)?$/gm)
-  for (const [, url = "", line] of frames) {
-    const file = url.startsWith("file:") ? fileURLToPath(url) : url.replace(/\?.*/, "")
-    const isOwn = file.startsWith(OWN_FOLDER) && !file.startsWith(`${OWN_FOLDER}machines`)
-    if (!isOwn && !/^node:|^eval |node_modules/.test(file)) return `${relative(".", file)}${line}`
-  }
-  return undefined
-}
-
-const causesOf = (error: unknown): Array<unknown> =>
-  error instanceof Error && error.cause instanceof Error ? [error.cause, error] : [error]
-
->>>>>>> sim
 export const problemOf = ({ rule, cause }: Fault, { seat, state }: Scene): Problem => {
   const causes = causesOf(cause)
   const call = causes.find((each) => each instanceof NotDeterministic)

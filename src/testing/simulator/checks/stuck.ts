@@ -50,7 +50,8 @@ function* callsIn(position: Position, drawing: Drawing): Generator<Request, bool
   for (let at = 0; room.open && room.taken < room.seats.length && at < JOINS; at++) {
     yield { kind: "Join", tokenHash: "", user: null, player: drawPlayer(rules, drawing) }
   }
-  for (const seat of seats) if (seat !== undefined) yield* call("$bot", () => position.botMove(seat))
+  for (const seat of seats)
+    if (seat !== undefined) yield* call("$bot", () => position.botMove(seat))
 
   const pairs = [...rules.commands].flatMap(([command, { input, operatorOnly }]) => {
     const all = input ? describe(input).all : [undefined]

@@ -43,7 +43,8 @@ const open = Effect.fnUntraced(function* ([first, second]: ReadonlyArray<Databas
       // If the server has TLS, what it said over TLS is the cause.
       return Effect.mapError(attempt(second), (later) => {
         const [overTls, plain] = wasTls ? [error, later] : [later, error]
-        const isPlainTelling = detailOf(overTls).message === NO_TLS || (wasTls && !declinesTls(plain))
+        const isPlainTelling =
+          detailOf(overTls).message === NO_TLS || (wasTls && !declinesTls(plain))
         return isPlainTelling ? plain : overTls
       })
     }),
@@ -82,7 +83,10 @@ const tryHost = Effect.fnUntraced(function* (ways: ReadonlyArray<Target>, mustWr
         "Set pool_mode = session, or use the database's direct address"
       )
     }
-    if (mustWrite && (yield* ask(connection, "current_setting('transaction_read_only')")) === "on") {
+    if (
+      mustWrite &&
+      (yield* ask(connection, "current_setting('transaction_read_only')")) === "on"
+    ) {
       return yield* refuse("it is read-only", "Name the primary server, not a replica")
     }
     return database
