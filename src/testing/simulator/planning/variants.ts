@@ -55,11 +55,11 @@ const ROUND_NUMBERS = [0, 100, 1000, 1e6, 1e9, 1e12, ...[7, 8, 15, 16, 31, 32].m
 const FRACTIONS = [0.1, 0.5, 1 / 3, 1e-7, 1e21, Number.MIN_VALUE, Number.MAX_VALUE]
 
 const ODD_TEXTS = [
-  ...["", " ", " a ", "a b", "a\nb", "\t", "\0", "A", "0", "-1", "null", "a,b", "a:b", "../a"],
-  ...["__proto__", "constructor", "toString", "<b>", "'\"\\", "%", "$&", ".*", "(["],
+  ["", " ", " a ", "a b", "a\nb", "\t", "\0", "A", "0", "-1", "null", "a,b", "a:b", "../a"],
+  ["__proto__", "constructor", "toString", "<b>", "'\"\\", "%", "$&", ".*", "(["],
   // Two code units, several code points, a combining mark, cases of another length, no width.
-  ...["😀", "a😀", "👩‍👩‍👧", "é", "e\u0301", "ß", "İ", "名前", "\u200b", "\u202eabc", "\ud83d"]
-]
+  ["😀", "a😀", "👩‍👩‍👧", "é", "e\u0301", "ß", "İ", "名前", "\u200b", "\u202eabc", "\ud83d"]
+].flat()
 
 /** For what has no bound, or one so high that a few such values would fill a room. */
 const LONG = { text: [100, 300, 1100], list: [20, 100, 300], most: 20_000 }
