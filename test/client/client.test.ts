@@ -88,7 +88,8 @@ describe("entering a room", () => {
       expect((await clientOf(tally, spelling).join()).getSnapshot().status).toBe("connected")
     }
     expect(() => clientOf(tally, "localhost:3000")).toThrow('like "http://localhost:3000"')
-    expect(() => clientOf(tally, undefined)).toThrow("Give the server's address")
+    expect(() => clientOf(tally, [])).toThrow("Give the server's address")
+    await expect(clientOf(tally, undefined).join()).rejects.toThrow("whole address as url")
     expect(() => clientOf(tally, url, { timeoutMs: Infinity })).toThrow("timeoutMs must be")
   })
 })

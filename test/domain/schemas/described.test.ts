@@ -70,7 +70,7 @@ describe.each(moves)("An input in %s", (_, Move) => {
     })
     const body = JSON.stringify({ player: { die: 7 } })
     const headers = { "content-type": "application/json" }
-    const joined = await fetch(`${url}/rooms/m/join`, { method: "POST", headers, body })
+    const joined = await fetch(`${url}/join/m`, { method: "POST", headers, body })
     expect(await joined.json()).toMatchObject({ code: "InvalidInput", field: "player.die" })
   })
 })

@@ -78,8 +78,8 @@ it("serves the page and the inspector, under a policy that forbids inline script
   for (const path of ["/", "/inspector"]) {
     const { text, headers } = await get(path)
     expect(headers["content-security-policy"]).toMatch(/^default-src 'self'(?!.*unsafe)/)
-    const [asset] = /\/_roomkeeper\/[\w.-]+\.js/.exec(text)
-    expect((await get(asset)).headers["content-type"]).toMatch("text/javascript")
+    const [asset] = /_roomkeeper\/[\w.-]+\.js/.exec(text)
+    expect((await get(`/${asset}`)).headers["content-type"]).toMatch("text/javascript")
   }
 })
 
