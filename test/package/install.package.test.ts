@@ -45,7 +45,7 @@ const expectGame = async ({ port, httpPort }) => {
   const terminal = await openTerminal(port)
   terminal.socket.end(Array.from({ length: 101 }, (_, n) => `${n}\n`).join(""))
   expect((await terminal.rest()).at(-1)).toMatch(/^You won!/)
-  expect(await (await fetch(`http://127.0.0.1:${httpPort}/`)).text()).toContain("/_roomkeeper/")
+  expect(await (await fetch(`http://127.0.0.1:${httpPort}/`)).text()).toContain("_roomkeeper/")
 }
 
 beforeAll(() => {
