@@ -3,6 +3,7 @@ import { Predicate } from "effect"
 import { type Compilers, isSchema } from "../schemas/compile.ts"
 import type { AnySchema } from "../schemas/types.ts"
 import type { Codec } from "../values/codec.ts"
+import { answeringAtOnce, millisOf } from "./checks.ts"
 
 type Rule = (state: unknown, result: unknown, context: unknown) => unknown
 
@@ -16,19 +17,15 @@ export interface JobRule {
   readonly timeoutMs: number
 }
 
-/** What the checking of the machine as a whole lends to this. */
-interface Checks {
-  readonly codecs: Compilers
-  readonly millisOf: (value: unknown) => number | undefined
-  readonly answeringAtOnce: (part: unknown, owner: unknown) => unknown
-  readonly mistake: (problem: string) => Error
-}
-
 const PARTS = ["input", "output", "run", "done", "failed", "attempts", "timeout"]
 
-export const compileJob = (name: string, job: unknown, checks: Checks): JobRule => {
-  const { codecs, millisOf, answeringAtOnce } = checks
-  const mistake = (problem: string) => checks.mistake(`the job "${name}" ${problem}`)
+export const compileJob = (
+  name: string,
+  job: unknown,
+  codecs: Compilers,
+  inMachine: (problem: string) => Error
+): JobRule => {
+  const mistake = (problem: string) => inMachine(`the job "${name}" ${problem}`)
   if (!Predicate.isObject(job)) throw mistake("must be job({ input, run })")
   const unknown = Object.keys(job).find((key) => !PARTS.includes(key))
   if (unknown !== undefined) throw mistake(`has no part "${unknown}" (${PARTS.join(", ")})`)

@@ -1,5 +1,5 @@
 /** Makes up a run's steps, one at a time, each to suit what the world has come to. */
-import { SEAT_PARTS } from "../../../domain/machine/rules.ts"
+import { SEAT_PARTS } from "../../../domain/machine/checks.ts"
 import type { Random } from "../../../domain/random.ts"
 import type { Room } from "../../../domain/room.ts"
 import { GRACE } from "../../../domain/step/seats.ts"
