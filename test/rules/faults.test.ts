@@ -110,3 +110,11 @@ test("Async commands are a mistake in the definition", () => {
   const definition = { name: "m", seats: 1, state: Schema.Int, init: () => 0, view: () => 0 }
   expect(() => Machine.define({ ...definition, commands: late })).toThrow('Remove its "async"')
 })
+
+test("a move past the end is too late, and no fault, though its state would not fit", async () => {
+  const halve = ({ count }) => ({ state: { count: count / 2 } })
+  const parts = { init: () => ({ count: 2 }), over: ({ count }) => count === 1 }
+  const { go } = await sitWith("actor", halve, parts)
+  await go()
+  await expect(go()).rejects.toMatchObject({ code: "RoomOver" })
+})

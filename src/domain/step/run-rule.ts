@@ -93,6 +93,8 @@ export const runRule = (
 
   const value = returnedState === undefined ? effects.state : returnedState
   const isNew = value !== given || room.state === NO_STATE
+  // Before the check, which a move past the end of a game may well fail.
+  if (isNew && room.over) return roomOver()
   // What freezing does not protect was a copy, which the rule may have changed in place.
   const mayBeNew = isNew || given !== room.state.value
   let state = mayBeNew ? nextState(rules.state, room.state, value) : room.state
