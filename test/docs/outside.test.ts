@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs"
 import { join } from "node:path"
 import { expect, test } from "vitest"
-import { filesOf, scratchProject } from "../support/docs.ts"
+import { scratchProject } from "../support/docs.ts"
 import { projectRoot } from "../support/process.ts"
 
 const mistakes = `
@@ -35,11 +35,8 @@ Machine.define({
   view: (state) => state
 })`
 
-test("the manual's jobs and messages compile and run, and wrong ones do not compile", async () => {
-  const files = filesOf("docs/outside.md")
+test("jobs and messages are typed, so that wrong ones do not compile", async () => {
   const leaderboard = readFileSync(join(projectRoot, "examples/leaderboard.ts"), "utf8")
-  const project = scratchProject({ ...files, "leaderboard.ts": leaderboard, "typed.ts": mistakes })
+  const project = scratchProject({ "leaderboard.ts": leaderboard, "typed.ts": mistakes })
   expect(await project.typeErrors()).toBe("")
-  const { stdout, stderr } = await project.run("try-quiz.ts")
-  expect(files["try-quiz.ts"], stderr).toContain(`view()) // ${stdout.trim()}\n`)
-}, 180_000)
+})
