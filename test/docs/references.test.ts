@@ -7,8 +7,8 @@ import { projectRoot } from "../support/process.ts"
 const pages = readdirSync(join(projectRoot, "docs")).filter((name) => name.endsWith(".md"))
 
 test("The code of the README, the tutorial and the references compiles", async () => {
-  const docs = ["README.md", "docs/tutorial.md", "docs/machines.md", "docs/embedding.md"]
-  const files = docs.map(filesOf)
+  const withCode = ["README.md", "docs/tutorial.md", "docs/machines.md", "docs/embedding.md"]
+  const files = withCode.map(filesOf)
   expect(files.map((named) => Object.keys(named).length)).not.toContain(0)
   expect(await scratchProject(Object.assign({}, ...files)).typeErrors()).toBe("")
 })
@@ -16,15 +16,36 @@ test("The code of the README, the tutorial and the references compiles", async (
 test.each([
   ["app.ts", "lunch 0 0\nlunch 1 0\nlunch 2 1\n1\n{ hello: 'you' }\n"],
   ["attach.ts", "0\n"],
-  ["layer.ts", "{ home: 0, away: 1 }\n"],
+  ["layer.ts", "{ yes: 0, open: true }\n"],
   ["sign-in.ts", "0 Unauthenticated\n"]
 ])("The embedding example %s runs to its end", async (file, stdout) => {
   const files = { ...filesOf("docs/machines.md"), ...filesOf("docs/embedding.md") }
   expect(await scratchProject(files).run(file)).toEqual({ code: 0, stdout, stderr: "" })
 })
 
-test.each(["README.md", ...pages.map((name) => `docs/${name}`)])("%s has no dead link", (doc) => {
-  const text = readFileSync(join(projectRoot, doc), "utf8")
-  const targets = Array.from(text.matchAll(/\]\((?!https?:|#)([^)#]+)/g), ([, path]) => path)
-  expect(targets.filter((path) => !existsSync(join(projectRoot, dirname(doc), path)))).toEqual([])
+const docs = ["README.md", ...pages.map((name) => `docs/${name}`)]
+
+const read = (doc: string) => readFileSync(join(projectRoot, doc), "utf8")
+
+const anchorsOf = (doc: string) =>
+  Array.from(read(doc).matchAll(/^#+ (.*)/gm), ([, heading]) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, "")
+      .replaceAll(" ", "-")
+  )
+
+test.each(docs)("%s has no dead link", (doc) => {
+  const links = Array.from(read(doc).matchAll(/\]\((?!https?:)([^)]+)/g), ([, link]) => link)
+  const isDead = (link: string) => {
+    const [path, anchor] = link.split("#")
+    const target = path ? join(dirname(doc), path) : doc
+    if (!existsSync(join(projectRoot, target))) return true
+    return anchor !== undefined && !anchorsOf(target).includes(anchor)
+  }
+  expect(links.filter(isDead)).toEqual([])
+})
+
+test("The README leads to every page", () => {
+  expect(pages.filter((name) => !read("README.md").includes(`(docs/${name})`))).toEqual([])
 })

@@ -22,10 +22,10 @@ test("the code on testing and on people compiles, and its tests pass", async () 
   const { folder, typeErrors } = scratchProject({
     ...files,
     ...filesOf("docs/people.md"),
-    "scoreboard.test.ts": `import { simulate } from "roomkeeper/testing"
+    "nim.test.ts": `import { simulate } from "roomkeeper/testing"
       import { expect, test } from "vitest"
-      import scoreboard from "./scoreboard.ts"
-      test("it is sound", () => expect(simulate(scoreboard, { runs: 5 }).failure).toBeUndefined())`,
+      import nim from "./nim.ts"
+      test("it is sound", () => expect(simulate(nim, { runs: 5 }).failure).toBeUndefined())`,
     "generated.ts": files["purse.ts"]!.replace(
       "  invariants:",
       `${blockWith("generate:")}, invariants:`
