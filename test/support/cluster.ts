@@ -14,10 +14,7 @@ export const patiently = { timeout: 60_000, interval: 100 }
 export const settled = (store: string, nodes: number) =>
   expect
     .poll(async () => {
-      const rows = await runSql(
-        store,
-        "SELECT count(*)::int FROM roomkeeper_cluster_locks GROUP BY address"
-      )
+      const rows = await runSql(store, "SELECT count(*)::int FROM roomkeeper_shards GROUP BY epoch")
       const counts = rows.map(([count]) => Number(count))
       const isEven = counts.every((count) => Math.abs(count - 256 / nodes) <= nodes)
       return { nodes: counts.length, shards: counts.reduce((a, b) => a + b, 0), isEven }

@@ -4,7 +4,7 @@
  */
 import { Effect, Layer } from "effect"
 import { ShardId, Sharding } from "effect/cluster"
-import { type StartupError, StoreFailed } from "../../domain/errors.ts"
+import type { StartupError } from "../../domain/errors.ts"
 import type { Address } from "../../domain/request.ts"
 import type { Channels } from "../channels.ts"
 import type { Engine } from "../engines/engine.ts"
@@ -15,42 +15,17 @@ import type { LocalHost } from "../rooms/local-host.ts"
 import type { Machines } from "../rooms/machines.ts"
 import type { Rooms } from "../rooms/rooms.ts"
 import { closingWithin } from "../stores/postgres/closing.ts"
-import type { Database } from "../stores/postgres/connection.ts"
-import { makePostgresStore, openPostgres } from "../stores/postgres/store.ts"
-import { Store } from "../stores/store.ts"
+import { openPostgres } from "../stores/postgres/store.ts"
 import { layerClusterHost } from "./routing/host.ts"
 import { Leases } from "./leases.ts"
 import { layerClusterMatchmaker } from "./matchmaker.ts"
 import { layerNode, SHARDS } from "./node.ts"
+import { layerFencedStore } from "./ownership/fenced-store.ts"
 import { type Node, parseNode } from "./port.ts"
 import { layerRoomEntity, shardOf } from "./room-entity.ts"
 
 /** Leases that a stopping node could not give back by then run out by themselves. */
 const HAND_OVER_WITHIN = "5 seconds"
-
-/** Leaves out of each commit, as if another node had been first, the rooms whose lease is over. */
-const layerFencedStore = (database: Database) =>
-  Layer.effect(
-    Store,
-    Effect.gen(function* () {
-      const store = yield* makePostgresStore(database)
-      const sharding = yield* Sharding.Sharding
-      const { holds, isCutOff } = yield* Leases
-      return Store.of({
-        ...store,
-        commit: (writes) =>
-          Effect.suspend(() => {
-            const lost = new Set(writes.filter(({ address }) => !holds(shardOf(sharding, address))))
-            if (lost.size > 0 && isCutOff()) {
-              const message = "The store failed: the database does not answer. Nothing was changed."
-              return Effect.fail(new StoreFailed({ message }))
-            }
-            const ours = writes.filter((write) => !lost.has(write))
-            return Effect.map(store.commit(ours), (stale) => [...lost, ...stale])
-          })
-      })
-    })
-  )
 
 const layerWakes = Layer.effect(
   WakesRoom,

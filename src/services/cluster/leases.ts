@@ -1,21 +1,21 @@
 /**
- * What this node last heard from the database about its shards, as leases that are read off the
- * clock. Left to itself, `effect/cluster` drops all its rooms when one renewal is slow, yet goes
- * on for a moment after a freeze. With leases, a node works for just as long as no other may.
+ * The storage that `effect/cluster` deals shards with, and what this node last heard from it. Each
+ * poll for the list of nodes is a heartbeat. What it heard may be out of date: safety rests on the
+ * epoch that each commit checks.
  */
-import { Context, Effect, Exit, Fiber, FiberHandle, Schedule, type Scope, Semaphore } from "effect"
-import type { RunnerStorage, ShardId } from "effect/cluster"
+import { Context, Effect, Exit } from "effect"
+import { ClusterError, MachineId, Runner, RunnerStorage, type ShardId } from "effect/cluster"
+import type { StartupError } from "../../domain/errors.ts"
+import type { Membership } from "./ownership/membership.ts"
 import type { Node } from "./port.ts"
 import { timings } from "./timings.ts"
-
-type Storage = RunnerStorage.RunnerStorage["Service"]
-type Shards = Iterable<ShardId.ShardId>
 
 export class Leases extends Context.Service<
   Leases,
   {
-    /** Whether no other node can have taken the shard. */
+    /** Whether the shard is this node's in its present epoch, as far as it knows. */
     readonly holds: (shard: ShardId.ShardId) => boolean
+    readonly epoch: () => string
     /** When this node last took the shard. */
     readonly heldSince: (shard: ShardId.ShardId) => number
     /** Whether the database has not answered this node for some time. */
@@ -27,86 +27,102 @@ export class Leases extends Context.Service<
 
 const CUT_OFF_AFTER_MS = 2000
 
-/** Gives a storage to use in place of `storage`, and the leases that its answers prove. */
+const asStorageError = Effect.mapError(
+  (cause: StartupError) => new ClusterError.PersistenceError({ cause })
+)
+
 export const trackLeases = Effect.fnUntraced(function* (
-  storage: Storage
-): Effect.fn.Return<
-  { readonly storage: Storage; readonly leases: Leases["Service"] },
-  never,
-  Scope.Scope
-> {
-  const expiries = new Map<number, number>()
-  const takenAt = new Map<number, number>()
+  membership: Membership
+): Effect.fn.Return<Context.Context<RunnerStorage.RunnerStorage | Leases>, StartupError> {
   const clock = yield* Effect.clockWith(Effect.succeed)
-  const renewal = yield* FiberHandle.make()
-  // A release shares its connection with the renewal, which must not wait behind a hundred of them.
-  const inTurn = Semaphore.makeUnsafe(1).withPermits(1)
+  /** The shards that `effect/cluster` has asked for and not released, with when it got them. */
+  const kept = new Map<number, number>()
+  let held = new Set<number>()
+  let number = 0
+  let runner: string | null = null
+  let epoch = ""
   let nodes: ReadonlyArray<Node> = []
+  let heardAt = -Infinity
   let failingSince = Infinity
+  let lastFailure = ""
 
-  const holds = ({ id }: ShardId.ShardId) => performance.now() < (expiries.get(id) ?? 0)
+  const elapsedMs = (): number => Number(clock.monotonicTimeNanosUnsafe()) / 1e6
 
-  const renew = (ask: Storage["refresh"], node: Node, all: Shards) =>
-    Effect.suspend(() => {
-      // The database starts its count when the question arrives, so ours runs out first.
-      const expiry = performance.now() + timings.leaseMs
-      const shards = [...all]
-      return Effect.map(ask(node, shards), (held) => {
-        for (const { id } of shards) expiries.delete(id)
-        for (const { id } of held) expiries.set(id, expiry)
-        return held
-      })
+  /** A node that is cut off gives its rooms up, so that their watchers look for the new owner. */
+  const holds = ({ id }: ShardId.ShardId): boolean =>
+    held.has(id) && kept.has(id) && elapsedMs() - heardAt < timings.leaseMs
+
+  const beat = (wants: ReadonlyArray<number>) =>
+    Effect.map(
+      membership.beat(() => ({ runner, keeps: kept.keys(), wants })),
+      (standing) => {
+        const runners = standing.runners.map(
+          ([text, isHealthy]) => [Runner.Runner.decodeSync(text), isHealthy] as const
+        )
+        epoch = standing.epoch
+        number = standing.number
+        held = new Set(standing.shards)
+        nodes = runners.map(([{ address }]) => address)
+        heardAt = elapsedMs()
+        failingSince = Infinity
+        lastFailure = ""
+        return runners
+      }
+    )
+
+  const warnOnce = ({ message }: StartupError): Effect.Effect<void> =>
+    message === lastFailure
+      ? Effect.void
+      : Effect.logWarning(`This node's heartbeat failed. ${(lastFailure = message)}`)
+
+  // A database that hangs gives no error: the poll is interrupted after some seconds.
+  const poll = Effect.onExit(Effect.tapError(beat([]), warnOnce), (exit) =>
+    Effect.sync(() => {
+      if (Exit.isFailure(exit)) failingSince = Math.min(failingSince, elapsedMs())
     })
+  )
 
-  /** While the leases last, the answer is known, and the renewal may take its time. */
-  const refresh: Storage["refresh"] = (node, all) =>
-    Effect.suspend(() => {
-      const shards = [...all]
-      const renewed = renew(storage.refresh, node, shards)
-      if (shards.length === 0 || !shards.every(holds)) return renewed
-      const retried = Effect.retry(renewed, {
-        times: 2,
-        schedule: Schedule.spaced(timings.retryMs)
-      })
-      return Effect.as(
-        FiberHandle.run(renewal, Effect.ignore(retried), { onlyIfMissing: true }),
-        shards
-      )
-    })
-
-  /** A renewal that is answered during a release must not bring the lease back. */
-  const forgetting = (forget: () => void, release: ReturnType<Storage["release"]>) =>
-    Effect.ensuring(Effect.andThen(Effect.sync(forget), release), Effect.sync(forget))
-
-  return {
-    leases: {
-      holds,
-      heldSince: ({ id }) => takenAt.get(id) ?? 0,
-      isCutOff: () => performance.now() - failingSince > CUT_OFF_AFTER_MS,
-      nodes: () => nodes
-    },
-    storage: {
-      ...storage,
-      acquire: (node, shards) =>
-        Effect.map(renew(storage.acquire, node, shards), (taken) => {
-          for (const { id } of taken) takenAt.set(id, clock.currentTimeMillisUnsafe())
-          return taken
-        }),
-      refresh,
-      release: (node, shard) =>
-        inTurn(forgetting(() => expiries.delete(shard.id), storage.release(node, shard))),
-      releaseAll: (node) => forgetting(() => expiries.clear(), storage.releaseAll(node)),
-      // A database that hangs must not keep a node from stopping. Its entry expires anyway.
-      unregister: (node) =>
-        Effect.flatMap(Effect.forkDetach(Effect.ignore(storage.unregister(node))), (fiber) =>
-          Effect.asVoid(Effect.timeoutOption(Effect.interruptible(Fiber.join(fiber)), "1 second"))
-        ),
-      getRunners: Effect.onExit(storage.getRunners, (exit) =>
+  const acquire = Effect.fnUntraced(function* (_: Node, wanted: Iterable<ShardId.ShardId>) {
+    const shards = [...wanted]
+    let taken: Array<ShardId.ShardId> = []
+    for (const { id } of shards) kept.set(id, 0)
+    yield* beat(shards.map(({ id }) => id)).pipe(
+      asStorageError,
+      Effect.map(() => (taken = shards.filter(holds))),
+      Effect.ensuring(
         Effect.sync(() => {
-          failingSince = Exit.isSuccess(exit) ? Infinity : Math.min(failingSince, performance.now())
-          if (Exit.isSuccess(exit)) nodes = exit.value.map(([{ address }]) => address)
+          for (const { id } of shards) kept.delete(id)
+          for (const { id } of taken) kept.set(id, clock.currentTimeMillisUnsafe())
         })
       )
-    }
-  }
+    )
+    return taken
+  })
+
+  yield* beat([])
+  return Context.make(Leases, {
+    holds,
+    epoch: () => epoch,
+    heldSince: ({ id }) => kept.get(id) ?? 0,
+    isCutOff: () => elapsedMs() - failingSince > CUT_OFF_AFTER_MS,
+    nodes: () => nodes
+  }).pipe(
+    // Whatever only changes memory reaches the database with the next heartbeat.
+    Context.add(RunnerStorage.RunnerStorage, {
+      register: (self) =>
+        Effect.sync(() => {
+          runner = Runner.Runner.encodeSync(self)
+          return MachineId.make(number)
+        }),
+      unregister: () => Effect.sync(() => void (runner = null)),
+      getRunners: asStorageError(poll),
+      setRunnerHealth: (node, isHealthy) =>
+        Effect.asVoid(asStorageError(membership.markHealth(node, isHealthy))),
+      acquire,
+      // Left to itself, `effect/cluster` drops all its rooms when one renewal is slow.
+      refresh: (_, shards) => Effect.sync(() => [...shards].filter(holds)),
+      release: (_, { id }) => Effect.sync(() => void kept.delete(id)),
+      releaseAll: () => Effect.sync(() => kept.clear())
+    })
+  )
 })

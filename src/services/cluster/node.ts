@@ -1,25 +1,22 @@
 /** This process as a runner of `effect/cluster`: its settings and its place in the database. */
-import * as PgClient from "@effect/sql-pg/PgClient"
-import { Context, Effect, Equal, Layer, Option, Schedule } from "effect"
+import { Effect, Equal, Layer, Option, Schedule } from "effect"
 import {
   MessageStorage,
   RunnerHealth,
   Runners,
   RunnerServer,
-  RunnerStorage,
   Sharding,
-  ShardingConfig,
-  SqlRunnerStorage
+  ShardingConfig
 } from "effect/cluster"
 import { RpcSerialization, RpcServer } from "effect/rpc"
 import type { StartupError } from "../../domain/errors.ts"
 import type { Channels } from "../channels.ts"
 import { closingWithin } from "../stores/postgres/closing.ts"
-import { cannotOpen, type Database, withSettings } from "../stores/postgres/connection.ts"
-import { changingTables } from "../stores/postgres/schema.ts"
+import type { Database } from "../stores/postgres/connection.ts"
 import { Announce, ChannelRpcs, layerClusterChannels } from "./channels.ts"
 import { Leases, trackLeases } from "./leases.ts"
 import { layerLinks } from "./links.ts"
+import { makeMembership } from "./ownership/membership.ts"
 import { layerPort, type Node } from "./port.ts"
 import { RelayRpcs } from "./relay/protocol.ts"
 import { layerRelayServer } from "./relay/server.ts"
@@ -38,9 +35,7 @@ const layerConfig = (node: Node) =>
     shardsPerGroup: SHARDS,
     maxResidentEntities: MOST_ROOMS_PER_NODE,
     shardLockExpiration: timings.leaseMs,
-    // A lock in a table outlasts its connection, which is replaced whenever an answer is slow.
-    shardLockDisableAdvisory: true,
-    refreshAssignmentsInterval: timings.pollMs,
+    refreshAssignmentsInterval: timings.heartbeatMs,
     sendRetryInterval: timings.retryMs,
     runnerHealthCheckInterval: "1 second",
     // With no stored messages, this is only the pause after a failed try for locks.
@@ -49,28 +44,8 @@ const layerConfig = (node: Node) =>
     simulateRemoteSerialization: false
   })
 
-/** It has connections of its own, so that a heartbeat waits for no commit and for no disk. */
-const layerStorage = (database: Database) =>
-  Layer.effectContext(
-    changingTables(database, () => SqlRunnerStorage.make({ prefix: "roomkeeper_cluster" })).pipe(
-      Effect.flatMap(trackLeases),
-      Effect.map(({ storage, leases }) =>
-        Context.add(Context.make(RunnerStorage.RunnerStorage, storage), Leases, leases)
-      )
-    )
-  ).pipe(
-    Layer.provide(
-      PgClient.layer({
-        ...withSettings(database.config, { synchronous_commit: "off" }),
-        maxConnections: 3
-      })
-    ),
-    Layer.catchTag("SqlError", (error) =>
-      Layer.effectContext<RunnerStorage.RunnerStorage | Leases, StartupError, never>(
-        Effect.fail(cannotOpen(database, error))
-      )
-    )
-  )
+const layerStorage = (node: Node, database: Database) =>
+  Layer.effectContext(Effect.flatMap(makeMembership(database, node), trackLeases))
 
 /** Takes its rooms from a node that reaches the database, but that other nodes cannot reach. */
 const layerHealth = Layer.effect(
@@ -128,7 +103,7 @@ export const layerNode = (
     Layer.provideMerge(Sharding.layer),
     Layer.provide(layerHealth),
     Layer.provideMerge(layerLinks),
-    Layer.provideMerge(layerStorage(database)),
+    Layer.provideMerge(layerStorage(node, database)),
     // The port comes first: a node must not take the name of one that is running.
     Layer.provide(layerPort(node)),
     Layer.provide([

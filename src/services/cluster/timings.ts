@@ -1,12 +1,17 @@
 /**
- * How fast a cluster gives up on a node. A silent node's rooms answer again after its lease, one
- * poll, and the second that `effect/cluster` waits between tries for a lock: 7.5 s in all.
+ * How fast a cluster gives up on a node. A killed node's rooms answer again after one heartbeat, and
+ * at worst the second that `effect/cluster` waits between tries for a shard. A silent node's lease
+ * must run out first.
  */
 
 export const timings = {
-  /** How long a node keeps its rooms without a word to the database. It renews thrice as often. */
+  /** How long a node whose session lasts keeps its rooms without a heartbeat. */
   leaseMs: 6000,
-  /** How often a node reads the list of nodes. */
+  /** How often a node renews its lease, removes the dead and reads the list of nodes. */
+  heartbeatMs: 250,
+  /** How long a node that is back in touch with the database gives the others to return. */
+  returnMs: 3000,
+  /** The pause between looks at anything less urgent, such as a connection that broke. */
   pollMs: 500,
   /** How long a connection to another node may be silent, although it is pinged. */
   silenceMs: 5500,

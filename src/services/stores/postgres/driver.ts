@@ -25,7 +25,7 @@ export const numbered = (sql: string): string => {
 const checked = ({ sql, mustChange }: Statement): string =>
   mustChange === undefined
     ? sql
-    : `WITH changed AS (${sql} RETURNING 1) SELECT CAST(
+    : `WITH changed AS (${sql} ${sql.startsWith("SELECT") ? "" : "RETURNING 1"}) SELECT CAST(
         CASE count(*) WHEN ${mustChange} THEN '0' ELSE '${STALE}' END AS INTEGER) FROM changed`
 
 /**

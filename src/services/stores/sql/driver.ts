@@ -10,7 +10,7 @@ export type Row = ReadonlyArray<unknown>
 export interface Statement {
   readonly sql: string
   readonly values: ReadonlyArray<Value>
-  /** If it changes another number of rows than this, the transaction is rolled back. */
+  /** If it changes or locks another number of rows, the transaction is rolled back. */
   readonly mustChange?: number | undefined
 }
 
