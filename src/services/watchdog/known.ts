@@ -1,22 +1,30 @@
 /** The marks that bind this server: read at its start, and in a cluster again and again. */
 import { resolve } from "node:path"
 import { Effect, Schedule, type Scope } from "effect"
-import { messageOf } from "../../domain/errors.ts"
+import { messageOf, type StartupError } from "../../domain/errors.ts"
 import type { Address } from "../../domain/request.ts"
 import type { Activity } from "../../domain/step/context.ts"
 import { timings } from "../cluster/timings.ts"
 import { Machines } from "../rooms/machines.ts"
 import { isPostgresUrl } from "../stores/index.ts"
 import { closingWithin } from "../stores/postgres/closing.ts"
+import type { Target } from "../stores/postgres/connect/targets.ts"
 import { digestOf, isUnmended, type Mark, parseMarks, readMarkFile } from "./marks.ts"
 
 /** Where marks are kept, which is where the rooms are. */
-export type Place = { readonly file: string } | { readonly url: string } | undefined
+export type Place = { readonly file: string } | { readonly target: Target } | undefined
 
-export const placeOf = (store: string): Place => {
+export const placeOf = Effect.fnUntraced(function* (
+  store: string
+): Effect.fn.Return<Place, StartupError> {
   if (store === "memory") return undefined
-  return isPostgresUrl(store) ? { url: store } : { file: resolve(`${store}-hangs`) }
-}
+  if (!isPostgresUrl(store)) return { file: resolve(`${store}-hangs`) }
+  const { reachDatabase } = yield* Effect.promise(
+    () => import("../stores/postgres/connect/reach.ts")
+  )
+  // The store gives the warnings about its settings.
+  return { target: (yield* reachDatabase(store, () => Effect.void)).target }
+})
 
 type Read = Effect.Effect<ReadonlyArray<Mark>, unknown>
 
@@ -24,14 +32,14 @@ const openReader = Effect.fnUntraced(function* (
   place: NonNullable<Place>
 ): Effect.fn.Return<Read, unknown, Scope.Scope> {
   if ("file" in place) return Effect.try({ try: () => readMarkFile(place.file), catch: messageOf })
-  const [PgPool, { parseDatabase }, { selectMarks }] = yield* Effect.promise(() =>
+  const [PgPool, { configOf }, { selectMarks }] = yield* Effect.promise(() =>
     Promise.all([
       import("@effect/sql-pg/PgPool"),
-      import("../stores/postgres/connection.ts"),
+      import("../stores/postgres/connect/session.js"),
       import("./postgres.js")
     ])
   )
-  const { config } = yield* parseDatabase(place.url)
+  const config = configOf(place.target)
   const open = PgPool.make({ ...config, maxConnections: 1, idleTimeout: "5 seconds" })
   const pool = yield* closingWithin(open, "1 second")
   return pool.use(selectMarks).pipe(Effect.map(parseMarks), Effect.timeout("5 seconds"))

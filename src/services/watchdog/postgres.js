@@ -3,14 +3,15 @@
  * This file is JavaScript because the watchdog's thread loads it too.
  *
  * @import { SqlError } from "effect/sql/SqlError"
+ * @import { PgConnection } from "@effect/sql-pg/PgConnection"
+ * @import { Target } from "../stores/postgres/connect/targets.ts"
  * @import { Mark } from "./marks.ts"
  */
-import * as PgConnection from "@effect/sql-pg/PgConnection"
 // All of "effect" would take the thread longer to load, and the other nodes must hear soon.
 import * as Effect from "effect/Effect"
-import * as Redacted from "effect/Redacted"
+import { configOf, connect } from "../stores/postgres/connect/session.js"
 
-/** @type {(connection: PgConnection.PgConnection) => Effect.Effect<Array<unknown>, SqlError>} */
+/** @type {(connection: PgConnection) => Effect.Effect<Array<unknown>, SqlError>} */
 export const selectMarks = Effect.fnUntraced(function* (connection) {
   const [isMissing] = (yield* connection.queryValues(
     "SELECT to_regclass('roomkeeper_hangs') IS NULL"
@@ -22,15 +23,13 @@ export const selectMarks = Effect.fnUntraced(function* (connection) {
 /**
  * Replaces this server's mark, or with none removes it.
  *
- * @type {(url: string, server: string, mark: Mark | undefined) => Promise<unknown>}
+ * @type {(target: Target, server: string, mark: Mark | undefined) => Promise<unknown>}
  */
-export const replaceMark = (url, server, mark) =>
+export const replaceMark = (target, server, mark) =>
   Effect.gen(function* () {
-    const connection = yield* PgConnection.make({
-      url: Redacted.make(url),
-      // A standby that is down must not hold the mark back.
-      startupParameters: { application_name: "roomkeeper", synchronous_commit: "local" }
-    })
+    // A standby that is down must not hold the mark back.
+    const settings = { synchronous_commit: "local" }
+    const connection = yield* connect({ config: configOf(target), settings })
     const insert = "INSERT INTO roomkeeper_hangs VALUES ($1, $2)"
     const work = connection.batch([
       { sql: "CREATE TABLE IF NOT EXISTS roomkeeper_hangs (server TEXT PRIMARY KEY, mark TEXT)" },

@@ -74,7 +74,7 @@ const save = async (mark) => {
     }
     const { replaceMark } = await import("./postgres.js")
     const late = sleep(5000).then(() => Promise.reject(new Error("the database does not answer")))
-    await Promise.race([replaceMark(place.url, server, mark), late])
+    await Promise.race([replaceMark(place.target, server, mark), late])
   } catch (error) {
     const reason = String(Object(error).message)
     await log("The record of a hung rule could not be written.", { reason })

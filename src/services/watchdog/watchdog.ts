@@ -6,6 +6,7 @@ import { randomUUID } from "node:crypto"
 import { closeSync } from "node:fs"
 import { Worker } from "node:worker_threads"
 import { Cause, Effect, Layer } from "effect"
+import type { StartupError } from "../../domain/errors.ts"
 import { printable } from "../../domain/machine/text.ts"
 import type { Address } from "../../domain/request.ts"
 import type { Activity } from "../../domain/step/context.ts"
@@ -60,7 +61,7 @@ const make = Effect.fnUntraced(function* (store: string, isCluster: boolean, log
   const runFork = Effect.runForkWith(yield* Effect.context<never>())
   const machines = [...(yield* Machines)]
   const server = `roomkeeper/${randomUUID()}`
-  const place = placeOf(store)
+  const place = yield* placeOf(store)
   const refuseIfKnown = yield* knownHangs(place, server, isCluster)
   const running = new Running()
   let thread: Worker | undefined
@@ -113,4 +114,5 @@ export const layerWatchdog = (
   store: string,
   isCluster: boolean,
   logFormat: LogFormat
-): Layer.Layer<never, never, Machines> => Layer.effect(GuardFor, make(store, isCluster, logFormat))
+): Layer.Layer<never, StartupError, Machines> =>
+  Layer.effect(GuardFor, make(store, isCluster, logFormat))

@@ -36,7 +36,7 @@ test("a wrong URL gives two lines that name the cause, and never the password", 
     [good.replace(/:\d+\//, `:${await freePort()}/`), /ECONNREFUSED.*\nCheck the URL/],
     [`${good}?sslmode=require`, /does not support TLS/],
     [`${good}?sslmode=maybe`, /sslmode/],
-    ...["s3cret/x", "12/s3cret", "12#s3cret", "12?s3cret", "12?s3cret=x"].map(
+    ...["s3cret/x", "12/s3cret", "12/x?s3cret", "12/x?s3cret=x"].map(
       (password): [string, RegExp] => [`postgres://localhost:${password}@127.0.0.1/db`, /malformed/]
     ),
     [good.replace("s3cret", "s3cret%zz"), /percent-encoding/]

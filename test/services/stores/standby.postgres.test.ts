@@ -2,6 +2,7 @@
 import { Effect, Exit, Scope } from "effect"
 import { TestClock } from "effect/testing"
 import { expect, onTestFinished, test } from "vitest"
+import { cancelReader } from "../../../src/services/stores/postgres/standby.ts"
 import { makePostgresStore, openPostgres } from "../../../src/services/stores/postgres/store.ts"
 import { FOREVER } from "../../../src/services/stores/store.ts"
 import { patiently } from "../../support/cluster.ts"
@@ -31,14 +32,17 @@ const replicated = async () => {
   return { url, standby }
 }
 
-const untilWaiting = (sessions: number) =>
-  expect.poll(() => admin(`SELECT count(*)::int ${WAITING}`), patiently).toEqual([[sessions]])
+const untilWaiting = () =>
+  expect.poll(() => admin(`SELECT pid ${WAITING}`), patiently).not.toEqual([])
 
-/** Gives what `work` ends with, once its wait for the standby is ended by this function. */
+/** Ends every wait for the standby, a server's own reads among them, until `work` has an outcome. */
 const cutShort = async <A>(work: Promise<A>, by = "pg_cancel_backend") => {
-  const outcome = work.catch((error) => error)
-  await untilWaiting(1)
-  await admin(`SELECT ${by}(pid) ${WAITING}`)
+  let outcome: unknown
+  void work.catch((error) => error).then((ended) => (outcome = ended))
+  await untilWaiting()
+  await expect
+    .poll(async () => outcome ?? void (await admin(`SELECT ${by}(pid) ${WAITING}`)), patiently)
+    .toBeDefined()
   return outcome
 }
 
@@ -76,7 +80,7 @@ test.each(["actor", "cas"] as const)(
     expect(await cutShort(read)).toMatchObject({ _tag: "StoreFailed" })
 
     const retry = increment(100)
-    await untilWaiting(1)
+    await untilWaiting()
     await standby.start()
     expect((await retry).reply).toEqual({ count: 101 })
     await server.stop()
@@ -102,7 +106,7 @@ test("every read by another node waits for a commit that timed out", async () =>
   const seats = [{ tokenHash: "hash", isHeld: true }]
   const history = [{ slot: 0, version: 0, body: "change" }]
   const timeOut = Effect.andThen(
-    Effect.promise(() => untilWaiting(1)),
+    Effect.promise(() => untilWaiting()),
     TestClock.adjust("20 seconds")
   )
   const commit = Effect.flip(writer.commit([write("a", 0, { summary, seats, history })]))
@@ -153,7 +157,7 @@ test("a read waits for a commit that a crash of the database made visible", asyn
   const store = await openStore(url)
   await standby.stop()
   const commit = run(Effect.flip(store.commit([write("a", 0)])))
-  await untilWaiting(1)
+  await untilWaiting()
   await postgres.stop("SIGQUIT")
   await postgres.start()
   expect((await commit)._tag).toBe("OutcomeUnknown")
@@ -178,6 +182,25 @@ test("a server that starts while the standby is down says why it waits", async (
   expect(server.output.stdout).toBe("")
   await standby.start()
   await server.waitFor(/ready/)
+})
+
+test("a cancelled wait is heard wherever the bytes are split, and a row's text is not taken for one", () => {
+  const message = (type: string, body: string) =>
+    Buffer.concat([Buffer.from(type), Buffer.of(0, 0, 0, body.length + 4), Buffer.from(body)])
+  const warning = message("N", "SWARNING\0RSyncRepWaitForLSN\0\0")
+  const bytes = Buffer.concat([
+    message("K", "\0\0\0\x07abcd"),
+    message("D", String(warning)),
+    message("N", "SWARNING\0ROther\0\0"),
+    warning,
+    message("Z", "I")
+  ])
+  for (let size = 1; size <= bytes.length; size++) {
+    const heard: number[] = []
+    const read = cancelReader((processId) => heard.push(processId))
+    for (let at = 0; at < bytes.length; at += size) read(bytes.subarray(at, at + size))
+    expect(heard).toEqual([7])
+  }
 })
 
 test("with no synchronous standby, a read writes nothing", async () => {

@@ -3,11 +3,11 @@
  * own, so that a heartbeat waits for no commit and for no disk.
  */
 import { randomInt, randomUUID } from "node:crypto"
-import * as PgConnection from "@effect/sql-pg/PgConnection"
 import { Effect, Exit, Fiber, Scope, Semaphore } from "effect"
 import type { SqlError } from "effect/sql/SqlError"
 import { StartupError } from "../../../domain/errors.ts"
 import { formatBound } from "../../address.ts"
+import { connect } from "../../stores/postgres/connect/session.js"
 import {
   cannotOpen,
   type Database,
@@ -67,13 +67,13 @@ export const makeMembership = Effect.fnUntraced(function* (
 ): Effect.fn.Return<Membership, StartupError, Scope.Scope> {
   const scope = yield* Effect.scope
   const address = addressOf(self)
-  const own = { ...database, config: withSettings(database.config, SETTINGS) }
+  const own = withSettings(database, SETTINGS)
   const inTurn = Semaphore.makeUnsafe(1).withPermits(1)
   let sessionScope = yield* Scope.fork(scope)
   let session: Session | undefined
 
   const open = Effect.gen(function* () {
-    const connection = yield* Scope.provide(PgConnection.make(own.config), sessionScope)
+    const connection = yield* Scope.provide(connect(own), sessionScope)
     const lockKey = randomInt(2 ** 47)
     yield* connection.query(`SELECT pg_advisory_lock(${lockKey})::text`)
     return (session = { connection, lockKey })

@@ -2,10 +2,11 @@
  * Keeps other servers off a database, with a lock that PostgreSQL drops when its session ends. The
  * nodes of a cluster share the lock. Anything else holds it alone.
  */
-import * as PgConnection from "@effect/sql-pg/PgConnection"
+import type * as PgConnection from "@effect/sql-pg/PgConnection"
 import { Effect, Exit, Queue, Schedule, Scope } from "effect"
 import type { SqlError } from "effect/sql/SqlError"
 import type { StartupError } from "../../../domain/errors.ts"
+import { connect } from "./connect/session.js"
 import { cannotOpen, type Database, detailOf, unusable } from "./connection.ts"
 
 export type Tenancy = "alone" | "cluster"
@@ -57,7 +58,7 @@ export const claim = Effect.fnUntraced(function* (
   const take = Effect.gen(function* () {
     const session = yield* Scope.fork(scope)
     const close = Scope.close(session, Exit.void)
-    const silence = yield* PgConnection.make(database.config).pipe(
+    const silence = yield* connect(database).pipe(
       Effect.tap((connection) => takeLock(connection, tenancy)),
       // Nothing is ever sent on this channel, but its queue fails when the session does.
       Effect.flatMap((connection) => connection.listen("roomkeeper_claim")),

@@ -1,6 +1,5 @@
 /** Copies a SQLite store of any format into an empty PostgreSQL one, whole or not at all. */
 import { statSync } from "node:fs"
-import * as PgConnection from "@effect/sql-pg/PgConnection"
 import { Effect } from "effect"
 import type { SqlError } from "effect/sql/SqlError"
 import type { StartupError } from "../../../domain/errors.ts"
@@ -10,18 +9,13 @@ import { eachPage } from "../sql/pages.ts"
 import { needsUpgrade } from "../sql/upgrade.ts"
 import type { Connection } from "../sqlite/connection.ts"
 import { claimFile, unusable as unusableFile } from "../sqlite/file.ts"
-import {
-  cannotOpen,
-  type Database,
-  detailOf,
-  parseDatabase,
-  unusable,
-  withSettings
-} from "./connection.ts"
+import { reachDatabase } from "./connect/reach.ts"
+import { connect } from "./connect/session.js"
+import { cannotOpen, type Database, detailOf, unusable, withSettings } from "./connection.ts"
 import { BY_INDEX } from "./driver.ts"
 import { sessionOn } from "./schema.ts"
-import { confirmed } from "./standby.ts"
-import { openPostgres } from "./store.ts"
+import { confirming } from "./standby.ts"
+import { openDatabase } from "./store.ts"
 
 const ROOMS = "roomkeeper_rooms"
 const SEATS = "roomkeeper_seats"
@@ -40,7 +34,7 @@ const count = (session: Session<SqlError>, table: string) =>
   Effect.map(session.query(`SELECT count(*) FROM ${table}`, []), (rows) => Number(rows[0]![0]))
 
 const connectIfEmpty = Effect.fnUntraced(function* (database: Database) {
-  const connection = yield* PgConnection.make(withSettings(database.config, BY_INDEX)).pipe(
+  const connection = yield* connect(withSettings(database, BY_INDEX)).pipe(
     Effect.mapError((error) => cannotOpen(database, error))
   )
   const session = sessionOn(connection)
@@ -73,12 +67,13 @@ export const copyStore: (file: string, url: string) => Effect.Effect<Copied, Sta
     if (!statSync(file, { throwIfNoEntry: false })?.size) return yield* missing
     const { reader, format } = yield* claimFile(file)
     if (format === 0) return yield* missing
-    const database = yield* parseDatabase(url)
+    const database = yield* reachDatabase(url)
 
     return yield* Effect.gen(function* () {
       // Opening would upgrade a database that was named by mistake.
       yield* Effect.scoped(connectIfEmpty(database))
-      const connection = yield* connectIfEmpty(yield* openPostgres(url, "alone"))
+      const { confirmed, ...opened } = confirming(yield* openDatabase(database, "alone"))
+      const connection = yield* connectIfEmpty(opened)
       const into = sessionOn(connection)
       // A session that ends before its COMMIT leaves nothing behind.
       yield* connection.query("BEGIN")

@@ -2,13 +2,13 @@
  * The SQL store's driver for PostgreSQL. A commit is one round trip, which the database ends by
  * itself, so a node that freezes is not left holding rows that another node needs.
  */
-import * as PgPool from "@effect/sql-pg/PgPool"
 import { type Duration, Effect, Fiber, type Scope } from "effect"
 import type { SqlError } from "effect/sql/SqlError"
 import { OutcomeUnknown, type StartupError, StoreFailed } from "../../../domain/errors.ts"
 import type { Driver, Statement, Value } from "../sql/driver.ts"
+import { makePool } from "./connect/pool.ts"
 import { cannotOpen, type Database, detailOf, withSettings } from "./connection.ts"
-import { awaitingStandby, confirmed } from "./standby.ts"
+import { awaitingStandby, confirming } from "./standby.ts"
 
 const CONNECTIONS = 6
 const ANSWER_WITHIN: Duration.Input = "20 seconds"
@@ -74,16 +74,17 @@ export const BY_INDEX = { enable_seqscan: "off", enable_bitmapscan: "off", jit: 
 export const makeDriver = Effect.fnUntraced(function* (
   database: Database
 ): Effect.fn.Return<Driver, StartupError, Scope.Scope> {
-  const pool = yield* PgPool.make({
-    ...withSettings(database.config, {
+  const { confirmed, ...sessions } = confirming(
+    withSettings(database, {
       ...BY_INDEX,
       // Once a commit has its locks, its next statement must see what it waited for.
       default_transaction_isolation: "read committed",
       lock_timeout: "5s"
-    }),
-    maxConnections: CONNECTIONS,
-    idleTimeout: "1 minute"
-  }).pipe(Effect.mapError((error) => cannotOpen(database, error)))
+    })
+  )
+  const pool = yield* makePool(sessions, CONNECTIONS, "1 minute").pipe(
+    Effect.mapError((error) => cannotOpen(database, error))
+  )
 
   return {
     shared: true,

@@ -1,5 +1,5 @@
 /** Checks that a database is a store that we can use, and creates or upgrades its tables. */
-import * as PgConnection from "@effect/sql-pg/PgConnection"
+import type * as PgConnection from "@effect/sql-pg/PgConnection"
 import { Effect, Scope } from "effect"
 import type { SqlError } from "effect/sql/SqlError"
 import type { StartupError } from "../../../domain/errors.ts"
@@ -7,6 +7,7 @@ import { type Session, withoutValues } from "../sql/driver.ts"
 import { FORMAT, newTables } from "../sql/format.ts"
 import { needsUpgrade, upgrade } from "../sql/upgrade.ts"
 import { claimForUpgrade, LOCKS } from "./claim.ts"
+import { connect } from "./connect/session.js"
 import { cannotOpen, type Database, detailOf, unusable, withSettings } from "./connection.ts"
 import { BY_INDEX, numbered } from "./driver.ts"
 import { READS, readsTable } from "./standby.ts"
@@ -20,7 +21,7 @@ export const changingTables = <A, E, R>(
   change: (connection: PgConnection.PgConnection) => Effect.Effect<A, E | SqlError, R>
 ): Effect.Effect<A, E | SqlError, R> =>
   Effect.scopedWith((scope) =>
-    PgConnection.make(database.config).pipe(
+    connect(database).pipe(
       Scope.provide(scope),
       Effect.tap((connection) => connection.query(`SELECT pg_advisory_lock(${LOCKS}, 2)::text`)),
       Effect.flatMap(change)
@@ -72,7 +73,7 @@ export const formatOf = Effect.fnUntraced(function* (
 /** Gives the database with the settings that make its commits durable. */
 export const prepareTables = (database: Database): Effect.Effect<Database, StartupError> =>
   changingTables(
-    { ...database, config: withSettings(database.config, BY_INDEX) },
+    withSettings(database, BY_INDEX),
     Effect.fnUntraced(function* (connection) {
       const session = sessionOn(connection)
       const scalar = (sql: string) =>
@@ -97,7 +98,7 @@ export const prepareTables = (database: Database): Effect.Effect<Database, Start
       if (isOld) yield* upgrade(session, format)
       // Every other value waits for the disk, and may also wait for replicas.
       if ((yield* scalar("current_setting('synchronous_commit')")) !== "off") return database
-      return { ...database, config: withSettings(database.config, { synchronous_commit: "on" }) }
+      return withSettings(database, { synchronous_commit: "on" })
     })
   ).pipe(
     Effect.catchTag("SqlError", (error) =>

@@ -1,21 +1,22 @@
 /** Opens a PostgreSQL store for reading. A replica will do, and so will a user who may only read. */
-import * as PgConnection from "@effect/sql-pg/PgConnection"
 import { Effect, type Scope } from "effect"
 import type { SqlError } from "effect/sql/SqlError"
 import type { StartupError } from "../../../domain/errors.ts"
 import { type Snapshot, snapshotOf } from "../sql/snapshot.ts"
-import { cannotOpen, detailOf, parseDatabase, unusable, withSettings } from "./connection.ts"
+import { reachDatabase } from "./connect/reach.ts"
+import { connect } from "./connect/session.js"
+import { cannotOpen, detailOf, unusable, withSettings } from "./connection.ts"
 import { BY_INDEX } from "./driver.ts"
 import { formatOf, sessionOn } from "./schema.ts"
 
 export const postgresSnapshot = Effect.fnUntraced(function* (
   url: string
 ): Effect.fn.Return<Snapshot, StartupError, Scope.Scope> {
-  const database = yield* parseDatabase(url)
+  const database = yield* reachDatabase(url)
   const cannot = (cause: string, fix: string) => unusable(database, cause, fix)
   const failed = (error: SqlError) =>
     cannot(detailOf(error).message, "Check that this user may read its tables, and try again")
-  const connection = yield* PgConnection.make(withSettings(database.config, BY_INDEX)).pipe(
+  const connection = yield* connect(withSettings(database, BY_INDEX)).pipe(
     Effect.mapError((error) => cannotOpen(database, error))
   )
   const session = sessionOn(connection)

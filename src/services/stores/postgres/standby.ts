@@ -4,8 +4,9 @@
  * failover would undo it. So neither a commit's success nor a row's being there proves it safe.
  */
 import type { PgConnection } from "@effect/sql-pg/PgConnection"
-import type { BackendMessage } from "@effect/sql-pg/PgProtocol"
 import { Data, Effect } from "effect"
+import type { Database } from "./connection.ts"
+import { openSocket } from "./connect/socket.js"
 
 export class Unconfirmed extends Data.TaggedError("Unconfirmed") {
   override readonly message =
@@ -26,40 +27,59 @@ export const awaitingStandby = (query: string): string =>
     WHERE current_setting('synchronous_standby_names') <> ''
     ON CONFLICT (slot) DO UPDATE SET slot = excluded.slot) ${query}`
 
-/** The library drops warnings, and has no public way to hear them. Its version is pinned. */
-interface Receiver {
-  dispatch: (message: BackendMessage<unknown>) => void
-}
-
-const cancels = new WeakMap<PgConnection, { count: number }>()
+/** A message from the server has a letter for its type, its length, and then its body. */
+const HEAD_BYTES = 5
+const [GREETING, NOTICE] = Buffer.from("KN")
 
 /** A cancelled wait for the standby is reported as a success, with a warning from this routine. */
-const cancelsOn = (connection: PgConnection): { readonly count: number } => {
-  const known = cancels.get(connection)
-  if (known !== undefined) return known
-  const heard = { count: 0 }
-  const receiver: Receiver = Object(connection)["~@effect/sql-pg/PgConnection/internals"].base
-  const dispatch = receiver.dispatch.bind(receiver)
-  receiver.dispatch = (message) => {
-    if (message._tag === "NoticeResponse" && message.fields.routine === "SyncRepWaitForLSN")
-      heard.count++
-    dispatch(message)
+const CANCELLED = "\0RSyncRepWaitForLSN\0"
+
+/** Reads along with the driver, which drops warnings. Other messages are skipped unread. */
+export const cancelReader = (onCancel: (processId: number) => void): ((chunk: Buffer) => void) => {
+  let processId = 0
+  let kept: Buffer = Buffer.alloc(0)
+  let at = 0
+  return (chunk) => {
+    const bytes = kept.length === 0 ? chunk : Buffer.concat([kept, chunk])
+    while (at + HEAD_BYTES <= bytes.length) {
+      const [type, end] = [bytes[at], at + 1 + bytes.readUInt32BE(at + 1)]
+      if ((type === GREETING || type === NOTICE) && end > bytes.length) break
+      if (type === GREETING) processId = bytes.readInt32BE(at + HEAD_BYTES)
+      if (type === NOTICE && bytes.subarray(at, end).includes(CANCELLED)) onCancel(processId)
+      at = end
+    }
+    kept = bytes.subarray(at)
+    at = Math.max(0, at - bytes.length)
   }
-  cancels.set(connection, heard)
-  return heard
 }
 
-/** Fails if `work` ended in a commit on this connection whose wait for the standby was cancelled. */
-export const confirmed = <A, E>(
-  connection: PgConnection,
-  work: Effect.Effect<A, E>
-): Effect.Effect<A, E | Unconfirmed> =>
-  Effect.suspend(() => {
-    const heard = cancelsOn(connection)
-    const before = heard.count
-    return Effect.filterOrFail(
-      work,
-      () => heard.count === before,
-      () => new Unconfirmed()
+export interface Confirming extends Database {
+  /** Fails if `work` ended in a commit on this session whose wait for the standby was cancelled. */
+  readonly confirmed: <A, E>(
+    connection: PgConnection,
+    work: Effect.Effect<A, E>
+  ) => Effect.Effect<A, E | Unconfirmed>
+}
+
+/** The same database, whose sessions can tell whether the standby has confirmed a commit. */
+export const confirming = (database: Database): Confirming => {
+  const cancelled = new Set<number>()
+  const stream = () =>
+    openSocket(database.target).on(
+      "data",
+      cancelReader((processId) => cancelled.add(processId))
     )
-  })
+  return {
+    ...database,
+    config: { ...database.config, stream },
+    confirmed: ({ processId }, work) =>
+      Effect.suspend(() => {
+        cancelled.delete(processId)
+        return Effect.filterOrFail(
+          work,
+          () => !cancelled.delete(processId),
+          () => new Unconfirmed()
+        )
+      })
+  }
+}

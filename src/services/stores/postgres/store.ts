@@ -5,20 +5,24 @@ import { makeSqlStore } from "../sql/store.ts"
 import { Store } from "../store.ts"
 import { claim, type Tenancy } from "./claim.ts"
 import { closingWithin } from "./closing.ts"
-import { type Database, parseDatabase } from "./connection.ts"
+import { reachDatabase } from "./connect/reach.ts"
+import type { Database } from "./connection.ts"
 import { makeDriver } from "./driver.ts"
 import { prepareTables } from "./schema.ts"
 
 /** Checks, upgrades and locks the database. Its tables are created if they are missing. */
+export const openDatabase = (
+  database: Database,
+  tenancy: Tenancy
+): Effect.Effect<Database, StartupError, Scope.Scope> =>
+  // The claim comes last, so that a node which waits for an upgrade is not taken for an older one.
+  Effect.tap(prepareTables(database), (prepared) => claim(prepared, tenancy))
+
 export const openPostgres = (
   url: string,
   tenancy: Tenancy
 ): Effect.Effect<Database, StartupError, Scope.Scope> =>
-  parseDatabase(url).pipe(
-    Effect.flatMap(prepareTables),
-    // Only now, so that a node which waits for an upgrade is not taken for an older one.
-    Effect.tap((database) => claim(database, tenancy))
-  )
+  Effect.flatMap(reachDatabase(url), (database) => openDatabase(database, tenancy))
 
 export const makePostgresStore = (
   database: Database
