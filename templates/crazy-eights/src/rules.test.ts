@@ -54,6 +54,23 @@ test("the bot stands in for whoever is away, until they are back", async () => {
   assert.equal((await room.view()).seats[0]?.bot, false)
 })
 
+test("the bot takes over the very hand of whoever leaves", async () => {
+  const room = await testRoom(rules)
+  const join = (name: string) => room.join({ player: { name } })
+  const [north, east, south] = [await join("North"), await join("East"), await join("South")]
+  await north.leave()
+  await east.send("deal")
+  await south.leave()
+  const { seats } = await east.view()
+  assert.deepEqual(
+    seats.map(({ player, bot, cards }) => [player.name, bot, cards]),
+    [
+      ["East", false, 7],
+      ["South", true, 7]
+    ]
+  )
+})
+
 test("bots finish a game that everyone has left, and the leaderboard hears of it once", async () => {
   const { room, north, south } = await dealtTable()
   await north.leave()

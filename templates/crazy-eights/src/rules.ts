@@ -124,9 +124,9 @@ export default Machine.define({
       autoplay(seat, false)
     }
   },
-  leave: ({ phase }, { seat, player, cancel, addBot }) => {
+  leave: ({ phase }, { seat, cancel, autoplay }) => {
     cancel("away", { key: seat })
-    if (phase === "playing") addBot(player) // It takes over the seat, and so the hand.
+    if (phase === "playing") autoplay(seat, true) // The bot plays the hand to the end.
   },
 
   open: ({ phase }) => phase === "waiting",
@@ -136,6 +136,7 @@ export default Machine.define({
   }),
   over: ({ phase }) => phase === "won",
   retain: { finished: "1 day", unfinished: "1 day" },
+  history: true,
 
   // This is all that a page ever gets: its own hand, and only the size of the others.
   view: (state, me, { seats }) => ({
