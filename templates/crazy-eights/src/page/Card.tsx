@@ -71,6 +71,17 @@ export function Face({ card }: { card: Card }) {
   )
 }
 
+export function Eights() {
+  return (
+    <div className="eights" aria-hidden>
+      <Face card="8 of clubs" />
+      <Face card="8 of diamonds" />
+      <Face card="8 of spades" />
+      <Face card="8 of hearts" />
+    </div>
+  )
+}
+
 export function Back() {
   return <span className="card back" />
 }

@@ -2,7 +2,7 @@
 import { useState } from "react"
 import { useEvent, useRoom, useSignal } from "roomkeeper/react"
 import { rankOf } from "../cards.ts"
-import { Back, Face, SuitIcon } from "./Card.tsx"
+import { Back, Eights, Face, SuitIcon } from "./Card.tsx"
 import { games, type Room } from "./clients.ts"
 import { Hand } from "./Hand.tsx"
 import { Connection } from "./Lobby.tsx"
@@ -17,6 +17,7 @@ export function Game({ id, name }: { id: string; name: string }) {
     <main className="lobby">
       <section className="panel">
         <p role="status">{room.error?.message ?? "Taking a seat…"}</p>
+        {room.status === "closed" && <button onClick={room.rejoin}>Try again</button>}
         <a className="button" href="#">
           Back to the lobby
         </a>
@@ -63,7 +64,7 @@ function Table({ room }: { room: Room }) {
   )
 
   return (
-    <main className="game">
+    <main className={`game ${phase}`}>
       <Connection status={room.status} />
       <header>
         <h1>Crazy Eights</h1>
@@ -74,7 +75,7 @@ function Table({ room }: { room: Room }) {
           {[1, 2, 3].map((offset) => seatAt((me + offset) % 4))}
         </section>
         <section className="middle">
-          {phase !== "waiting" && <Piles room={room} />}
+          {phase === "waiting" ? <Eights /> : <Piles room={room} />}
           <div role="status">
             <p>{news}</p>
             <h2>{headline}</h2>
@@ -128,6 +129,7 @@ function Invitation({ room }: { room: Room }) {
         readOnly
         value={location.href}
         onClick={(event) => copy(event.currentTarget)}
+        onKeyDown={(event) => event.key === "Enter" && copy(event.currentTarget)}
       />
       <button disabled={taken === 4} onClick={() => room.send("addBot")}>
         Add a bot

@@ -1,5 +1,5 @@
 /** Your own cards, and the choice of a suit for an eight. */
-import { type CSSProperties, useRef } from "react"
+import { type CSSProperties, useEffect, useRef } from "react"
 import { type Card, DECK, rankOf, type Suit, suitOf, SUITS } from "../cards.ts"
 import { Face, SuitIcon } from "./Card.tsx"
 import type { Room } from "./clients.ts"
@@ -9,6 +9,11 @@ export function Hand({ room }: { room: Room }) {
   const list = useRef<HTMLUListElement>(null)
   const dialog = useRef<HTMLDialogElement>(null)
   const eight = useRef<Card>(null)
+
+  // The turn may run out while a suit is being chosen.
+  useEffect(() => {
+    if (playable.length === 0) dialog.current!.close()
+  }, [playable])
 
   const play = (card: Card, suit: Suit) => {
     dialog.current!.close()

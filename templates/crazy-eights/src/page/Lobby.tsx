@@ -1,6 +1,6 @@
 /** What comes before a game: a name, the open tables and the leaderboard, both live. */
 import { useLobby, useRoom } from "roomkeeper/react"
-import { Face } from "./Card.tsx"
+import { Eights } from "./Card.tsx"
 import { games, scores } from "./clients.ts"
 
 export function Connection({ status }: { status: string }) {
@@ -12,12 +12,7 @@ export function Connection({ status }: { status: string }) {
 function Title() {
   return (
     <header className="title">
-      <div aria-hidden>
-        <Face card="8 of clubs" />
-        <Face card="8 of diamonds" />
-        <Face card="8 of spades" />
-        <Face card="8 of hearts" />
-      </div>
+      <Eights />
       <h1>Crazy Eights</h1>
       <p>Match the suit or the rank. Eights are wild. The first to run out of cards wins.</p>
     </header>
