@@ -1,5 +1,5 @@
 /** Installs Roomkeeper as a user would, from what is committed, and follows the tutorial. */
-import { execFileSync } from "node:child_process"
+import { execFile } from "node:child_process"
 import {
   copyFileSync,
   existsSync,
@@ -13,6 +13,7 @@ import {
 import { tmpdir } from "node:os"
 import { dirname, join } from "node:path"
 import { pathToFileURL } from "node:url"
+import { promisify } from "node:util"
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest"
 import { press, see, useBrowser } from "../support/browser.ts"
 import { codeBlocks, filesOf } from "../support/docs.ts"
@@ -24,15 +25,19 @@ import { playStarter } from "./starter.ts"
 const clone = mkdtempSync(join(tmpdir(), "roomkeeper-clone-"))
 const outside = mkdtempSync(join(tmpdir(), "roomkeeper-game-"))
 const openPage = useBrowser()
+const fromGit = `npx --yes --package "git+${pathToFileURL(clone)}" roomkeeper`
 let tarball: string
+/** The slow installs run beside the tests that do not need them. Each gives what `create` printed. */
+let created: Record<"fromTarball" | "fromGit", Promise<string>>
+
+// Asking the registry again about each cached package is much of an install's time.
+process.env.npm_config_prefer_offline = "true"
 
 const shell = (cwd: string, line: string) =>
-  execFileSync("bash", ["-ec", line], {
-    cwd,
-    encoding: "utf8",
-    stdio: "pipe",
-    timeout: 480_000
-  })
+  promisify(execFile)("bash", ["-ec", line], { cwd, timeout: 480_000 }).then(
+    ({ stdout }) => stdout,
+    (error) => Promise.reject(new Error(`${error.message}${error.stdout}`))
+  )
 
 const serving = async (cwd: string, line: string, env = {}) => {
   const store = { ROOMKEEPER_STORE: "roomkeeper.db" }
@@ -48,12 +53,27 @@ const expectGame = async ({ port, httpPort }) => {
   expect(await (await fetch(`http://127.0.0.1:${httpPort}/`)).text()).toContain("_roomkeeper/")
 }
 
-beforeAll(() => {
-  shell(clone, `git clone --quiet "${projectRoot}" . && npm ci && npm pack`)
+const [create, develop, ...lines] = codeBlocks("docs/tutorial.md").flatMap(({ language, code }) =>
+  language === "sh" ? code.trim().split("\n") : []
+)
+
+beforeAll(async () => {
+  await shell(clone, `git clone --quiet "${projectRoot}" . && npm ci && npm pack`)
   tarball = readdirSync(clone).find((name) => name.endsWith(".tgz"))
+  copyFileSync(join(clone, tarball), join(outside, tarball))
+  created = {
+    fromTarball: shell(outside, `${create} && rm ${tarball}`),
+    fromGit: shell(outside, `${fromGit} create "My Game"`)
+  }
+  // The test that waits for one reports its failure.
+  void Promise.allSettled(Object.values(created))
 })
-afterAll(() => {
-  for (const folder of [clone, outside]) rmSync(folder, { recursive: true, force: true })
+afterAll(async () => {
+  await Promise.allSettled(Object.values(created ?? {}))
+  for (const folder of [clone, outside]) {
+    forgetNpx(folder)
+    rmSync(folder, { recursive: true, force: true })
+  }
 })
 
 test.each(["npm start", "npx tsx src/main.ts"])(
@@ -63,35 +83,27 @@ test.each(["npm start", "npx tsx src/main.ts"])(
   }
 )
 
-test.each([
-  ["the tarball", () => join(clone, tarball)],
-  ["a git URL", () => `git+${pathToFileURL(clone)}`]
-])("Installed from %s, npx roomkeeper serves a game and a machine file", async (_, source) => {
-  const folder = scratchFolder()
-  shell(folder, `npm init -y && npm install "${source()}"`)
-  const builtIn = await serving(folder, "npx roomkeeper")
+const expectGameAndMachine = async (folder: string, roomkeeper: string) => {
+  const builtIn = await serving(folder, roomkeeper)
   await expectGame(builtIn)
   await stopGroup(builtIn)
 
   copyFileSync(join(clone, "examples/auction.ts"), join(folder, "auction.ts"))
-  const bidder = await joinTerminal((await serving(folder, "npx roomkeeper auction.ts")).port)
+  const bidder = await joinTerminal((await serving(folder, `${roomkeeper} auction.ts`)).port)
   expect(JSON.parse(await bidder.ask('bid {"amount": 5}'))).toMatchObject({ youLead: true })
+}
+
+test("Installed from the tarball, npx roomkeeper serves a game and a machine file", async () => {
+  const folder = scratchFolder()
+  await shell(folder, `npm init -y && npm install "${join(clone, tarball)}"`)
+  await expectGameAndMachine(folder, "npx roomkeeper")
 })
 
-const [create, develop, ...lines] = codeBlocks("docs/tutorial.md").flatMap(({ language, code }) =>
-  language === "sh" ? code.trim().split("\n") : []
-)
-
-/** A copy of the project that the tutorial's first line makes from the tarball, which is slow. */
-const createFromTarball = () => {
-  const made = join(outside, "my-game")
-  if (!existsSync(made)) {
-    copyFileSync(join(clone, tarball), join(outside, tarball))
-    shell(outside, `${create} && rm ${tarball}`)
-    forgetNpx(outside)
-  }
+/** A copy of the project that the tutorial's first line makes from the tarball. */
+const createFromTarball = async () => {
+  await created.fromTarball
   const parent = scratchFolder()
-  shell(parent, `cp -a "${made}" .`)
+  await shell(parent, `cp -a "${join(outside, "my-game")}" .`)
   return join(parent, "my-game")
 }
 
@@ -102,8 +114,8 @@ const start = async (folder: string, env: Record<string, string>) => {
 }
 
 test("A game created from the tarball passes its checks, and three pages play it to its end", async () => {
-  const folder = createFromTarball()
-  shell(folder, "npm run typecheck && npm test && npm run build")
+  const folder = await createFromTarball()
+  await shell(folder, "npm run typecheck && npm test && npm run build")
 
   const token = "a-token-for-the-test"
   const env = { PORT: `${await freePort()}`, DATABASE_URL: "games.db", ROOMKEEPER_TOKEN: token }
@@ -117,21 +129,26 @@ test("A game created from the tarball passes its checks, and three pages play it
   expect(readdirSync(folder).filter((name) => name.endsWith(".db"))).toEqual(["games.db"])
 })
 
+test("Installed from a git URL, roomkeeper serves a game and a machine file", async () => {
+  await created.fromGit
+  await expectGameAndMachine(scratchFolder(), fromGit)
+})
+
 test("A game created from a git URL passes its checks, and deploys from its own repository", async () => {
-  const parent = scratchFolder()
-  const line = `npx --yes --package "git+${pathToFileURL(clone)}" roomkeeper create "My Game"`
-  expect(shell(parent, line)).toContain('cd "My Game"\n  npm run dev')
-  forgetNpx(clone)
-  const folder = join(parent, "My Game")
-  shell(folder, "npm run typecheck && npm test")
+  expect(await created.fromGit).toContain('cd "My Game"\n  npm run dev')
+  const folder = join(outside, "My Game")
+  await shell(folder, "npm run typecheck && npm test")
   const lock = readFileSync(join(folder, "package-lock.json"), "utf8")
   expect(new Set(lock.match(/file:[^"]*/g))).toEqual(new Set(["file:vendor/roomkeeper.tgz"]))
 
   const host = scratchFolder()
-  shell(folder, `git init --quiet && git add . && git checkout-index --all --prefix="${host}/"`)
+  await shell(
+    folder,
+    `git init --quiet && git add . && git checkout-index --all --prefix="${host}/"`
+  )
   expect(existsSync(join(host, "node_modules"))).toBe(false)
   rmSync(folder, { recursive: true })
-  shell(host, "npm ci && npm run build && npm prune --omit=dev")
+  await shell(host, "npm ci && npm run build && npm prune --omit=dev")
 
   const server = await start(host, {})
   expect(await (await fetch(server.url)).text()).toContain("<title>Crazy Eights</title>")
@@ -141,17 +158,16 @@ test("A game created from a git URL passes its checks, and deploys from its own 
   expect(await server.kill("SIGTERM")).toBe(0)
 })
 
-test("In a clone, npx roomkeeper create makes a game that does not need the clone", () => {
+test("In a clone, npx roomkeeper create makes a game that does not need the clone", async () => {
   const folder = scratchFolder()
-  shell(clone, `npx roomkeeper create "${folder}"`)
-  forgetNpx(clone)
+  await shell(clone, `npx roomkeeper create "${folder}"`)
   const installed = join(folder, "node_modules/roomkeeper")
   expect(realpathSync(installed)).toBe(join(realpathSync(folder), "node_modules/roomkeeper"))
-  expect(shell(folder, "npx roomkeeper --version")).toMatch(/\d+\.\d+\.\d+/)
+  expect(await shell(folder, "npx roomkeeper --version")).toMatch(/\d+\.\d+\.\d+/)
 })
 
 test("The tutorial, followed word for word but for its ports, gives a working game", async () => {
-  const folder = createFromTarball()
+  const folder = await createFromTarball()
 
   const duel = async (tabs) => {
     await press(tabs[0], "paper")
@@ -190,7 +206,7 @@ test("The tutorial, followed word for word but for its ports, gives a working ga
     // @ts-expect-error
     await room.send("pick", "lizard")`
   )
-  for (const line of lines.slice(0, -1)) shell(folder, line)
+  for (const line of lines.slice(0, -1)) await shell(folder, line)
 
   const server = launchGroup(folder, lines.at(-1), { HOST: "127.0.0.1", PORT: "0" })
   const [, port] = await server.waitFor(/ready: http:\/\/localhost:(\d+)\n/)
