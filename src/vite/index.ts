@@ -54,7 +54,7 @@ const serveOn = (vite: Vite, { files, path = "/", ...options }: Options) => {
           `${prefix}/inspector`,
           vite.resolvedUrls?.local[0] ?? "http://localhost"
         )
-        const signIn = options.token === undefined ? ` (token: ${token})` : ""
+        const signIn = options.token === undefined ? `#token=${token}` : ""
         return Console.log(`Roomkeeper is ready. Inspector: ${inspector}${signIn}`)
       },
       onLoad: (message) => {

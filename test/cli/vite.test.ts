@@ -37,7 +37,7 @@ test("In Vite, edits go live on its port, a mistake is shown, and seats outlast 
   write("step.ts", "export const step = 1")
   await untilTold({ type: "update" })
 
-  const [, token] = await vite.waitFor(/Inspector: \S+\/inspector \(token: (\S+)\)/)
+  const [, token] = await vite.waitFor(/Inspector: \S+\/inspector#token=(\S+)\n/)
   const room = await createClient({ machine: "count", url: `http://${host}` }).join()
   onTestFinished(() => room.close())
   await room.send("add")

@@ -49,6 +49,16 @@ it("shows nothing until the operator signs in, and nothing after signing out", a
   await see(page, "Sign in as the operator")
 })
 
+it("signs in by a link with the token, and takes that out of the address", async () => {
+  const token = "a-token-in-a-link"
+  const url = urlOf(await startServer({ machines: [tally], token }))
+  const page = await open(`${url}/inspector#token=an-older-one`)
+  await seeIn(page, "refusal", "token")
+  await page.goto(`${url}/inspector#token=${token}`)
+  await see(page, "None yet.")
+  expect(page.url()).toBe(`${url}/inspector`)
+})
+
 it("follows a room live: its state, each seat's view and its history", async () => {
   const url = urlOf(await startServer({ machines: [tally] }))
   const page = await open(`${url}/inspector`)

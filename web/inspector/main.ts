@@ -159,9 +159,19 @@ const openRoom = (id: string): void => {
   part("title").focus()
 }
 
-const signIn = async (): Promise<void> => {
-  await request("POST", "/operator/session", JSON.stringify({ token: tokenField.value }))
+const signIn = async (token = tokenField.value): Promise<void> => {
+  await request("POST", "/operator/session", JSON.stringify({ token }))
   tokenField.value = ""
+}
+
+/** The link that Vite prints ends in `#token=…`, which signs in and then leaves the address. */
+const followAddress = async (): Promise<void> => {
+  const token = /^#token=(.+)/.exec(location.hash)?.[1]
+  if (token !== undefined) {
+    history.replaceState(null, "", location.pathname)
+    await signIn(token).catch((thrown: unknown) => showFailure("refusal", thrown))
+  }
+  await refresh()
 }
 
 const createRoom = async (): Promise<void> => {
@@ -202,6 +212,6 @@ onSubmit("seat-form", action("problem", takeSeat))
 onClick("remove-room", action("problem", removeRoom))
 onSubmit("open-form", () => openRoom(find("open", HTMLInputElement).value.trim()))
 machineField.onchange = () => void (location.hash = machineField.value)
-addEventListener("hashchange", refresh)
+addEventListener("hashchange", followAddress)
 document.addEventListener("visibilitychange", refresh)
-void refresh()
+void followAddress()
