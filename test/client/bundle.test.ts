@@ -19,6 +19,7 @@ it("bundles for a browser in under 14 KB gzipped, with no rules and no Effect", 
     bundle: true,
     minify: true,
     metafile: true,
+    preserveSymlinks: true,
     write: false
   })
   expect(warnings).toEqual([])
