@@ -19,6 +19,7 @@ const entries = {
     types: [
       "Command",
       "Commit",
+      "FrozenList",
       "Rejection",
       "SeatInfo",
       "ServeOptions",

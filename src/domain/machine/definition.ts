@@ -13,6 +13,7 @@ import type {
   SeatInfo,
   ViewContext
 } from "./context-types.ts"
+import type { Frozen } from "./frozen.ts"
 import type { InRule, Reading, Unless } from "./mistakes.ts"
 
 /** A rule's result: the next state if it changed, and a reply for the sender if there is one. */
@@ -34,7 +35,7 @@ export interface Command<Input = unknown, Result = unknown> {
 type Returnable<State> = (object & Accepted<State>) | Rejection | void
 
 /** A mistake becomes the type of `this`, whose message does not spell out the whole state. */
-export interface DefineCommand<State, Context> {
+export interface DefineCommand<Seen, State, Context> {
   <
     Input extends AnySchema,
     const Result extends Returnable<State>,
@@ -43,20 +44,21 @@ export interface DefineCommand<State, Context> {
   >(
     this: Unless<InRule<Written, State>, Now, unknown>,
     input: Input,
-    rule: ((state: State, input: TypeOf<Input>, context: Context) => Result) | Reading<Written, Now>
+    rule: ((state: Seen, input: TypeOf<Input>, context: Context) => Result) | Reading<Written, Now>
   ): Command<SentAs<Input>, Result>
   <const Result extends Returnable<State>, Written = unknown, Now = unknown>(
     this: Unless<InRule<Written, State>, Now, unknown>,
-    rule: ((state: State, input: undefined, context: Context) => Result) | Reading<Written, Now>
+    rule: ((state: Seen, input: undefined, context: Context) => Result) | Reading<Written, Now>
   ): Command<void, Result>
 }
 
 /** Defines a seat's command or, as `command.operator`, one that only the operator may send. */
-export interface CommandBuilder<State, Context, SeatContext> extends DefineCommand<
+export interface CommandBuilder<Seen, State, Context, SeatContext> extends DefineCommand<
+  Seen,
   State,
   Context & SeatContext
 > {
-  readonly operator: DefineCommand<State, Context>
+  readonly operator: DefineCommand<Seen, State, Context>
 }
 
 export type Commands = Readonly<Record<string, Command>>
@@ -82,7 +84,7 @@ export type Access = "public" | "operator"
 export type LeaveReason = "left" | "absent" | "kicked"
 
 /** A rule that nobody has sent, and which therefore cannot reject. */
-type Reaction<State, Context> = (state: State, context: Context) => Accepted<State> | void
+type Reaction<Seen, State, Context> = (state: Seen, context: Context) => Accepted<State> | void
 
 export interface Definition<
   Name extends string,
@@ -100,6 +102,9 @@ export interface Definition<
   Signals extends EntrySchemas,
   Listing,
   AllJobs extends Jobs,
+  // The version of a Standard Schema. The types of Effect's are read-only as they are.
+  Standard = unknown,
+  Seen = NoInfer<[Standard] extends [1] ? Frozen<State> : State>,
   Inside = RuleContext<Schemas, NoInfer<Timer>, TypeOf<Player>, Events, GivenAs<Player>>,
   Context = Inside & Outside<NoInfer<AllJobs>> & HasDraft<NoInfer<State>>,
   Seated = ForSeat<TypeOf<Player>>
@@ -112,7 +117,7 @@ export interface Definition<
   readonly access?: Who
   /** Who may read and watch without a seat. By default, anyone who knows the room's id. */
   readonly spectators?: boolean | "signed-in"
-  readonly state: AnySchema<State>
+  readonly state: AnySchema<State> & { readonly "~standard"?: { readonly version: Standard } }
   /** What may be given when a room is created. */
   readonly options?: Options
   /** What a join gives, such as a name. It is saved with the seat, and meant to be shown. */
@@ -124,13 +129,14 @@ export interface Definition<
   /** What a seat may tell the room's other clients. No rule runs, and nothing is saved. */
   readonly signals?: Signals
   readonly timers?: {
-    readonly [Key in Timer]: Reaction<NoInfer<State>, Context & { readonly key: string }>
+    readonly [Key in Timer]: Reaction<Seen, NoInfer<State>, Context & { readonly key: string }>
   }
   // If its `start` were typed, an `init` above `jobs` would leave that of every rule untyped.
   readonly init: (context: Inside & Outside & { readonly options: TypeOf<Options> }) => Initial
   /** Work that may do I/O, which a rule can `start`. Write it above the rules, to have that typed. */
   readonly jobs?: (
     job: JobBuilder<
+      Seen,
       NoInfer<State>,
       Inside & Outside & HasDraft<NoInfer<State>>,
       Accepted<NoInfer<State>> | void
@@ -138,6 +144,7 @@ export interface Definition<
   ) => AllJobs
   readonly commands: (
     command: CommandBuilder<
+      Seen,
       NoInfer<State>,
       Context & CanReject & HasOrigin,
       NoInfer<Who> extends "operator" ? unknown : [NoInfer<Count>] extends [0] ? unknown : Seated
@@ -145,41 +152,38 @@ export interface Definition<
   ) => All
   /** Runs once for each message of this room that its receiver rejected or cannot take. */
   readonly bounced?: (
-    state: NoInfer<State>,
+    state: Seen,
     message: Bounced,
     context: Context
   ) => Accepted<NoInfer<State>> | void
   /** Runs when a seat is taken. */
-  readonly join?: (
-    state: NoInfer<State>,
-    context: Context & CanReject & Seated
-  ) => Outcome<NoInfer<State>>
+  readonly join?: (state: Seen, context: Context & CanReject & Seated) => Outcome<NoInfer<State>>
   /** Runs when a seat is freed. Clear here what its next holder must not inherit. */
   readonly leave?: (
-    state: NoInfer<State>,
+    state: Seen,
     context: Context & CanReject & Seated & { readonly reason: LeaveReason }
   ) => Outcome<NoInfer<State>>
   /** Tracks who is connected. A seat that is offline for `grace` is freed. */
   readonly presence?: {
     readonly grace?: Duration.Input
-    readonly online?: Reaction<NoInfer<State>, Context & Seated>
-    readonly offline?: Reaction<NoInfer<State>, Context & Seated>
+    readonly online?: Reaction<Seen, NoInfer<State>, Context & Seated>
+    readonly offline?: Reaction<Seen, NoInfer<State>, Context & Seated>
   }
   /** While false, the room is neither listed nor matched, and nobody new joins it. */
-  readonly open?: (state: NoInfer<State>) => boolean
+  readonly open?: (state: Seen) => boolean
   /** What anyone may see of the room in the lobby: a JSON object of at most 1 KiB. */
   readonly listing?: (
-    state: NoInfer<State>,
+    state: Seen,
     context: { readonly seats: ReadonlyArray<SeatInfo<TypeOf<Player>>> }
   ) => Listing
   /** All that a client ever sees, as plain JSON. `seat` is `undefined` for a spectator. */
   readonly view: (
-    state: NoInfer<State>,
+    state: Seen,
     seat: number | undefined,
     context: ViewContext<Schemas, TypeOf<Player>>
   ) => View
   /** Once true, timers stop and nothing changes the room again. */
-  readonly over?: (state: NoInfer<State>) => boolean
+  readonly over?: (state: Seen) => boolean
   /** Picks a seat's next move from its view, or nothing if it has none. Write it below `view`. */
   readonly bot?: (
     view: NoInfer<View>,
@@ -200,10 +204,7 @@ export interface Definition<
   readonly retain?: { readonly finished?: Duration.Input; readonly unfinished?: Duration.Input }
   /** Named facts that the simulator checks after every change. */
   readonly invariants?: Readonly<
-    Record<
-      string,
-      (state: NoInfer<State>, context: ViewContext<Schemas, TypeOf<Player>>) => boolean
-    >
+    Record<string, (state: Seen, context: ViewContext<Schemas, TypeOf<Player>>) => boolean>
   >
   /** Picks the simulator's next command. By default it draws from the commands' schemas. */
   readonly generate?: (random: Random, view: NoInfer<View>) => Call<NoInfer<All>>
@@ -211,9 +212,5 @@ export interface Definition<
    * For the simulator: another state that this seat, or with `undefined` a spectator, must be unable
    * to tell from this one. Change in it all that is secret from them.
    */
-  readonly disguise?: (
-    state: NoInfer<State>,
-    seat: number | undefined,
-    random: Random
-  ) => NoInfer<State>
+  readonly disguise?: (state: Seen, seat: number | undefined, random: Random) => NoInfer<State>
 }

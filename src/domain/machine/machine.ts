@@ -134,6 +134,7 @@ const define = <
   Signals extends EntrySchemas = Record<never, never>,
   Listing extends object | null = null,
   AllJobs extends Jobs = Jobs,
+  Standard = unknown,
   Written = unknown,
   Now = unknown
 >(
@@ -153,7 +154,8 @@ const define = <
       Events,
       Signals,
       Listing,
-      AllJobs
+      AllJobs,
+      Standard
     >,
     Written,
     State,

@@ -45,13 +45,13 @@ interface JobParts<Input, Output, State, Context, Result> {
   readonly timeout?: Duration.Input
 }
 
-export type JobBuilder<State, Context, Result> = <
+export type JobBuilder<Seen, State, Context, Result> = <
   Input extends AnySchema,
   Output extends AnySchema = Schema.Unknown,
   Written = unknown,
   Now = unknown
 >(
-  job: CheckedParts<JobParts<Input, Output, State, Context, Result>, Written, State, Now>
+  job: CheckedParts<JobParts<Input, Output, Seen, Context, Result>, Written, State, Now>
 ) => Job<GivenAs<Input>>
 
 /** A message that its receiver rejected, or cannot take. */

@@ -215,3 +215,41 @@ export const unusual = Machine.define({
   }),
   view: (s) => ({ node: s.node, byId: s.byId, anything: s.anything, point: { ...s.point }, map: [...s.map] })
 })
+
+const Table = z.object({
+  turn: z.int(),
+  hands: z.array(z.array(z.object({ rank: z.int() }))),
+  byName: z.record(z.string(), z.array(z.int())),
+  pair: z.tuple([z.int(), z.string()]),
+  id: z.string().brand("Id").nullable(),
+  extra: z.json(),
+  anything: z.unknown()
+})
+declare const table: z.infer<typeof Table>
+declare const count: (state: z.infer<typeof Table>) => number
+
+export const inPlace = Machine.define({
+  ...base,
+  state: Table,
+  init: () => table,
+  commands: (command) => ({
+    read: command((s) => ({ state: { ...s, hands: [...s.hands].reverse() }, reply: [count(s), s.hands, s.byName] })),
+    drafted: command((s, _, { draft, random }) => { draft.hands = s.hands; draft.hands.push(random.shuffle(s.hands[0]!)); draft.extra = s.extra; draft.id = s.id }),
+    field: command((s) => { s.turn++; return { state: s } }), // wrong: read-only
+    deep: command((s) => { s.hands[0]![0]!.rank = 1; return { state: s } }), // wrong: read-only
+    item: command((s) => { s.hands[0] = []; return { state: s } }), // wrong: only permits reading
+    key: command((s) => { delete s.byName["a"]; return { state: s } }), // wrong: only permits reading
+    push: command((s) => { s.hands.push([]); return { state: s } }) // wrong: Change context.draft
+  }),
+  timers: { tick: (s) => void s.hands.pop() }, // wrong: Change context.draft
+  listing: (s) => ({ first: s.hands.sort()[0] }), // wrong: Change context.draft
+  view: (s) => ({ ...s, hand: s.hands[0] })
+})
+
+Machine.define({
+  ...base,
+  state: v.object({ scores: v.array(v.number()) }),
+  init: () => ({ scores: [] }),
+  commands: none,
+  view: ({ scores }) => scores.reverse() // wrong: Change context.draft
+})
