@@ -132,7 +132,7 @@ export const makeMemoryStore = (): Store["Service"] => {
           Order.Struct({ id: Order.String }),
           { id: after },
           limit
-        )
+        ).map(({ id, createdAt, openSeats, wakeAt }) => ({ id, createdAt, openSeats, wakeAt }))
       ),
     existing: (machine, ids) =>
       Effect.sync(() => ids.filter((id) => isRoom(find({ machine, id })?.summary))),

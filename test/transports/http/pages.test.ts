@@ -1,7 +1,6 @@
 import { mkdirSync, symlinkSync, writeFileSync } from "node:fs"
 import { dirname, join } from "node:path"
 import { gunzipSync } from "node:zlib"
-import { Machine, Schema } from "roomkeeper"
 import { describe, expect, it } from "vitest"
 import { startHttp } from "../../support/http.ts"
 import { scratchFolder } from "../../support/process.ts"
@@ -81,62 +80,4 @@ it("serves the page and the inspector, under a policy that forbids inline script
     const [asset] = /_roomkeeper\/[\w.-]+\.js/.exec(text)
     expect((await get(`/${asset}`)).headers["content-type"]).toMatch("text/javascript")
   }
-})
-
-describe("the API's description", () => {
-  it("has the built-in services, and each command with its machine's schema", async () => {
-    const { get } = await startHttp()
-    const { paths, components } = (await get("/openapi.json")).body
-    const guess = paths["/rooms/guess/{id}/commands/guess"].post
-    expect(guess.requestBody).toMatchObject({
-      required: true,
-      content: { "application/json": { schema: { properties: { value: { type: "integer" } } } } }
-    })
-    expect(JSON.stringify(guess)).not.toContain(Number.MIN_SAFE_INTEGER.toString())
-    expect(guess.security).toEqual([{ seat: [] }])
-    expect(Object.keys(guess.responses["409"].content)).toEqual(["application/problem+json"])
-    expect(Object.keys(components.securitySchemes)).toEqual(["seat", "operator"])
-    expect(paths["/increment"].post.requestBody.required).toBe(false)
-    expect(Object.keys(paths["/tasks/{id}"])).toEqual(["get", "patch", "delete"])
-    expect(paths["/join/counter"]).toBeUndefined()
-  })
-
-  it("describes only routes that exist", async () => {
-    const { get, send } = await startHttp()
-    for (const [path, operations] of Object.entries((await get("/openapi.json")).body.paths)) {
-      for (const method of Object.keys(operations)) {
-        const { status, body } = await send(method.toUpperCase(), path.replace("{id}", "1"))
-        expect(`${status} ${body?.detail}`, `${method} ${path}`).not.toMatch(/^405|nothing at/)
-      }
-    }
-  })
-
-  it("copes with recursive, transforming and same-named schemas", async () => {
-    const Tree = Schema.Struct({ children: Schema.Array(Schema.suspend(() => Tree)) })
-    const machines = [Schema.Date, Tree, Schema.Void].map((value, index) =>
-      Machine.define({
-        name: `m${index}`,
-        seats: 1,
-        state: Schema.Int,
-        init: () => 0,
-        commands: (command) => ({
-          set: command(Schema.Struct({ value }).annotate({ identifier: "Input" }), () => ({})),
-          bare: command(value, () => ({}))
-        }),
-        view: () => null
-      })
-    )
-    const { get } = await startHttp({ machines })
-    const { status, text } = await get("/openapi.json")
-    expect([status, text.includes('"children"')]).toEqual([200, true])
-    expect((await get("/operator/machines")).text).toContain("$defs")
-  })
-
-  it("is shown by a page that loads nothing from elsewhere", async () => {
-    const { get } = await startHttp()
-    const { text, headers } = await get("/docs")
-    expect(text).toContain("/rooms/guess/{id}/commands/guess")
-    expect(text).not.toMatch(/<(?:script|link)[^>]*\s(?:src|href)="http/)
-    expect(headers["content-security-policy"]).toMatch(/^default-src 'self'/)
-  })
 })

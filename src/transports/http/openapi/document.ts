@@ -11,7 +11,10 @@ import {
 } from "effect/http-api"
 import { version } from "../../../version.ts"
 import { Machines } from "../../../services/rooms/machines.ts"
-import { about, problems } from "./parts.ts"
+import { Settings } from "../../../services/settings.ts"
+import { Problem, problemResponses } from "./errors.ts"
+import { operatorApi } from "./operator.ts"
+import { about, operators } from "./parts.ts"
 import { type Files, makeFiles, pageHeaders } from "../routes/files.ts"
 import { roomGroup } from "./rooms.ts"
 import { pageRoute, type Route } from "../route.ts"
@@ -20,12 +23,12 @@ import { serviceGroups } from "./services.ts"
 const serverApi = HttpApiGroup.make("server").add(
   HttpApiEndpoint.get("health", "/health", {
     success: Schema.Struct({ status: Schema.Literal("ok") }),
-    error: problems(503)
+    // The document's first schema of a name keeps it, even if a machine has a `Problem` too.
+    error: Problem
   }).annotateMerge(about("Whether the server can save commands")),
   HttpApiEndpoint.get("metrics", "/metrics", {
-    success: Schema.String.pipe(HttpApiSchema.asText()),
-    error: problems(401)
-  }).annotateMerge(about("Prometheus metrics", { needs: ["operator"] })),
+    success: Schema.String.pipe(HttpApiSchema.asText())
+  }).annotateMerge(operators("Prometheus metrics")),
   HttpApiEndpoint.post("cookieCheck", "/cookie-check", {
     query: { key: Schema.String },
     success: Schema.Struct({ returned: Schema.Boolean })
@@ -49,9 +52,14 @@ const withoutSafeBounds = (key: string, value: unknown): unknown =>
     ? undefined
     : value
 
-const describe = (machines: Machines["Service"]) =>
+const describe = (machines: Machines["Service"], hasSignIn: boolean) =>
   HttpApi.make("roomkeeper")
-    .add(serverApi, ...[...machines.values()].map(roomGroup), ...serviceGroups(machines))
+    .add(
+      serverApi,
+      ...[...machines.values()].map((rules) => roomGroup(rules, hasSignIn ? ["user"] : [])),
+      ...serviceGroups(machines),
+      operatorApi
+    )
     .annotateMerge(
       OpenApi.annotations({
         title: "Roomkeeper",
@@ -60,9 +68,14 @@ const describe = (machines: Machines["Service"]) =>
         // Relative to the document, so that it holds under any path.
         servers: [{ url: "." }],
         transform: (spec) => {
-          const signsIn = [...machines.values()].some((rules) => rules.spectators === "signed-in")
+          const signsIn =
+            hasSignIn || [...machines.values()].some((rules) => rules.spectators === "signed-in")
           const schemes = { ...securitySchemes, ...(signsIn && { user }) }
-          const components = { ...spec["components"], securitySchemes: schemes }
+          const components = {
+            ...spec["components"],
+            securitySchemes: schemes,
+            responses: problemResponses
+          }
           return JSON.parse(JSON.stringify({ ...spec, components }, withoutSafeBounds))
         }
       })
@@ -77,14 +90,16 @@ export const makeDocsRoutes: Effect.Effect<
   Machines | Files
 > = Effect.gen(function* () {
   const machines = yield* Machines
+  const { authenticate, jwtSecret, jwksUrl } = yield* Settings
+  const hasSignIn = (authenticate ?? jwtSecret ?? jwksUrl) !== undefined
   const { compressed } = yield* makeFiles
 
   // Both are made when first asked for: the page's script alone is two megabytes.
   const document = yield* Effect.cached(
-    Effect.sync(() => HttpServerResponse.jsonUnsafe(OpenApi.fromApi(describe(machines))))
+    Effect.sync(() => HttpServerResponse.jsonUnsafe(OpenApi.fromApi(describe(machines, hasSignIn))))
   )
   const page = yield* Effect.suspend(() =>
-    HttpRouter.toHttpEffect(Layer.fresh(HttpApiSwagger.layer(describe(machines))))
+    HttpRouter.toHttpEffect(Layer.fresh(HttpApiSwagger.layer(describe(machines, hasSignIn))))
   ).pipe(
     Effect.flatten,
     Effect.provideService(

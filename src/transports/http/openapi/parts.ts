@@ -1,30 +1,21 @@
-/** What the descriptions of all endpoints share: errors, conditional headers and paging. */
+/** What the descriptions of all endpoints share: tokens, statuses, headers and paging. */
 import { type Context, Schema } from "effect"
-import { ProblemDetails } from "effect/http"
-import { HttpApiSchema, OpenApi } from "effect/http-api"
+import { OpenApi } from "effect/http-api"
 import { DEFAULT_PAGE } from "../../../machines/paging.ts"
+import { ANY_ROUTE, problemsOf, type Status, WITH_TOKEN } from "./errors.ts"
 
 const optionalText = (description: string) =>
   Schema.optionalKey(Schema.String.annotate({ description }))
 
-const Problem = Schema.Struct({
-  title: Schema.String,
-  status: Schema.Int,
-  detail: Schema.String,
-  code: Schema.String.annotate({ description: "Stable. A rule's rejection has the rule's code." }),
-  retryable: Schema.Boolean,
-  rejected: Schema.optionalKey(Schema.Literal(true)),
-  details: Schema.optionalKey(Schema.Json),
-  field: optionalText("The dotted path of the invalid value")
-}).annotate({ identifier: "Problem" })
+/** An object with these fields, which may have others. */
+export const atLeast = (fields: Schema.Struct.Fields): Schema.Top =>
+  Schema.StructWithRest(Schema.Struct(fields), [Schema.Record(Schema.String, Schema.Json)])
 
-export const problems = (...statuses: ReadonlyArray<number>): ReadonlyArray<typeof Problem> =>
-  statuses.map((status) =>
-    Problem.pipe(
-      HttpApiSchema.asJson({ contentType: ProblemDetails.contentType }),
-      HttpApiSchema.status(status)
-    )
-  )
+export const roomParams = { id: Schema.String }
+
+export const Snapshot = Schema.Struct({ version: Schema.Int, view: Schema.Json })
+
+export const Sent = Schema.Struct({ ...Snapshot.fields, reply: Schema.Json })
 
 export const retryHeader = {
   "idempotency-key": optionalText("A retry with the same key gets the first answer")
@@ -40,19 +31,31 @@ export const pageQuery = {
   after: optionalText("From the Link header of the page before")
 }
 
-/** `needs` says whose bearer token the endpoint takes. */
+/** Whose bearer token an endpoint takes. */
+export type Needs = ReadonlyArray<"operator" | "seat" | "user" | "nobody">
+
+/** `fails` has the endpoint's own statuses. Those of every route, and of its `needs`, are added. */
 export const about = (
   summary: string,
-  options: {
-    readonly needs?: ReadonlyArray<"operator" | "seat" | "user" | "nobody">
-    readonly optionalBody?: boolean
-  } = {}
+  fails: ReadonlyArray<Status> = [],
+  { needs = [], optionalBody }: { readonly needs?: Needs; readonly optionalBody?: boolean } = {}
 ): Context.Context<never> =>
   OpenApi.annotations({
     summary,
     transform: (operation) => ({
       ...operation,
-      security: (options.needs ?? []).map((who) => (who === "nobody" ? {} : { [who]: [] })),
-      ...(options.optionalBody && { requestBody: { ...operation["requestBody"], required: false } })
+      security: needs.map((who) => (who === "nobody" ? {} : { [who]: [] })),
+      responses: {
+        ...operation["responses"],
+        ...problemsOf([...ANY_ROUTE, ...(needs.length > 0 ? WITH_TOKEN : []), ...fails])
+      },
+      ...(optionalBody && { requestBody: { ...operation["requestBody"], required: false } })
     })
   })
+
+/** `about`, for an endpoint that is the operator's. */
+export const operators = (
+  summary: string,
+  fails?: ReadonlyArray<Status>,
+  optionalBody = false
+): Context.Context<never> => about(summary, fails, { needs: ["operator"], optionalBody })

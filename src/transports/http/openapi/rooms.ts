@@ -4,7 +4,10 @@ import { HttpApiEndpoint, HttpApiGroup, HttpApiSchema } from "effect/http-api"
 import type { Codec } from "../../../domain/values/codec.ts"
 import type { CommandRule, Rules } from "../../../domain/machine/rules.ts"
 import { Holder, joinFields } from "../../../domain/wire.ts"
-import { about, commandHeaders, pageQuery, problems, retryHeader } from "./parts.ts"
+import { CONDITIONAL, WITH_BODY } from "./errors.ts"
+import { operatorEndpoints } from "./operator.ts"
+import { about, commandHeaders, type Needs, pageQuery, retryHeader } from "./parts.ts"
+import { roomParams as params, Sent, Snapshot } from "./parts.ts"
 
 export const NewRoom = Schema.Struct({
   id: Schema.optionalKey(Schema.String),
@@ -19,11 +22,7 @@ export const JoinRequest = Schema.Struct({
   ...joinFields
 })
 
-const params = { id: Schema.String }
-
 const Created = Schema.Struct(params)
-
-const Snapshot = Schema.Struct({ version: Schema.Int, view: Schema.Json })
 
 const Listed = Schema.Struct({
   ...params,
@@ -36,12 +35,9 @@ const whereQuery = Schema.String.annotate({
   description: 'Values that the listing must have, as JSON, such as {"mode":"blitz"}'
 })
 
-const Joined = Schema.Struct({
-  ...params,
-  seat: Schema.Int,
-  token: Schema.NullOr(Schema.String),
-  ...Snapshot.fields
-})
+const Seated = Schema.Struct({ ...params, seat: Schema.Int, ...Snapshot.fields })
+
+const Joined = Schema.Struct({ ...Seated.fields, token: Schema.NullOr(Schema.String) })
 
 const jsonOf = ({ schema }: Codec) => Schema.toEncoded(Schema.toCodecJson(schema))
 
@@ -70,38 +66,23 @@ const streamSchema = ({ events, signals }: Rules) => {
   ])
 }
 
-const operatorEndpoints = ({ name, hasSeats }: Rules) => {
-  const path = `/operator/rooms/${name}/:id` as const
-  const needs = ["operator"] as const
-  const remove = HttpApiEndpoint.delete("remove", path, {
-    params,
-    query: { force: Schema.optionalKey(Schema.Literals(["true", "false"])) },
-    error: problems(400, 401, 404, 409)
-  }).annotateMerge(about("Remove the room", { needs }))
-  const kick = HttpApiEndpoint.delete("kick", `${path}/seats/:seat`, {
-    params: { ...params, seat: Schema.Int },
-    error: problems(400, 401, 404, 409)
-  }).annotateMerge(about("Free a seat, whose client ends with Kicked", { needs }))
-  return hasSeats ? [remove, kick] : [remove]
-}
-
 const commandEndpoint = (machine: string, name: string, { input, operatorOnly }: CommandRule) =>
   HttpApiEndpoint.post(`commands.${name}`, `/rooms/${machine}/:id/commands/${name}`, {
     params,
     headers: commandHeaders,
     payload: input && jsonOf(input),
-    success: Schema.Struct({ ...Snapshot.fields, reply: Schema.Json }),
-    error: problems(400, 401, 404, 409, 412, 422, 429)
+    success: Sent
   }).annotateMerge(
-    about(`Send ${name}`, {
+    about(`Send ${name}`, [...WITH_BODY, ...CONDITIONAL, 404, 409, 429], {
       needs: [operatorOnly ? "operator" : "seat"],
       optionalBody: input && takesNothing(input)
     })
   )
 
-export const roomGroup = (rules: Rules): HttpApiGroup.Constraint => {
+/** `entering` is what a join needs, and a new room with seats. */
+export const roomGroup = (rules: Rules, entering: Needs): HttpApiGroup.Constraint => {
   const { name, operatorOnly, hasSeats, spectators, player } = rules
-  const needs = hasSeats ? [] : (["operator"] as const)
+  const needs = hasSeats ? entering : (["operator"] as const)
   const others = spectators === true ? "nobody" : spectators === false ? "operator" : "user"
   const optionalBody = player === undefined || takesNothing(player)
   const { key, cookie, holder, where } = JoinRequest.fields
@@ -113,43 +94,53 @@ export const roomGroup = (rules: Rules): HttpApiGroup.Constraint => {
   }
   const options = Schema.optionalKey(jsonOf(rules.options))
   const joining = { headers: retryHeader, success: Joined }
+  const toJoin = { needs, optionalBody }
   const toLook = { needs: operatorOnly ? needs : (["seat", others] as const) }
   const seating = [
     HttpApiEndpoint.post("quickMatch", `/join/${name}`, {
       ...joining,
-      payload: Schema.Struct({ ...joinBody, where, options }),
-      error: problems(400, 401, 409, 429)
-    }).annotateMerge(about("Take a seat in an open room, or a new one", { optionalBody })),
+      payload: Schema.Struct({ ...joinBody, where, options })
+    }).annotateMerge(
+      about("Take a seat in an open room, or a new one", [...WITH_BODY, 409, 429], toJoin)
+    ),
     HttpApiEndpoint.post("join", `/rooms/${name}/:id/join`, {
       ...joining,
       payload: Schema.Struct(joinBody),
-      params,
-      error: problems(400, 401, 404, 409, 429)
-    }).annotateMerge(about("Take a seat in this room", { optionalBody })),
+      params
+    }).annotateMerge(about("Take a seat in this room", [...WITH_BODY, 404, 409, 429], toJoin)),
     HttpApiEndpoint.get("list", `/rooms/${name}`, {
       query: { ...pageQuery, where: Schema.optionalKey(whereQuery) },
-      success: Schema.Array(Listed),
-      error: problems(400, 429)
-    }).annotateMerge(about("List the open public rooms, newest first"))
+      success: Schema.Array(Listed)
+    }).annotateMerge(about("List the open public rooms, newest first", [400, 429])),
+    HttpApiEndpoint.get("seat", `/seat/${name}`, { success: Seated }).annotateMerge(
+      about("Read the seat that the cookie of a join holds", [401, 404, 429])
+    ),
+    HttpApiEndpoint.delete("dropSeat", `/seat/${name}`).annotateMerge(
+      about("Clear that cookie, and free its seat unless it has played", [409])
+    )
   ]
   return HttpApiGroup.make(`rooms/${name}`).add(
     HttpApiEndpoint.post("create", `/rooms/${name}`, {
       headers: retryHeader,
       payload: Schema.Struct({ ...NewRoom.fields, options }),
-      success: [Created, Created.pipe(HttpApiSchema.status(201))],
-      error: problems(400, 401, 429)
-    }).annotateMerge(about("Create a room, unless its id exists", { needs, optionalBody: true })),
+      success: [Created, Created.pipe(HttpApiSchema.status(201))]
+    }).annotateMerge(
+      about("Create a room, unless its id exists", [...WITH_BODY, 422, 429], {
+        needs,
+        optionalBody: true
+      })
+    ),
     ...(hasSeats ? seating : []),
     HttpApiEndpoint.get("read", `/rooms/${name}/:id`, {
       params,
-      success: Snapshot,
-      error: problems(401, 403, 404, 429)
-    }).annotateMerge(about("Read the view", toLook)),
+      success: Snapshot
+    }).annotateMerge(about("Read the view", [404, 429], toLook)),
     HttpApiEndpoint.get("events", `/rooms/${name}/:id/events`, {
       params,
-      success: streamSchema(rules).pipe(HttpApiSchema.asJson({ contentType: "text/event-stream" })),
-      error: problems(401, 403, 404, 429)
-    }).annotateMerge(about("Watch, as server-sent events whose data is one frame each", toLook)),
+      success: streamSchema(rules).pipe(HttpApiSchema.asJson({ contentType: "text/event-stream" }))
+    }).annotateMerge(
+      about("Watch, as server-sent events whose data is one frame each", [404, 429], toLook)
+    ),
     ...[...rules.commands].map(([command, rule]) => commandEndpoint(name, command, rule)),
     ...operatorEndpoints(rules)
   )

@@ -12,12 +12,13 @@ import { Settings } from "../../../services/settings.ts"
 import { bodyReader } from "../body.ts"
 import { Callers } from "../../web/callers.ts"
 import { makeSignIn, operatorCookie, withCookie } from "../../web/cookies.ts"
+import { SignIn } from "../openapi/operator.ts"
 import { withStatus } from "../problems.ts"
 import { numberParameter, paged, textParameter } from "../query.ts"
 import { addressOf, sendCommand } from "./rooms.ts"
 import { type Call, forOperator, type Route, route } from "../route.ts"
 
-const readSignIn = bodyReader(Schema.Struct({ token: Schema.String }))
+const readSignIn = bodyReader(SignIn)
 
 /** The usual 401 would tell the operator to sign in again. */
 const conflict = (error: SeatRequired) => Effect.fail(withStatus(409, error))
