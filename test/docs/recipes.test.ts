@@ -18,6 +18,9 @@ const files = {
 const load = (file: string) => import(join(scratchProject(files).folder, file))
 const machineOf = async (file: string) => (await load(file)).default
 
+const diceAndBoard = async () => [await machineOf("dice.ts"), await machineOf("leaderboard.ts")]
+const ANN = { player: { name: "Ann" } }
+
 const start = async (options) => {
   const ports = { port: "off", httpPort: 0, redisPort: "off" }
   const server = await serve({ store: "memory", logLevel: "none", ...ports, ...options })
@@ -102,31 +105,36 @@ test("a player who stays away for a minute forfeits, and one who comes back does
   expect(await second.view()).toEqual({ winner: 1, away: [] })
 })
 
-test("a signed-in winner reaches the leaderboard, and a stranger gets no seat", async () => {
+test("a winner reaches the leaderboard", async () => {
+  const { url } = await start({ machines: await diceAndBoard() })
+  const board = await createClient({ machine: "leaderboard", url }).watch("all-time")
+  await rollToTheEnd(await createClient({ machine: "dice", url }).join(undefined, ANN))
+  expect(await viewWhen(board, (top) => top.length > 0)).toMatchObject([{ name: "Ann" }])
+})
+
+test("a token signs its user in, and a stranger gets no seat", async () => {
   const jwtSecret = "a secret that is long enough for HS256"
   setVariable("ROOMKEEPER_JWT_SECRET", jwtSecret)
-  const machines = [await machineOf("dice.ts"), await machineOf("leaderboard.ts")]
-  const { url } = await start({ machines, jwtSecret })
-  const board = await createClient({ machine: "leaderboard", url }).watch("all-time")
-  const auth = await (await load("token.ts")).tokenFor("ann")
+  const { url } = await start({ machines: await diceAndBoard(), jwtSecret })
+  const auth = await (await load("token.ts")).tokenFor("user-7")
 
-  await rollToTheEnd(await createClient({ machine: "dice", url, auth }).join())
-  expect(await viewWhen(board, (top) => top.length > 0)).toMatchObject([{ name: "ann" }])
-  await expect(createClient({ machine: "dice", url }).join()).rejects.toMatchObject({
+  const room = await createClient({ machine: "dice", url, auth }).join(undefined, ANN)
+  room.close()
+  const inspected = await fetch(`${url}/operator/rooms/dice/${room.id}`)
+  expect(await inspected.text()).toContain('"user":"user-7"')
+  await expect(createClient({ machine: "dice", url }).join(room.id, ANN)).rejects.toMatchObject({
     code: "Unauthenticated"
   })
 })
 
 test("two who ask for a rematch at once meet in a new room, which nobody else can find", async () => {
   const { rematch } = await load("rematch.ts")
-  const server = await start({
-    machines: [await machineOf("dice.ts"), await machineOf("leaderboard.ts")]
-  })
+  const server = await start({ machines: await diceAndBoard() })
   const client = createClient({ machine: "dice", url: server.url })
-  const rooms = [await client.join(), await client.join()]
+  const rooms = [await client.join(undefined, ANN), await client.join(undefined, ANN)]
   await rollToTheEnd(rooms[0])
 
-  const again = await Promise.all(rooms.map((room) => rematch(client, room)))
+  const again = await Promise.all(rooms.map((room) => rematch(client, room, "Ann")))
   expect(again[0].id).toBe(again[1].id)
   expect(again.map((room) => room.getSnapshot().over)).toEqual([false, false])
   await again[0].leave()
