@@ -12,7 +12,10 @@ import { type GameServer, startGame } from "../servers/start.ts"
 import { SEATS } from "../servers/units.ts"
 
 /** Long enough for a new node to take its share of the rooms, so that none moves during a turn. */
-const SETTLE_MS = 4000
+export const SETTLE_MS = 4000
+
+export const startNode = async (plan: Plan, store: string): Promise<GameServer> =>
+  startGame(plan, SEATS, { store, args: ["--cluster", `${LOOPBACK}:${await freePort()}`] })
 
 export async function* cluster(plan: Plan): AsyncGenerator<Finding> {
   const newDatabase = await startPostgres()
@@ -20,10 +23,7 @@ export async function* cluster(plan: Plan): AsyncGenerator<Finding> {
     console.log(`  starting a cluster of ${size}`)
     const store = newDatabase(`nodes${size}`)
     const nodes: Array<GameServer> = []
-    while (nodes.length < size) {
-      const args = ["--cluster", `${LOOPBACK}:${await freePort()}`]
-      nodes.push(await startGame(plan, SEATS, { store, args }))
-    }
+    while (nodes.length < size) nodes.push(await startNode(plan, store))
     return nodes
   }
   const clusters = []

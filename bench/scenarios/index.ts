@@ -46,6 +46,12 @@ export const scenarios = {
     "postgres",
     "initdb",
     "createdb"
+  ),
+  failover: growth(
+    async () => (await import("./failover.ts")).failover,
+    "postgres",
+    "initdb",
+    "createdb"
   )
 }
 

@@ -89,6 +89,16 @@ export const parameters = {
     asNumber
   ),
   cluster: setting("cluster", "This node's host:port for other nodes", expectations.cluster),
+  clusterBind: setting(
+    "cluster-bind",
+    "The host or host:port to bind for other nodes (that of --cluster)",
+    expectations.clusterBind
+  ),
+  clusterSecret: setting(
+    "cluster-secret",
+    "What nodes prove to each other",
+    expectations.clusterSecret
+  ),
   seed: setting("seed", "Makes randomness repeatable, and so guessable", expectations.seed),
   logLevel: setting<LogLevelName>(
     "log-level",

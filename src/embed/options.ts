@@ -43,6 +43,11 @@ const port: Expectation = {
 const isOrigin = (value: unknown): boolean =>
   Predicate.isString(value) && URL.canParse(value) && new URL(value).origin === value
 
+const isHostAndPort = (value: unknown): boolean => {
+  const parts = /^(?:\[[\da-f:]+\]|[\w.-]+):(\d+)$/i.exec(String(value))
+  return parts !== null && wholeNumber(1, 65535).holds(Number(parts[1]))
+}
+
 const isAttachment = (value: unknown): boolean => {
   const { server, path = "/", ...others } = Object(value)
   const isPath = Predicate.isString(path) && /^(?=\/)(?:\/[\w~@-][\w.~@-]*)*\/?$/.test(path)
@@ -81,13 +86,13 @@ export const expectations = {
   rateLimit: wholeNumber(0, 1_000_000_000),
   maxConnections: wholeNumber(1, 1_000_000_000),
   ruleTimeout: wholeNumber(0, 86_400),
-  cluster: {
-    expected: "host:port, such as 10.0.0.5:7900",
-    holds: (value) => {
-      const parts = /^(?:\[[\da-f:]+\]|[\w.-]+):(\d+)$/i.exec(String(value))
-      return parts !== null && wholeNumber(1, 65535).holds(Number(parts[1]))
-    }
+  cluster: { expected: "host:port, such as 10.0.0.5:7900", holds: isHostAndPort },
+  clusterBind: {
+    expected: "a host or host:port, such as 0.0.0.0",
+    holds: (value) =>
+      Predicate.isString(value) && (isIP(value) !== 0 || [value, `${value}:1`].some(isHostAndPort))
   },
+  clusterSecret: text("a secret that is not empty"),
   seed: {
     expected: "a number or a word",
     holds: (value) => Predicate.isNumber(value) || text("").holds(value)
@@ -104,7 +109,9 @@ const isInside = (folder: string, file: string): boolean => {
   return !isAbsolute(path) && path.split(sep)[0] !== ".."
 }
 
-type Options = SettingsInput & { readonly store?: string | undefined }
+type Options = SettingsInput & {
+  readonly [Name in "store" | "cluster" | "clusterBind" | "clusterSecret"]?: string | undefined
+}
 
 const storeConflict = ({ store = DEFAULT_STORE, static: folder }: Options): string | undefined => {
   const isFile = store !== "memory" && !isPostgresUrl(store)
@@ -142,6 +149,17 @@ const signInConflict = (options: Options): string | undefined => {
     : undefined
 }
 
+/** The secret is checked here because the error of a flag would show its value. */
+const clusterConflict = ({ cluster, clusterBind, clusterSecret }: Options): string | undefined => {
+  if (cluster === undefined && (clusterBind ?? clusterSecret) !== undefined) {
+    return "--cluster-bind and --cluster-secret do nothing alone.\nPass --cluster with this node's address."
+  }
+  const secrets = clusterSecret?.split(",") ?? []
+  return secrets.length > 2 || secrets.some((secret) => secret.trim() === "")
+    ? "--cluster-secret must be one secret, or two with a comma between them."
+    : undefined
+}
+
 export const checkOptions = (options: Options): Effect.Effect<void, StartupError> => {
   const known = new Map(Object.entries<Expectation>(expectations))
   const refuse = (message: string) => Effect.fail(new StartupError({ message }))
@@ -154,6 +172,10 @@ export const checkOptions = (options: Options): Effect.Effect<void, StartupError
       return refuse(`The option "${name}" must be ${expectation.expected}.`)
     }
   }
-  const conflict = storeConflict(options) ?? attachConflict(options) ?? signInConflict(options)
+  const conflict =
+    storeConflict(options) ??
+    attachConflict(options) ??
+    signInConflict(options) ??
+    clusterConflict(options)
   return conflict === undefined ? Effect.void : refuse(conflict)
 }

@@ -32,6 +32,10 @@ export interface ServerOptions extends SettingsInput, HttpExtensions {
   readonly store?: string | undefined
   /** This node's `host:port` for the other nodes. */
   readonly cluster?: string | undefined
+  /** The `host` or `host:port` to listen on for other nodes, where it is not `cluster`. */
+  readonly clusterBind?: string | undefined
+  /** What the nodes prove to each other. While it changes, the new and the old, with a comma. */
+  readonly clusterSecret?: string | undefined
   /** The seats of a new guessing game. */
   readonly players?: number | undefined
   /** The upper bound of a new guessing game. */
@@ -93,7 +97,7 @@ const listen = Effect.fnUntraced(function* (extensions: HttpExtensions) {
 type Options = ServerOptions & { readonly logFormat?: LogFormat | undefined }
 
 const roomsFor = (
-  { store = DEFAULT_STORE, cluster, logFormat = "pretty" }: Options,
+  { store = DEFAULT_STORE, cluster, clusterBind, clusterSecret, logFormat = "pretty" }: Options,
   opened: Store["Service"] | undefined
 ) =>
   Layer.unwrap(
@@ -111,7 +115,8 @@ const roomsFor = (
         return yield* new StartupError({ message })
       }
       const { layerCluster } = yield* Effect.promise(() => import("../services/cluster/layer.ts"))
-      return Layer.provideMerge(layerCluster({ node: cluster, storeUrl: store }), watchdog)
+      const node = { node: cluster, bind: clusterBind, secret: clusterSecret, storeUrl: store }
+      return Layer.provideMerge(layerCluster(node), watchdog)
     })
   )
 

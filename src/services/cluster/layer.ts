@@ -17,11 +17,12 @@ import type { Rooms } from "../rooms/rooms.ts"
 import { closingWithin } from "../stores/postgres/closing.ts"
 import { openPostgres } from "../stores/postgres/store.ts"
 import { layerClusterHost } from "./routing/host.ts"
+import { secretsIn } from "./handshake.ts"
 import { Leases } from "./leases.ts"
 import { layerClusterMatchmaker } from "./matchmaker.ts"
 import { layerNode, SHARDS } from "./node.ts"
 import { layerFencedStore } from "./ownership/fenced-store.ts"
-import { type Node, parseNode } from "./port.ts"
+import { type Node, parseBound, parseNode } from "./port.ts"
 import { layerRoomEntity, shardOf } from "./room-entity.ts"
 
 /** Leases that a stopping node could not give back by then run out by themselves. */
@@ -59,14 +60,18 @@ const placement = (node: Node) =>
 
 export const layerCluster = (options: {
   readonly node: string
+  readonly bind: string | undefined
+  readonly secret: string | undefined
   readonly storeUrl: string
 }): Layer.Layer<Rooms | LocalHost | Channels, StartupError, Machines | Engine> =>
   Effect.gen(function* () {
     const node = yield* parseNode(options.node)
+    const bind = parseBound(options.bind ?? options.node, node.port)
+    const secrets = secretsIn(options.secret)
     const database = yield* openPostgres(options.storeUrl, "cluster")
     return yield* layerRooms(placement(node)).pipe(
       Layer.provide([layerFencedStore(database), layerServing]),
-      Layer.provideMerge(layerNode(node, database)),
+      Layer.provideMerge(layerNode({ node, bind, secrets }, database)),
       Layer.build
     )
   }).pipe((open) => Layer.effectContext(closingWithin(open, HAND_OVER_WITHIN)))

@@ -16,7 +16,7 @@ import {
 import { type Rpc, RpcClient, RpcSerialization } from "effect/rpc"
 import { Socket } from "effect/socket"
 import { OutcomeUnknown } from "../../domain/errors.ts"
-import { connectTo, type Node } from "./port.ts"
+import { Dialer, type Node } from "./port.ts"
 import { timings } from "./timings.ts"
 
 const MOST_NODES = 4096
@@ -52,6 +52,7 @@ const tracked = <R extends Rpc.Any, E>(
 
 const make = Effect.gen(function* () {
   const serialization = yield* RpcSerialization.RpcSerialization
+  const { connectTo } = yield* Dialer
   const answering: Cache.Cache<Node, void, ClusterError.RunnerUnavailable> = yield* Cache.makeWith(
     (address: Node) =>
       Effect.timeoutOrElse(runners.ping(address), {
@@ -110,5 +111,8 @@ const make = Effect.gen(function* () {
 export const layerLinks: Layer.Layer<
   Runners.Runners | Runners.RpcClientProtocol,
   never,
-  RpcSerialization.RpcSerialization | MessageStorage.MessageStorage | ShardingConfig.ShardingConfig
+  | Dialer
+  | RpcSerialization.RpcSerialization
+  | MessageStorage.MessageStorage
+  | ShardingConfig.ShardingConfig
 > = Layer.effectContext(make).pipe(Layer.provide(Snowflake.layerGenerator))

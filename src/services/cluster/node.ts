@@ -17,7 +17,7 @@ import { Announce, ChannelRpcs, layerClusterChannels } from "./channels.ts"
 import { Leases, trackLeases } from "./leases.ts"
 import { layerLinks } from "./links.ts"
 import { makeMembership } from "./ownership/membership.ts"
-import { layerPort, type Node } from "./port.ts"
+import { Dialer, layerPort, type Node, type PortOptions } from "./port.ts"
 import { RelayRpcs } from "./relay/protocol.ts"
 import { layerRelayServer } from "./relay/server.ts"
 import { Residents } from "./residents.ts"
@@ -46,6 +46,14 @@ const layerConfig = (node: Node) =>
 
 const layerStorage = (node: Node, database: Database) =>
   Layer.effectContext(Effect.flatMap(makeMembership(database, node), trackLeases))
+
+/** A node that the others cannot talk to must not be dealt any rooms. */
+const layerSameSecret = Layer.effectDiscard(
+  Effect.gen(function* () {
+    const { checkSecret } = yield* Dialer
+    yield* Effect.forEach((yield* Leases).nodes(), checkSecret, { concurrency: "unbounded" })
+  })
+)
 
 /** Takes its rooms from a node that reaches the database, but that other nodes cannot reach. */
 const layerHealth = Layer.effect(
@@ -90,25 +98,24 @@ const layerJoinAndLeave = (self: Node) =>
   )
 
 export const layerNode = (
-  node: Node,
+  port: PortOptions,
   database: Database
 ): Layer.Layer<
   Sharding.Sharding | Runners.RpcClientProtocol | Leases | Residents | Channels,
   StartupError
 > =>
-  layerJoinAndLeave(node).pipe(
+  layerJoinAndLeave(port.node).pipe(
     Layer.provide(layerServer),
     Layer.provideMerge(Residents.layer),
-    Layer.provideMerge(layerClusterChannels(node)),
+    Layer.provideMerge(layerClusterChannels(port.node)),
     Layer.provideMerge(Sharding.layer),
-    Layer.provide(layerHealth),
+    Layer.provide([layerHealth, layerSameSecret]),
     Layer.provideMerge(layerLinks),
-    Layer.provideMerge(layerStorage(node, database)),
-    // The port comes first: a node must not take the name of one that is running.
-    Layer.provide(layerPort(node)),
+    Layer.provideMerge(layerStorage(port.node, database)),
+    Layer.provide(layerPort(port)),
     Layer.provide([
       MessageStorage.layerNoop,
       RpcSerialization.layerSchemaBinary({ maxFrameSize: LARGEST_FRAME_BYTES })
     ]),
-    Layer.provide(layerConfig(node))
+    Layer.provide(layerConfig(port.node))
   )
