@@ -40,6 +40,7 @@ export const asRule = <A>(run: () => A): A => {
   return result
 }
 
+/** If the property has a getter, the handler is for that. */
 type Trap = readonly [owner: object, name: string, handler: ProxyHandler<() => unknown>]
 
 const trap = (owner: object, path: string, fixed?: (random: Random) => unknown): Trap => [
@@ -52,6 +53,13 @@ const trap = (owner: object, path: string, fixed?: (random: Random) => unknown):
     }
   }
 ]
+
+const withDate: ProxyHandler<() => unknown> = {
+  apply: (real, self, [date]) => {
+    if (date === undefined) refuseInRule("an Intl.DateTimeFormat with no date")
+    return Reflect.apply(real, self, [date === undefined && standIn ? START : date])
+  }
+}
 
 const traps = (): ReadonlyArray<Trap> => [
   trap(Math, "Math.random", (random) => random.float()),
@@ -66,6 +74,12 @@ const traps = (): ReadonlyArray<Trap> => [
         return Reflect.construct(real, given.length === 0 && standIn ? [START] : given, made)
       }
     }
+  ],
+  [Intl.DateTimeFormat.prototype, "formatToParts", withDate],
+  [
+    Intl.DateTimeFormat.prototype,
+    "format",
+    { apply: (getter, self) => new Proxy(Object(getter.call(self)), withDate) }
   ],
   trap(performance, "performance.now"),
   trap(process.hrtime, "process.hrtime.bigint"),
@@ -94,8 +108,9 @@ export const setTraps = (): (() => void) => {
   areTrapsSet = true
   const undos = traps().map(([owner, name, handler]) => {
     const before = Object.getOwnPropertyDescriptor(owner, name)
-    const value = new Proxy(Reflect.get(owner, name), handler)
-    Reflect.defineProperty(owner, name, { value, configurable: true, writable: true })
+    const trapped = new Proxy(before?.get ?? Reflect.get(owner, name), handler)
+    const place = before?.get ? { get: trapped } : { value: trapped, writable: true }
+    Reflect.defineProperty(owner, name, { ...place, configurable: true })
     return () =>
       before ? Reflect.defineProperty(owner, name, before) : Reflect.deleteProperty(owner, name)
   })
