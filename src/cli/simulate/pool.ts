@@ -23,6 +23,8 @@ const startThread = (): Thread => {
   const thread = new Thread(new URL("./thread.js", import.meta.url), {
     workerData: new URL(`./worker${extname(import.meta.url)}`, import.meta.url).href,
     execArgv: [],
+    // All that a run makes is garbage once it ends, and is cheapest to collect while still young.
+    resourceLimits: { maxYoungGenerationSizeMb: 192 },
     // Under `node --watch` a thread would send a message for each of its imports.
     env: { ...process.env, WATCH_REPORT_DEPENDENCIES: "" },
     stdout: true

@@ -163,5 +163,7 @@ export const runOnce = (system: System, seed: number, script?: ReadonlyArray<Ste
     }
     world.recorder.serverEnds()
     const { commands, faults, story, warnings } = world
-    return { steps, commands, faults, story, warnings, ...judge(world, seed % 4 === 1) }
+    // While a run is shrunk, its problem must not hide behind a check that is left out.
+    const isThorough = seed % 4 === 1 || script !== undefined
+    return { steps, commands, faults, story, warnings, ...judge(world, isThorough) }
   })

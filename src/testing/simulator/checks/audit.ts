@@ -38,11 +38,16 @@ const readersOf = ({ rules }: Subject, room: Room): Array<number | undefined> =>
   return all.length > MOST_READERS ? [...all, ...all].slice(first, first + MOST_READERS) : all
 }
 
-/** The step has run every view. This adds their text, and their disguises. */
-const checkReaders = (subject: Subject, room: Room): Problem | undefined => {
+/**
+ * The step has run every view. This adds their text, and their disguises. A disguise is a whole new
+ * state to check, so unless `isThorough`, one reader in each change gets one.
+ */
+const checkReaders = (subject: Subject, room: Room, isThorough: boolean): Problem | undefined => {
   const { rules, random } = subject
   const { text, disguise } = rules.definition
-  for (const seat of readersOf(subject, room)) {
+  const readers = readersOf(subject, room)
+  const chosen = disguise && readers.length > 0 ? random(room.version).pick(readers) : undefined
+  for (const seat of readers) {
     let rule = "view"
     try {
       asRule(() => {
@@ -53,8 +58,8 @@ const checkReaders = (subject: Subject, room: Room): Problem | undefined => {
     } catch (cause) {
       return problemOf({ rule, cause }, { seat: seat ?? null, state: room.state.json })
     }
-    const leak =
-      disguise && leakTo(rules, room, seat, seededRandom(`${random(room.version).uuid()}/${seat}`))
+    if (disguise === undefined || (seat !== chosen && !isThorough)) continue
+    const leak = leakTo(rules, room, seat, seededRandom(`${random(room.version).uuid()}/${seat}`))
     if (leak !== undefined) return leak
   }
   return undefined
@@ -102,12 +107,13 @@ const checkOne = (
   ideal: Ideal,
   asked: Asked & { readonly request: Request },
   applied: Applied,
-  repeats: boolean
+  isThorough: boolean
 ): Problem | undefined => {
   const { request, now } = asked
   const { room, faults, changes } = applied.transition
   if (faults[0]) return problemOf(faults[0], sceneOf(subject, ideal, request, asked))
-  const differing = repeats && checkRepeat(request, applied, apply(subject, ideal, request, asked))
+  const differing =
+    isThorough && checkRepeat(request, applied, apply(subject, ideal, request, asked))
   if (differing) return differing
   if (room === undefined || changes.length === 0) return undefined
   const firesFirst = request.kind !== "Tick" && (ideal.room?.wakeAt ?? Infinity) <= now
@@ -115,16 +121,16 @@ const checkOne = (
   return (
     checkInvariants(subject, afterTimers?.state.room) ??
     checkInvariants(subject, room) ??
-    checkReaders(subject, room)
+    checkReaders(subject, room, isThorough)
   )
 }
 
-/** Stops at the first problem. With `repeats`, each request is applied twice and must give the same. */
+/** Stops at the first problem. With `isThorough`, each request is applied twice and must give the same. */
 export const audit = (
   subject: Subject,
   applyOne: Apply,
   history: History,
-  repeats: boolean
+  isThorough: boolean
 ): { readonly taken: ReadonlyArray<Taken>; readonly problem?: Problem } => {
   const taken: Array<Taken> = []
   let ideal = beginning
@@ -133,7 +139,7 @@ export const audit = (
     if (request === undefined) continue
     const applied = applyOne(ideal, request, input)
     taken.push({ request, start, transition: applied.transition })
-    const problem = checkOne(subject, ideal, { ...input, request }, applied, repeats)
+    const problem = checkOne(subject, ideal, { ...input, request }, applied, isThorough)
     if (problem !== undefined) return { taken, problem }
     ideal = applied.state
   }
