@@ -32,7 +32,11 @@ const parameters = {
     wholeNumber(0, 1e6),
     asNumber
   ),
-  start: setting("start", "The command to send when no player has a move (start)", someText),
+  start: listSetting(
+    "start",
+    "The commands to send when no player has a move (ready, start, begin or deal)",
+    someText
+  ),
   player: setting<unknown>("player", "JSON for each join (from the schema)", someJson, asJson),
   options: setting<unknown>("options", "JSON for each room (from the schema)", someJson, asJson),
   auth: setting("auth", "The credential that every player signs in with", someText)

@@ -1,10 +1,11 @@
+import { writeFileSync } from "node:fs"
 import { join } from "node:path"
 import { expect, test } from "vitest"
 import ticTacToe from "../../examples/tic-tac-toe.ts"
 import { rulesOf } from "../../src/domain/machine/machine.ts"
 import { Machine } from "../../src/index.ts"
 import { httpClient } from "../support/http.ts"
-import { freePort, launch, projectRoot, runCli } from "../support/process.ts"
+import { freePort, launch, projectRoot, runCli, scratchFolder } from "../support/process.ts"
 import race from "../support/race.ts"
 import { startServer } from "../support/server.ts"
 
@@ -64,6 +65,48 @@ test("it counts errors by code, and fails if no move is accepted", async () => {
   expect(stdout).toMatch(/Errors\n {2}Never: [1-6] \("mark" was rejected\.\)/)
   expect(stderr).toMatch(/^\d s: 0 moves a second[^]*No move was accepted/)
   expect(code).toBe(1)
+})
+
+/** Its bot only plays once both seats are ready and the host has sent `opening`. */
+const hosted = (opening: string) => `
+import { Machine, Schema } from "roomkeeper"
+export default Machine.define({
+  name: "hosted",
+  seats: 2,
+  state: Schema.Struct({ ready: Schema.Int, left: Schema.NullOr(Schema.Int) }),
+  init: () => ({ ready: 0, left: null }),
+  commands: (command) => ({
+    ${opening}: command(({ ready }, _, { draft, seat, reject }) =>
+      ready === 2 && seat === 0 ? void (draft.left = 5) : reject("NotYet")),
+    ready: command((_state, _, { draft }) => void draft.ready++),
+    play: command((_state, _, { draft }) => void draft.left--)
+  }),
+  view: (state) => state,
+  over: ({ left }) => left === 0,
+  bot: ({ left }) => (left ? { command: "play" } : undefined)
+})`
+
+const serveHosted = async (opening: string) => {
+  const file = join(scratchFolder(), "hosted.mjs")
+  writeFileSync(file, hosted(opening))
+  const { httpPort } = await startServer({ machines: [(await import(file)).default] })
+  return { file, httpPort }
+}
+
+test("it starts a game for a bot that only plays its turns", async () => {
+  const { file, httpPort } = await serveHosted("deal")
+  const { code, stdout } = await loadUntil(/[1-9]\d* games/, httpPort, file, "--players", "2")
+  expect(numberIn(stdout, /Games +([\d,]+)/)).toBeGreaterThan(0)
+  expect(code).toBe(0)
+})
+
+test("it says that no bot had a move, until it is told how a game starts", async () => {
+  const { file, httpPort } = await serveHosted("launch")
+  const args = [file, "--players", "2"]
+  const idle = await runCli(["load", ...args, "--url", urlOf(httpPort), "--seconds", "1"])
+  expect(idle).toMatchObject({ code: 1, stderr: expect.stringContaining("No bot had a move") })
+  const started = await loadUntil(/[1-9]\d* games/, httpPort, ...args, "--start", "ready,launch")
+  expect(started.code).toBe(0)
 })
 
 test("it fills rooms as far as the server lets it", async () => {

@@ -12,8 +12,8 @@ export interface Plan {
   readonly random: Random
   readonly player: () => unknown
   readonly options: unknown
-  /** The command to send when no player has a move. */
-  readonly start: string | undefined
+  /** The commands to send when no player has a move. */
+  readonly start: ReadonlyArray<string>
   readonly pauseMs: number
   readonly tally: Tally
   /** Aborted when the time is up. */
@@ -79,11 +79,12 @@ const playSeat = async (plan: Plan, room: Room): Promise<void> => {
   }
 }
 
-/** While no player has a move, one after another sends the command: a host's "start", or "ready". */
-const startGame = async (plan: Plan, seats: Array<Room>, command: string, isFirst: boolean) => {
+/** While no player has a move, one after another sends each command: "ready", or a host's "start". */
+const startGame = async (plan: Plan, seats: Array<Room>, isFirst: boolean) => {
   let refusal: unknown
   let isAccepted = false
-  for (const sender of seats) {
+  const sends = plan.start.flatMap((command) => seats.map((sender) => ({ command, sender })))
+  for (const { command, sender } of sends) {
     const newest = Math.max(...seats.map((room) => room.getSnapshot().version))
     await Promise.all(seats.map((room) => until(room, ({ version }) => version >= newest)))
     if (seats.some((room) => hasEnded(room) || moveOf(plan, room))) return
@@ -96,13 +97,13 @@ const startGame = async (plan: Plan, seats: Array<Room>, command: string, isFirs
 }
 
 /** A game of several rounds may have to be started for each. */
-const keepStarted = async (plan: Plan, seats: Array<Room>, command: string): Promise<void> => {
+const keepStarted = async (plan: Plan, seats: Array<Room>): Promise<void> => {
   const host = seats[0]!
-  await startGame(plan, seats, command, true)
+  await startGame(plan, seats, true)
   while (!hasEnded(host)) {
     const { version } = host.getSnapshot()
     await rest(host, RETRY_MS)
-    if (host.getSnapshot().version === version) await startGame(plan, seats, command, false)
+    if (host.getSnapshot().version === version) await startGame(plan, seats, false)
   }
 }
 
@@ -119,7 +120,7 @@ const playGame = async (plan: Plan, seats: Array<Room>): Promise<void> => {
       last = error
     })
   }
-  const starting = start === undefined ? undefined : keepStarted(plan, seats, start)
+  const starting = start.length > 0 ? keepStarted(plan, seats) : undefined
   await Promise.all([starting, ...seats.map((room) => playSeat(plan, room))])
   if (seats.some((room) => room.getSnapshot().over)) tally.games++
   signal.removeEventListener("abort", close)

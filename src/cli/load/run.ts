@@ -8,6 +8,7 @@ import type { Rules } from "../../domain/machine/rules.ts"
 import { seededRandom } from "../../domain/random.ts"
 import type { Codec } from "../../domain/values/codec.ts"
 import { drawOptions, drawPlayer } from "../../testing/simulator/planning/inputs.ts"
+import { fits } from "../../testing/simulator/planning/shape.ts"
 import { CommandFailed } from "../report.ts"
 import { machinesOf } from "../simulate/task.ts"
 import { fillRoom, type Plan, playGames } from "./games.ts"
@@ -19,7 +20,7 @@ export interface LoadOptions {
   readonly players: number
   readonly seconds: number
   readonly pauseMs: number | undefined
-  readonly start: string | undefined
+  readonly start: ReadonlyArray<string>
   readonly player: unknown
   readonly options: unknown
   readonly auth: string | undefined
@@ -34,27 +35,37 @@ const failed = (message: string) => new CommandFailed({ message })
 
 /** Makes the value of a flag: the one that is given, else `{}` if that fits, else a drawn one. */
 const inputFor = (flag: string, codec: Codec | undefined, given: unknown, draw: () => unknown) => {
-  const fits = Result.try(() => codec?.decode(given ?? {}))
-  if (Result.isSuccess(fits)) return () => given ?? {}
-  const failure = given === undefined ? Result.try(draw) : fits
+  const decoded = Result.try(() => codec?.decode(given ?? {}))
+  if (Result.isSuccess(decoded)) return () => given ?? {}
+  const failure = given === undefined ? Result.try(draw) : decoded
   if (Result.isSuccess(failure)) return draw
   throw new Error(`${messageOf(failure.failure)}\nGive --${flag} JSON that fits the machine.`)
 }
 
-const planFor = (rules: Rules, given: LoadOptions, tally: Tally, signal: AbortSignal): Plan => {
-  const { start = "start", pauseMs = 0 } = given
-  const canStart = rules.commands.get(start)?.operatorOnly === false
-  if (given.start !== undefined && !canStart) {
-    throw new Error(`--start: "${rules.name}" has no command "${start}" that a seat may send.`)
+const STARTS = [/^ready/i, /^start/i, /^begin/i, /^deal/i]
+
+/** A bot that only plays its turns leaves it to others to start the game. */
+const startOf = ({ name, commands }: Rules, given: ReadonlyArray<string>) => {
+  const plain = Array.from(commands)
+    .filter(([, { operatorOnly, input }]) => !operatorOnly && (!input || fits(input, {})))
+    .map(([command]) => command)
+  const unfit = given.find((command) => !plain.includes(command))
+  if (unfit !== undefined) {
+    throw new Error(`--start: "${name}" has no command "${unfit}" for a seat that needs no input.`)
   }
+  return given.length > 0 ? given : STARTS.flatMap((word) => plain.filter((one) => word.test(one)))
+}
+
+const planFor = (rules: Rules, given: LoadOptions, tally: Tally, signal: AbortSignal): Plan => {
+  const { pauseMs = 0 } = given
+  const start = startOf(rules, given.start)
   const random = seededRandom(crypto.randomUUID())
   const drawing = { random, edgeRate: 0 }
   const player = inputFor("player", rules.player, given.player, () => drawPlayer(rules, drawing))
   const options = inputFor("options", rules.options, given.options, () =>
     drawOptions(rules, drawing)
   )()
-  const plan = { rules, random, player, options, pauseMs, tally, signal }
-  return { ...plan, start: canStart ? start : undefined }
+  return { rules, random, player, options, start, pauseMs, tally, signal }
 }
 
 /** Opens the first room. It shows that the server answers, and how many players a room takes. */
@@ -118,8 +129,9 @@ export const run = Effect.fnUntraced(function* (
     Effect.ensuring(Effect.flatMap(finish, Console.log))
   )
   if (tally.moves > 0) return
+  if (tally.sent > 0) return yield* failed("No move was accepted.")
   return yield* failed(
-    "No move was accepted. If a game must be started, name that command with --start. " +
+    "No bot had a move.\nIf a game must be started, name the commands for that with --start. " +
       "If it needs a full room, give more --players."
   )
 })

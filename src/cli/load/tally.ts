@@ -16,6 +16,7 @@ export const hasEnded = (room: Room): boolean => {
 }
 
 export class Tally {
+  sent = 0
   /** Those that were accepted. */
   moves = 0
   games = 0
@@ -42,6 +43,7 @@ export class Tally {
   /** Sends a move, and notes how long its answer took and what it was. */
   async send(room: Room, { command, input }: BotMove): Promise<void> {
     const sentAt = performance.now()
+    this.sent++
     try {
       const answer = await room.send(command, input)
       this.micros.record(Math.ceil((performance.now() - sentAt) * 1000) || 1)
