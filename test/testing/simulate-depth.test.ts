@@ -101,6 +101,7 @@ test("a bot's moves are steps of the report", () => {
     {
       ...below(1),
       join: (_, { seat, addBot }) => (seat === 0 ? addBot() : {}),
+      leave: (_, { seat, addBot }) => (seat === 1 ? addBot() : {}),
       bot: () => ({ command: "add" })
     },
     (_, { seats, seat }) => !seats.find((each) => each.seat === seat).bot
@@ -138,6 +139,27 @@ test("a call of Date.now is a failure even if the rule catches what it throws", 
     }
   }
   expect(storyOf(tally({}, hiding))).toContain("not deterministic: it calls Date.now()")
+})
+
+test.each(["format", "formatToParts"])("Intl's %s reads the clock if it gets no date", (method) => {
+  const formatter = new Intl.DateTimeFormat("en")
+  expect(storyOf(tally({}, () => !formatter[method]()))).toContain("DateTimeFormat with no date")
+  const sound = tally({}, (_, { now }) => !formatter[method](now))
+  expect(simulate(sound, { runs: 1 }).failure).toBeUndefined()
+})
+
+test("a game ends though its bot leaves it to the players to start it", () => {
+  const commands = (command) => ({
+    deal: command(({ count }, _, { seats, reject }) =>
+      count > 0 || seats.length < 2 ? reject("No") : { state: { count: 1 } }
+    ),
+    say: command(Schema.Int, ({ count }, number, { reject }) =>
+      count > 0 && number === count * 7919 ? { state: { count: count + 1 } } : reject("No")
+    )
+  })
+  const bot = ({ count }) => (count > 0 ? { command: "say", input: count * 7919 } : undefined)
+  const game = tally({ commands, bot, over: ({ count }) => count === 50 })
+  expect(simulate(game, { runs: 10 }).ended).toBeGreaterThan(0)
 })
 
 test("a rule may print, and generate may use Math.random and still replays", () => {

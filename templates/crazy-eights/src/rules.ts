@@ -153,10 +153,8 @@ export default Machine.define({
     mayDraw: me === state.turn && state.phase === "playing"
   }),
 
-  // It saves its eights for last. The simulator has it play as people too, and then it deals.
-  bot: ({ phase, turn, seats, hand, playable }, { seat, random }) => {
-    const isPerson = seats.some((taken) => taken.seat === seat && !taken.bot)
-    if (phase === "waiting" && isPerson && seats.length > 1) return { command: "deal" }
+  // It saves its eights for last.
+  bot: ({ turn, hand, playable }, { seat, random }) => {
     if (seat !== turn) return
     const card = playable.find((held) => rankOf(held) !== "8") ?? playable[0]
     if (card === undefined) return { command: "draw" }
