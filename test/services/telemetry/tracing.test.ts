@@ -2,7 +2,7 @@ import { once } from "node:events"
 import { createServer } from "node:http"
 import type { AddressInfo } from "node:net"
 import { buffer } from "node:stream/consumers"
-import { ConfigProvider, Effect } from "effect"
+import { ConfigProvider, Effect, Logger } from "effect"
 import { describe, expect, it, onTestFinished } from "vitest"
 import { Traced } from "../../../src/services/rooms/local-host.ts"
 import { layerTracing } from "../../../src/services/telemetry/tracing.ts"
@@ -20,10 +20,11 @@ interface Span {
 const SERVER_KIND = 2
 
 const startCollector = async ({ answers = true } = {}) => {
-  const exports: Array<{ path?: string; type?: string; body: string }> = []
+  const exports: Array<{ path?: string; type?: string; headers: object; body: string }> = []
   const server = createServer(async (request, response) => {
     const body = String(await buffer(request))
-    exports.push({ path: request.url, type: request.headers["content-type"], body })
+    const { url: path, headers } = request
+    exports.push({ path, type: headers["content-type"], headers, body })
     if (answers) response.end()
   })
   await once(server.listen(0, "127.0.0.1"), "listening")
@@ -104,16 +105,92 @@ describe("traces", () => {
     expect(await isTraced({ ...env, OTEL_SDK_DISABLED: "true" })).toBe(false)
     expect(await isTraced({ ...env, OTEL_TRACES_EXPORTER: "none" })).toBe(false)
   })
+})
+
+describe("the OTEL_ variables", () => {
+  /** Makes one span, and gives the warnings and what the collector got. */
+  const exportWith = async (env: (endpoint: string) => Record<string, string>) => {
+    const collector = await startCollector()
+    const warnings: string[] = []
+    const given = {
+      ...collector.env,
+      OTEL_BSP_EXPORT_TIMEOUT: "0",
+      ...env(collector.env.OTEL_EXPORTER_OTLP_ENDPOINT)
+    }
+    await Effect.void.pipe(
+      Effect.withSpan("work"),
+      Effect.provide(layerTracing),
+      Effect.provide([
+        ConfigProvider.layer(ConfigProvider.fromEnv({ env: given })),
+        Logger.layer([Logger.make(({ message }) => warnings.push(String(message)))])
+      ]),
+      Effect.runPromise
+    )
+    return { warnings, exports: collector.exports }
+  }
 
   it.each([
-    ["OTEL_EXPORTER_OTLP_ENDPOINT", "localhost:4318"],
+    ["OTEL_SDK_DISABLED", "TRUE", 0],
+    ["OTEL_SDK_DISABLED", "False", 1],
+    ["OTEL_SDK_DISABLED", "", 1],
+    ["OTEL_TRACES_EXPORTER", "NONE", 0],
+    ["OTEL_TRACES_EXPORTER", "", 1],
+    ["OTEL_TRACES_SAMPLER", "Always_Off", 0],
+    ["OTEL_TRACES_SAMPLER", "parentbased_traceidratio", 1],
+    ["OTEL_EXPORTER_OTLP_PROTOCOL", "HTTP/JSON", 1],
+    ["OTEL_EXPORTER_OTLP_TRACES_ENDPOINT", "", 1],
+    ["OTEL_EXPORTER_OTLP_TIMEOUT", "0", 1]
+  ])("take %s=%s", async (name, value, count) => {
+    const { warnings, exports } = await exportWith(() => ({ [name]: value }))
+    expect([warnings, exports.length]).toEqual([[], count])
+  })
+
+  it.each([
+    ["OTEL_SDK_DISABLED", "yes"],
+    ["OTEL_TRACES_EXPORTER", "pigeon"],
+    ["OTEL_TRACES_SAMPLER", "sometimes"],
+    ["OTEL_TRACES_SAMPLER_ARG", "-0.5"],
+    ["OTEL_EXPORTER_OTLP_TRACES_ENDPOINT", "127.0.0.1:9"],
+    ["OTEL_EXPORTER_OTLP_TRACES_ENDPOINT", "http://me:hunter2@127.0.0.1:9"],
     ["OTEL_EXPORTER_OTLP_PROTOCOL", "grpc"],
-    ["OTEL_TRACES_SAMPLER", "sometimes"]
-  ])("refuses to start with %s=%s, and names it", async (name, value) => {
-    const { env } = await startCollector()
-    await expect(isTraced({ ...env, [name]: value })).rejects.toMatchObject({
-      _tag: "StartupError",
-      message: expect.stringContaining(name)
-    })
+    ["OTEL_EXPORTER_OTLP_COMPRESSION", "zstd"],
+    ["OTEL_EXPORTER_OTLP_TIMEOUT", "10s"],
+    ["OTEL_EXPORTER_OTLP_HEADERS", "Bearer hunter2"],
+    ["OTEL_EXPORTER_OTLP_HEADERS", "key=hunter2%0Aother"],
+    ["OTEL_RESOURCE_ATTRIBUTES", "load=100%"],
+    ["OTEL_BSP_SCHEDULE_DELAY", "-5"],
+    ["OTEL_BSP_MAX_QUEUE_SIZE", "99999999999"],
+    ["OTEL_BSP_MAX_EXPORT_BATCH_SIZE", "1.5"]
+  ])("ignore %s=%s, with a warning that holds no value", async (name, value) => {
+    const sampler = { OTEL_TRACES_SAMPLER: "traceidratio" }
+    const { warnings, exports } = await exportWith(() => ({ ...sampler, [name]: value }))
+    expect(warnings).toEqual([expect.stringContaining(`${name} is ignored`)])
+    expect(warnings[0]).not.toContain(value)
+    expect(exports).toMatchObject([{ path: "/v1/traces", type: "application/json" }])
+  })
+
+  it("add a path to the common endpoint alone, and prefer those for traces", async () => {
+    const common = await exportWith((url) => ({ OTEL_EXPORTER_OTLP_ENDPOINT: `${url}/otlp/` }))
+    expect(common.exports[0].path).toBe("/otlp/v1/traces")
+    const { exports } = await exportWith((url) => ({
+      OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: `${url}/spans`,
+      OTEL_EXPORTER_OTLP_HEADERS: "authorization=other",
+      OTEL_EXPORTER_OTLP_TRACES_HEADERS: " authorization = Basic%20YQ== , team=a%2Cb,",
+      OTEL_RESOURCE_ATTRIBUTES: "service.name=loses,zone=a%20b",
+      OTEL_SERVICE_NAME: "wins"
+    }))
+    expect(exports).toMatchObject([
+      { path: "/spans", headers: { authorization: "Basic YQ==", team: "a,b" } }
+    ])
+    expect(exports[0].body).toContain('"service.name","value":{"stringValue":"wins"}')
+    expect(exports[0].body).toContain('"zone","value":{"stringValue":"a b"}')
+  })
+
+  it("bound the wait for a collector that hangs", async () => {
+    const { env } = await startCollector({ answers: false })
+    const hasty = { ...env, OTEL_EXPORTER_OTLP_TIMEOUT: "50", OTEL_BSP_SCHEDULE_DELAY: "0" }
+    const server = await startProcess([], { env: hasty })
+    await joinTerminal(server.port)
+    await server.waitFor(/The collector did not answer in time/, "stderr")
   })
 })
