@@ -11,11 +11,14 @@ import { create } from "./cli/create.ts"
 import { dev } from "./cli/dev.ts"
 import { kv } from "./cli/kv.ts"
 import { load } from "./cli/load.ts"
+import { stopWithNpmShell } from "./cli/npm-shell.ts"
 import { play } from "./cli/play.ts"
 import { exitCodeOf, layerPlainErrors, reportFailure } from "./cli/report.ts"
 import { root, serve } from "./cli/serve.ts"
 import { simulate } from "./cli/simulate.ts"
 import { version } from "./version.ts"
+
+stopWithNpmShell()
 
 root.pipe(
   Command.withSubcommands([create, serve, dev, play, kv, simulate, check, load, backup, copy]),
