@@ -1,10 +1,19 @@
 /** Flags that can also be set in the environment: `--http-port` is `ROOMKEEPER_HTTP_PORT`. */
-import { Config, Option } from "effect"
+import { Option } from "effect"
 import { Flag } from "effect/cli"
 import type { Expectation } from "../embed/options.ts"
 
 const variableFor = (name: string): string =>
   `ROOMKEEPER_${name.toUpperCase().replaceAll("-", "_")}`
+
+/** Kubernetes tells of a service named `roomkeeper-http` by `ROOMKEEPER_HTTP_PORT=tcp://10.0.0.1:80`. */
+const isServiceLink = (variable: string, text: string): boolean =>
+  variable.endsWith("_PORT") && /^(?:tcp|udp|sctp):\/\//.test(text)
+
+const fromEnvironment = (name: string): string | undefined => {
+  const text = process.env[variableFor(name)]
+  return !text || isServiceLink(variableFor(name), text) ? undefined : text
+}
 
 const asText = (text: string): unknown => text
 
@@ -19,12 +28,15 @@ export const setting = <A = string>(
 ): Flag.Flag<A | undefined> =>
   Flag.String(name).pipe(
     Flag.withDescription(description),
-    Flag.withFallbackConfig(Config.String(variableFor(name))),
+    Flag.optional,
+    Flag.map((given) => Option.getOrElse(given, () => fromEnvironment(name))),
     Flag.filterMap(
-      (text) => Option.liftPredicate(read(text), (value): value is A => holds(value)),
+      (text): Option.Option<A | undefined> =>
+        text === undefined
+          ? Option.some(undefined)
+          : Option.liftPredicate(read(text), (value): value is A => holds(value)),
       () => `${expected} (as a flag, or in ${variableFor(name)})`
-    ),
-    Flag.withDefault(undefined)
+    )
   )
 
 /** A flag that may be repeated, and whose values may be separated by commas. */
@@ -37,7 +49,7 @@ export const listSetting = (
     Flag.withDescription(description),
     Flag.atLeast(0),
     Flag.map((given) =>
-      (given.length > 0 ? given : [process.env[variableFor(name)] ?? ""])
+      (given.length > 0 ? given : [fromEnvironment(name) ?? ""])
         .flatMap((text) => text.split(","))
         .map((item) => item.trim().replace(/\/$/, ""))
         .filter((item) => item !== "")
