@@ -10,7 +10,7 @@ import { banner, parameters } from "./serve.ts"
 export const dev = Command.make(
   "dev",
   {
-    ...Struct.omit(parameters, ["cluster", "clusterBind", "clusterSecret"]),
+    ...Struct.omit(parameters, ["drainDelay", "cluster", "clusterBind", "clusterSecret"]),
     files: Argument.String("machine").pipe(
       Argument.withDescription("Machine files"),
       Argument.atLeast(1)

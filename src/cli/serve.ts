@@ -66,7 +66,7 @@ export const parameters = {
   ),
   trustedProxies: listSetting(
     "trusted-proxy",
-    "Addresses whose X-Forwarded-* headers are believed",
+    "Addresses or CIDR ranges whose X-Forwarded-* headers are believed",
     expectations.trustedProxies
   ),
   static: setting("static", "A folder to serve in place of the built-in page", expectations.static),
@@ -86,6 +86,12 @@ export const parameters = {
     "rule-timeout",
     `Seconds that a rule may run before the server exits; 0 is off (${defaults.ruleTimeout})`,
     expectations.ruleTimeout,
+    asNumber
+  ),
+  drainDelay: setting<number>(
+    "drain-delay",
+    `Seconds to serve on after SIGTERM, while /health fails (${defaults.drainDelay})`,
+    expectations.drainDelay,
     asNumber
   ),
   cluster: setting("cluster", "This node's host:port for other nodes", expectations.cluster),

@@ -6,6 +6,7 @@ import { StartupError } from "../domain/errors.ts"
 import { isMachine } from "../domain/machine/machine.ts"
 import { builtInNames, isBuiltInName } from "../machines/built-in.ts"
 import { MAX_GUESS, MAX_PLAYERS } from "../machines/guess.ts"
+import { isRange } from "../services/address.ts"
 import type { SettingsInput } from "../services/settings.ts"
 import { logLevels } from "../services/telemetry/logging.ts"
 import { DEFAULT_STORE, isPostgresUrl } from "../services/stores/index.ts"
@@ -81,11 +82,15 @@ export const expectations = {
   jwtIssuer: text('the "iss" of the tokens'),
   jwtAudience: text('the "aud" of the tokens'),
   corsOrigins: listOf("origins such as https://example.com, with no path", isOrigin),
-  trustedProxies: listOf("IP addresses", (item) => Predicate.isString(item) && isIP(item) !== 0),
+  trustedProxies: listOf(
+    "IP addresses, or ranges such as 10.0.0.0/8",
+    (item) => Predicate.isString(item) && isRange(item)
+  ),
   static: text("a folder"),
   rateLimit: wholeNumber(0, 1_000_000_000),
   maxConnections: wholeNumber(1, 1_000_000_000),
   ruleTimeout: wholeNumber(0, 86_400),
+  drainDelay: wholeNumber(0, 3600),
   cluster: { expected: "host:port, such as 10.0.0.5:7900", holds: isHostAndPort },
   clusterBind: {
     expected: "a host or host:port, such as 0.0.0.0",

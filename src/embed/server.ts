@@ -52,8 +52,8 @@ export interface Addresses {
 export class Listeners extends Context.Service<Listeners, Addresses>()("roomkeeper/Listeners") {}
 
 const listen = Effect.fnUntraced(function* (extensions: HttpExtensions) {
-  const { port, httpPort, redisPort, attach } = yield* Settings
-  const { draining } = yield* Lifecycle
+  const { port, httpPort, redisPort, attach, drainDelay } = yield* Settings
+  const { leaving, draining } = yield* Lifecycle
   const all = yield* Scope.fork(yield* Effect.scope, "parallel")
   const start = <Module, At, R>(
     wanted: At | "off",
@@ -87,7 +87,13 @@ const listen = Effect.fnUntraced(function* (extensions: HttpExtensions) {
     () => import("../transports/redis/server.ts"),
     (m, at) => m.listenRedis(at)
   )
-  yield* Effect.addFinalizer(() => Effect.sync(() => draining.openUnsafe()))
+  yield* Effect.addFinalizer(
+    Effect.fnUntraced(function* () {
+      leaving.openUnsafe()
+      if (drainDelay > 0) yield* Effect.sleep(drainDelay * 1000)
+      draining.openUnsafe()
+    })
+  )
   const reachable = yield* Reachable
   reachable.since = yield* Clock.currentTimeMillis
   return { tcp, http, redis }
@@ -120,26 +126,41 @@ const roomsFor = (
     })
   )
 
+/** Hosts that hand out a database in `DATABASE_URL` tend to wipe the disk with each deploy. */
+const warnOfUnusedDatabase = ({ store }: Options): Effect.Effect<void> =>
+  store === undefined && process.env["DATABASE_URL"]
+    ? Effect.logWarning(
+        `DATABASE_URL is set, but rooms are saved in the file ${DEFAULT_STORE}, which your host may ` +
+          "wipe. Set ROOMKEEPER_STORE, --store or the store option to that URL, or to a file that lasts."
+      )
+    : Effect.void
+
 /** `opened` is the store that the options name, if it is to outlive this server. */
 export const layerServer = (
   options: Options,
   opened?: Store["Service"]
 ): Layer.Layer<Listeners | Rooms | LocalHost | Machines, StartupError> =>
   Layer.unwrap(
-    Effect.map(checkOptions(options), () => {
-      const named = builtIns(options)
-      const machines = (options.machines ?? builtInNames).map((machine) =>
-        typeof machine === "string" ? named[machine] : machine
-      )
-      return Layer.effect(Listeners, listen(options)).pipe(
-        Layer.provideMerge(roomsFor(options, opened)),
-        Layer.provideMerge(Machines.layer(machines)),
-        Layer.provide(engines[options.engine ?? "actor"]),
-        Layer.provide(Layer.succeed(Reachable, { since: Infinity })),
-        Layer.provide([Access.layer, layerFailures, Lifecycle.layer, layerTracing]),
-        // Each server counts for itself, even beside another in the same process.
-        Layer.provide([layerSettings(options), Layer.sync(Metric.MetricRegistry, () => new Map())]),
-        Layer.fresh
-      )
-    })
+    Effect.map(
+      Effect.andThen(checkOptions(options), opened ? Effect.void : warnOfUnusedDatabase(options)),
+      () => {
+        const named = builtIns(options)
+        const machines = (options.machines ?? builtInNames).map((machine) =>
+          typeof machine === "string" ? named[machine] : machine
+        )
+        return Layer.effect(Listeners, listen(options)).pipe(
+          Layer.provideMerge(roomsFor(options, opened)),
+          Layer.provideMerge(Machines.layer(machines)),
+          Layer.provide(engines[options.engine ?? "actor"]),
+          Layer.provide(Layer.succeed(Reachable, { since: Infinity })),
+          Layer.provide([Access.layer, layerFailures, Lifecycle.layer, layerTracing]),
+          // Each server counts for itself, even beside another in the same process.
+          Layer.provide([
+            layerSettings(options),
+            Layer.sync(Metric.MetricRegistry, () => new Map())
+          ]),
+          Layer.fresh
+        )
+      }
+    )
   )

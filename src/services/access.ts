@@ -1,21 +1,57 @@
 /** Decides who is the operator, and learns from the application or a JWT who a visitor is. */
-import { BlockList, isIP } from "node:net"
-import { Context, Effect, Layer, Result } from "effect"
-import { NoSpectators, OperatorOnly, Unauthenticated, Unavailable } from "../domain/errors.ts"
+import { type Clock, Context, Effect, Layer, Result } from "effect"
+import {
+  NoSpectators,
+  OperatorOnly,
+  type RateLimited,
+  Unauthenticated,
+  Unavailable
+} from "../domain/errors.ts"
 import type { Rules } from "../domain/machine/rules.ts"
 import { isSameHash } from "../domain/room.ts"
+import { inRanges } from "./address.ts"
+import { makeGuesses } from "./guesses.ts"
 import { type Authenticate, Settings, type Visitor } from "./settings.ts"
-import { digest } from "./tokens.ts"
+import { digest, parseToken } from "./tokens.ts"
 
-const loopback = new BlockList()
-loopback.addSubnet("127.0.0.0", 8)
-loopback.addAddress("::1", "ipv6")
+const isLoopbackAddress = inRanges(["127.0.0.0/8", "::1"])
 
 export const isLoopback = (host: string): boolean =>
-  host.toLowerCase() === "localhost" ||
-  (isIP(host) !== 0 && loopback.check(host, isIP(host) === 6 ? "ipv6" : "ipv4"))
+  host.toLowerCase() === "localhost" || isLoopbackAddress(host)
+
+export interface OperatorClaim {
+  /** The IP address that it comes from. */
+  readonly address: string
+  readonly proxied: boolean
+  readonly token: string | undefined
+  /** Checks a `token` that was made from the operator's, as a sign-in cookie is. */
+  readonly isMadeFrom?: (secret: string) => boolean
+}
+
+export type OperatorVerdict = Result.Result<void, OperatorOnly | RateLimited>
+
+/** A seat's token or a JWT, which players send in the header that the operator's goes in. */
+const looksLikePlayers = (token: string): boolean =>
+  Result.isSuccess(parseToken(token)) || /^eyJ[\w-]+\.[\w-]+\.[\w-]+$/.test(token)
 
 const refuse = (message: string) => Result.fail(new OperatorOnly({ message }))
+
+const tokenCheck = (secret: string, clock: Clock.Clock) => {
+  const secretHash = digest(secret)
+  const guesses = makeGuesses(clock)
+  const wrong = () =>
+    refuse("This is the operator's. Send the token that the server was started with.")
+  return ({ address, token, isMadeFrom }: OperatorClaim): OperatorVerdict => {
+    if (token === undefined) return wrong()
+    // What cannot be the secret is no guess, or players would use up their operator's.
+    if (!isMadeFrom && looksLikePlayers(token) && !looksLikePlayers(secret)) return wrong()
+    const refusal = guesses.refusalFor(address)
+    if (refusal !== undefined) return Result.fail(refusal)
+    if (isMadeFrom ? isMadeFrom(secret) : isSameHash(secretHash, digest(token))) return Result.void
+    guesses.countWrong(address, token)
+    return wrong()
+  }
+}
 
 type Identify = (visitor: Visitor) => Effect.Effect<string, Unauthenticated | Unavailable>
 
@@ -50,20 +86,17 @@ const byJwt = Effect.fnUntraced(function* (settings: Settings): Effect.fn.Return
 const make = Effect.gen(function* (): Effect.fn.Return<Access["Service"]> {
   const settings = yield* Settings
   const { token, host, attach, authenticate, jwtSecret, jwksUrl } = settings
-  const tokenHash = token === undefined ? undefined : digest(token)
+  const checkToken =
+    token === undefined ? undefined : tokenCheck(token, yield* Effect.clockWith(Effect.succeed))
   const isLocal = isLoopback(host)
   const identify =
     (jwtSecret ?? jwksUrl) ? yield* byJwt(settings) : authenticate && byHook(authenticate)
   return {
-    checkOperator: ({ token: given, proxied }) => {
-      if (tokenHash !== undefined) {
-        return given !== undefined && isSameHash(tokenHash, digest(given))
-          ? Result.void
-          : refuse("This is the operator's. Send the token that the server was started with.")
-      }
+    checkOperator: (claim) => {
+      if (checkToken !== undefined) return checkToken(claim)
       // We cannot tell who can reach the program's server.
       if (attach) return refuse("This is the operator's. An attached server needs a token for it.")
-      if (isLocal && !proxied) return Result.void
+      if (isLocal && !claim.proxied) return Result.void
       const cause = isLocal ? "the request came through a proxy" : `the server listens on ${host}`
       return refuse(`This is the operator's, and closed because ${cause} with no --token set.`)
     },
@@ -81,11 +114,8 @@ const make = Effect.gen(function* (): Effect.fn.Return<Access["Service"]> {
 export class Access extends Context.Service<
   Access,
   {
-    /** Succeeds for the operator, and otherwise says why not. */
-    readonly checkOperator: (request: {
-      readonly token: string | undefined
-      readonly proxied: boolean
-    }) => Result.Result<void, OperatorOnly>
+    /** Succeeds for the operator, and otherwise says why not. Wrong guesses are rate limited. */
+    readonly checkOperator: (claim: OperatorClaim) => OperatorVerdict
     /** The user id for someone who joins or creates a room; `null` when there is no sign-in. */
     readonly identify: (
       visitor: Visitor

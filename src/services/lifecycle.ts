@@ -13,6 +13,7 @@ const make = Effect.gen(function* () {
     yield* observe("roomkeeper_connections", gauge, () => open[transport])
   }
   return Lifecycle.of({
+    leaving: Latch.makeUnsafe(),
     draining: Latch.makeUnsafe(),
     admit: (transport) => {
       if (open.tcp + open.http + open.redis >= maxConnections) return undefined
@@ -25,6 +26,8 @@ const make = Effect.gen(function* () {
 export class Lifecycle extends Context.Service<
   Lifecycle,
   {
+    /** Opens when the server is told to stop. It serves on for the drain delay. */
+    readonly leaving: Latch.Latch
     /** Opens when the server begins to stop. */
     readonly draining: Latch.Latch
     /** Counts a new connection and returns what to call once it has closed, unless it is one too many. */

@@ -41,7 +41,7 @@ export interface Settings {
   readonly token: string | undefined
   /** The origins allowed besides the server's own. */
   readonly corsOrigins: ReadonlyArray<string>
-  /** Addresses of proxies whose `X-Forwarded-*` headers are believed. */
+  /** Addresses or CIDR ranges of proxies whose `X-Forwarded-*` headers are believed. */
   readonly trustedProxies: ReadonlyArray<string>
   /** A folder to serve in place of the built-in page. */
   readonly static: string | undefined
@@ -50,6 +50,8 @@ export interface Settings {
   readonly maxConnections: number
   /** The seconds after which a rule that has not returned ends the process. `0` is off. */
   readonly ruleTimeout: number
+  /** The seconds for which a server that is told to stop fails `/health` and still serves. */
+  readonly drainDelay: number
   /** Makes the rules' randomness and the room codes repeatable. Never use it in production. */
   readonly seed: number | string | undefined
   /** Ties each seat to a user id of the application. */
@@ -77,6 +79,7 @@ export const defaults: Settings = {
   rateLimit: 1000,
   maxConnections: 20_000,
   ruleTimeout: 10,
+  drainDelay: 0,
   seed: undefined,
   jwtSecret: undefined,
   jwksUrl: undefined,

@@ -22,7 +22,7 @@ import { type Fresh, makeFresh } from "./import-file.ts"
 /** Looking at a few files is cheap, and unlike events it works with any editor and file system. */
 const LOOK_EVERY = "100 millis"
 
-export type ReloadingOptions = Omit<ServeOptions, "machines" | `cluster${string}`>
+export type ReloadingOptions = Omit<ServeOptions, "machines" | "drainDelay" | `cluster${string}`>
 
 export interface Observer {
   /** Runs when the first server is up. */

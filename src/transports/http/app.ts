@@ -3,11 +3,13 @@ import { randomBytes } from "node:crypto"
 import { Cause, Context, Effect, Exit, LogLevel, Result, type Scope } from "effect"
 import { HttpMiddleware, HttpServerRequest, HttpServerResponse } from "effect/http"
 import { NetAddress } from "effect/net"
+import { inRanges } from "../../services/address.ts"
 import { Lifecycle } from "../../services/lifecycle.ts"
 import { Settings } from "../../services/settings.ts"
 import { makeDeadlines, TIMEOUT_SECONDS } from "./deadlines.ts"
+import { comeBackLater } from "./event-source.ts"
 import { type HttpExtensions, throughMiddleware } from "./routes/extensions.ts"
-import { originCheck, trustedProxyCheck } from "./origins.ts"
+import { originCheck } from "./origins.ts"
 import { type HttpFailure, problem, problemResponse, withStatus } from "./problems.ts"
 import { type Answer, pathOf, type Request, type Router } from "./route.ts"
 
@@ -46,15 +48,21 @@ export const makeApp = Effect.fnUntraced(function* (
     maxAge: 600
   })
 
-  const recover = (cause: Cause.Cause<HttpFailure>, requestId: string): Effect.Effect<Response> => {
+  const recover = (
+    cause: Cause.Cause<HttpFailure>,
+    request: Request,
+    requestId: string
+  ): Effect.Effect<Response> => {
+    const respond = (error: HttpFailure) =>
+      Effect.succeed(comeBackLater(request.headers, error) ?? problemResponse(error))
     const found = Cause.findError(cause)
     if (Result.isSuccess(found)) {
       const error = found.success
       // With no token to ask for, signing in would not help.
       const asksForToken = error._tag === "OperatorOnly" && settings.token !== undefined
-      return Effect.succeed(problemResponse(asksForToken ? withStatus(401, error) : error))
+      return respond(asksForToken ? withStatus(401, error) : error)
     }
-    if (Cause.hasInterruptsOnly(cause)) return Effect.succeed(problemResponse(timedOut()))
+    if (Cause.hasInterruptsOnly(cause)) return respond(timedOut())
     return Effect.logError("A request failed.", cause).pipe(
       Effect.annotateLogs({ requestId }),
       Effect.as(problemResponse(failed()))
@@ -64,7 +72,7 @@ export const makeApp = Effect.fnUntraced(function* (
   const extended = (request: Request, requestId: string): Answer => {
     const routed = Effect.suspend(() => router.answer(request))
     if (middleware === undefined) return routed
-    const inner = Effect.catchCause(routed, (cause) => recover(cause, requestId))
+    const inner = Effect.catchCause(routed, (cause) => recover(cause, request, requestId))
     return throughMiddleware(middleware, request, inner)
   }
 
@@ -106,7 +114,7 @@ export const makeApp = Effect.fnUntraced(function* (
       deadlines.clear(deadline)
       const response = Exit.isSuccess(exit)
         ? Effect.succeed(exit.value)
-        : recover(exit.cause, requestId)
+        : recover(exit.cause, request, requestId)
       return Effect.mapEager(response, (bare) => withCommonHeaders(bare, request, requestId))
     })
     return logsRequests
@@ -115,7 +123,7 @@ export const makeApp = Effect.fnUntraced(function* (
   })
 
   if (settings.trustedProxies.length === 0) return app
-  const isTrusted = trustedProxyCheck(settings)
+  const isTrusted = inRanges(settings.trustedProxies)
   return HttpMiddleware.xForwardedHeaders({
     trustedProxies: (address) => isTrusted(NetAddress.formatIp(address))
   })(app)

@@ -11,10 +11,13 @@ import { constVoid } from "effect/Function"
 import { ProblemDetails } from "effect/http"
 import type { Lifecycle } from "../../services/lifecycle.ts"
 import { batching } from "../sockets/batching.ts"
+import { isEventSource } from "./event-source.ts"
 import { type Problem, problem, problemBody } from "./problems.ts"
 
 /** How long a refused client has to read its refusal. Closing at once could reset the socket. */
 const LINGER_MS = 2000
+
+const FIRST_BYTES_MS = 500
 
 export const tooMany = (): Problem =>
   problem(503, "TooManyConnections", "The server has too many connections. Try again soon.")
@@ -39,8 +42,26 @@ export const refuse = (socket: Socket, refusal: Problem): void => {
   socket.once("close", () => clearTimeout(timer))
 }
 
-/** Answers a request that will not reach the routes. */
+/** Refuses a connection too many, once its first bytes have shown whose it is or are overdue. */
+const refuseUnread = (socket: Socket): void => {
+  const answer = (head: Buffer | string = "") => {
+    clearTimeout(timer)
+    socket.off("data", answer)
+    const lines = head
+      .toString()
+      .toLowerCase()
+      .matchAll(/^([\w-]+): *(.*)$/gm)
+    const headers = Object.fromEntries(Array.from(lines, (line) => line.slice(1)))
+    if (socket.destroyed || isEventSource(headers)) socket.destroy()
+    else refuse(socket, tooMany())
+  }
+  const timer = setTimeout(answer, FIRST_BYTES_MS)
+  socket.on("error", constVoid).on("data", answer)
+}
+
+/** Answers a request that will not reach the routes. An `EventSource` survives only a lost connection. */
 export const turnAway = (response: ServerResponse, refusal: Problem): void => {
+  if (isEventSource(response.req.headers)) return void response.destroy()
   response.writeHead(refusal.status, { "content-type": ProblemDetails.contentType })
   response.end(JSON.stringify(problemBody(refusal)))
 }
@@ -116,7 +137,7 @@ export const trackConnections = (server: Server, { admit }: Lifecycle["Service"]
       release?.()
     })
     if (release !== undefined) listeners.forEach((listener) => listener.call(server, socket))
-    else refuse(socket.on("error", constVoid).resume(), tooMany())
+    else refuseUnread(socket)
   })
   server.on("request", ({ socket }, response) => {
     const activity = sockets.get(socket)!

@@ -36,9 +36,11 @@ type Services =
 
 const makeHealthRoute = Effect.gen(function* () {
   const { health } = yield* LocalHost
-  const { draining } = yield* Lifecycle
+  const { leaving, draining } = yield* Lifecycle
   const healthy = Effect.as(health, HttpServerResponse.jsonUnsafe({ status: "ok" }))
-  return route("GET", "/health", () => (draining.isOpen() ? Effect.fail(stopping()) : healthy))
+  return route("GET", "/health", () =>
+    leaving.isOpen() || draining.isOpen() ? Effect.fail(stopping()) : healthy
+  )
 })
 
 export const makeHandlers = Effect.fnUntraced(function* (

@@ -1,7 +1,7 @@
 /** What a route is, and how a request finds its own. */
 import { Effect, Result } from "effect"
 import { FindMyWay, type HttpServerRequest, HttpServerResponse } from "effect/http"
-import type { Callers } from "../web/callers.ts"
+import { type Callers, senderOf } from "../web/callers.ts"
 import { prefixOf } from "../web/headers.ts"
 import { type HttpFailure, problem, problemResponse } from "./problems.ts"
 
@@ -33,7 +33,7 @@ export const route = (method: string, path: `/${string}`, handle: Handler): Rout
 export const forOperator = (callers: Callers["Service"], open: Route): Route => ({
   ...open,
   handle: (call) => {
-    const checked = callers.checkOperator(call.request.headers)
+    const checked = callers.checkOperator(senderOf(call.request))
     return Result.isFailure(checked) ? Effect.fail(checked.failure) : open.handle(call)
   }
 })

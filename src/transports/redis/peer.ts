@@ -1,5 +1,6 @@
 /** What the server remembers about one Redis connection, and what its commands can reach. */
 import { Effect, Result } from "effect"
+import type { OperatorOnly, RateLimited } from "../../domain/errors.ts"
 import { limits } from "../../domain/limits.ts"
 import type { Access } from "../../services/access.ts"
 import type { Channels } from "../../services/channels.ts"
@@ -57,9 +58,10 @@ export class Peer {
   }
 
   /** Why this token does not make its holder the operator, unless it does. */
-  whyRefused(token: string | undefined): string | undefined {
-    const verdict = this.shared.access.checkOperator({ token, proxied: false })
-    return Result.isFailure(verdict) ? verdict.failure.message : undefined
+  whyRefused(token: string | undefined): OperatorOnly | RateLimited | undefined {
+    const { address } = this.connection
+    const verdict = this.shared.access.checkOperator({ address, token, proxied: false })
+    return Result.isFailure(verdict) ? verdict.failure : undefined
   }
 
   /**

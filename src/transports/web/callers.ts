@@ -2,16 +2,17 @@
 import { isUtf8 } from "node:buffer"
 import { Context, Effect, Layer, Option, Result } from "effect"
 import type { HttpServerRequest } from "effect/http"
-import type { OperatorOnly, RoomError } from "../../domain/errors.ts"
+import type { RoomError } from "../../domain/errors.ts"
 import { type Address, type Identity, OPERATOR, SPECTATOR } from "../../domain/request.ts"
 import { invalidToken } from "../../domain/room.ts"
-import { Access } from "../../services/access.ts"
+import { Access, type OperatorVerdict } from "../../services/access.ts"
+import { plainAddress } from "../../services/address.ts"
 import type { Answer, Caller } from "../../services/rooms/api.ts"
 import { Machines, unknownMachine } from "../../services/rooms/machines.ts"
 import { Rooms } from "../../services/rooms/rooms.ts"
 import { Settings, type Visitor } from "../../services/settings.ts"
 import { parseToken } from "../../services/tokens.ts"
-import { isSignedIn, readCookie, seatCookie } from "./cookies.ts"
+import { readCookie, seatCookie, signInOf } from "./cookies.ts"
 import { type Headers, isProxied } from "./headers.ts"
 
 /** Node reads a header as Latin-1, which is what browsers send. Other clients send UTF-8. */
@@ -23,7 +24,15 @@ const bearerOf = ({ authorization }: Headers): string | undefined => {
 }
 
 export const ipAddressOf = (request: HttpServerRequest.HttpServerRequest): string =>
-  Option.getOrElse(request.remoteAddress, () => "").replace(/^::ffff:(?=\d+\.)/, "")
+  plainAddress(Option.getOrElse(request.remoteAddress, () => ""))
+
+/** Where a request or a WebSocket comes from, and what it shows. */
+type Sender = Pick<Visitor, "address" | "headers">
+
+export const senderOf = (request: HttpServerRequest.HttpServerRequest): Sender => ({
+  address: ipAddressOf(request),
+  headers: request.headers
+})
 
 export const visitorOf = (
   request: HttpServerRequest.HttpServerRequest,
@@ -48,20 +57,19 @@ const make = Effect.gen(function* () {
   const { token: secret } = yield* Settings
   const clock = yield* Effect.clockWith(Effect.succeed)
 
-  const checkOperator = (headers: Headers, token = bearerOf(headers)) =>
-    secret !== undefined &&
-    token === undefined &&
-    isSignedIn(headers, secret, clock.currentTimeMillisUnsafe())
-      ? Result.void
-      : access.checkOperator({ token, proxied: isProxied(headers) })
+  const checkOperator = ({ address, headers }: Sender, token = bearerOf(headers)) => {
+    const signIn = token === undefined && signInOf(headers, clock.currentTimeMillisUnsafe())
+    return access.checkOperator({ address, proxied: isProxied(headers), token, ...signIn })
+  }
 
   /** On loopback with no token everyone is the operator, but nobody has proved to be. */
-  const isProvenOperator = (headers: Headers): boolean =>
-    secret !== undefined && Result.isSuccess(checkOperator(headers))
+  const isProvenOperator = (sender: Sender): boolean =>
+    secret !== undefined && Result.isSuccess(checkOperator(sender))
 
   return Callers.of({
     checkOperator,
-    identityIn: (headers, address, command) => {
+    identityIn: (sender, address, command) => {
+      const { headers } = sender
       const rules = machines.get(address.machine)
       if (rules === undefined) return Result.fail(unknownMachine(address.machine))
       const bearer = bearerOf(headers)
@@ -69,14 +77,14 @@ const make = Effect.gen(function* () {
       if (seat !== undefined) return Result.succeed(seat)
       const rule = rules.commands.get(command ?? "")
       if (rules.operatorOnly || rule?.operatorOnly) {
-        return Result.map(checkOperator(headers), () => OPERATOR)
+        return Result.map(checkOperator(sender), () => OPERATOR)
       }
       // The operator may be repeating a command that a deploy has renamed.
-      if (command !== undefined && rule === undefined && Result.isSuccess(checkOperator(headers))) {
+      if (command !== undefined && rule === undefined && Result.isSuccess(checkOperator(sender))) {
         return Result.succeed(OPERATOR)
       }
       const isGuardedRead = command === undefined && rules.spectators !== true
-      if (isProvenOperator(headers)) return Result.succeed(isGuardedRead ? OPERATOR : SPECTATOR)
+      if (isProvenOperator(sender)) return Result.succeed(isGuardedRead ? OPERATOR : SPECTATOR)
       // Such a bearer may be a credential. Another room's token is none, and no hook may see it.
       return bearer === undefined || (isGuardedRead && Result.isFailure(parseToken(bearer)))
         ? Result.succeed(SPECTATOR)
@@ -93,12 +101,12 @@ const make = Effect.gen(function* () {
       return rooms.visit(identity, caller, Effect.andThen(admitted, looking))
     },
     admit: (visitor, wish = "join") => {
-      const { machine, address, headers, transport } = visitor
+      const { machine, address, transport } = visitor
       const rules = machines.get(machine)
       if (rules === undefined) return Effect.fail(unknownMachine(machine))
       const patient = transport === "websocket"
       return (wish === "create" ? !rules.hasSeats : rules.operatorOnly)
-        ? Effect.as(Effect.fromResult(checkOperator(headers)), { operator: true, patient })
+        ? Effect.as(Effect.fromResult(checkOperator(visitor)), { operator: true, patient })
         : Effect.map(access.identify(visitor), (user) => ({ address, user, patient }))
     }
   })
@@ -108,10 +116,10 @@ export class Callers extends Context.Service<
   Callers,
   {
     /** `token` stands in for the bearer token. */
-    readonly checkOperator: (headers: Headers, token?: string) => Result.Result<void, OperatorOnly>
+    readonly checkOperator: (sender: Sender, token?: string) => OperatorVerdict
     /** Who looks at a room or, with `command`, sends that to it. */
     readonly identityIn: (
-      headers: Headers,
+      sender: Sender,
       address: Address,
       command?: string
     ) => Result.Result<Identity, RoomError>

@@ -2,6 +2,7 @@
 import { createHmac } from "node:crypto"
 import { Cookies, type HttpServerRequest, HttpServerResponse } from "effect/http"
 import { isSameHash } from "../../domain/room.ts"
+import type { OperatorClaim } from "../../services/access.ts"
 import { digest } from "../../services/tokens.ts"
 import { type Headers, prefixOf } from "./headers.ts"
 
@@ -50,8 +51,14 @@ const sign = (token: string, expiresAt: number): string =>
 export const makeSignIn = (token: string, now: number): string =>
   sign(token, now + operatorCookie.lifeMs)
 
-export const isSignedIn = (headers: Headers, token: string, now: number): boolean => {
+/** The sign-in that a request shows, unless it has expired. Whoever forges one is guessing the token. */
+export const signInOf = (
+  headers: Headers,
+  now: number
+): Pick<OperatorClaim, "token" | "isMadeFrom"> | undefined => {
   const given = readCookie(headers, operatorCookie) ?? ""
   const expiresAt = Number.parseInt(given)
-  return expiresAt > now && isSameHash(sign(token, expiresAt), given)
+  return expiresAt > now
+    ? { token: given, isMadeFrom: (secret) => isSameHash(sign(secret, expiresAt), given) }
+    : undefined
 }

@@ -1,5 +1,5 @@
 /** How a WebSocket comes to be in a room: it joins, resumes or watches. A lobby is watched like one. */
-import { Effect, Result } from "effect"
+import { Effect } from "effect"
 import { InvalidInput, type RoomError } from "../../domain/errors.ts"
 import { claimOf } from "../../domain/holders.ts"
 import { type Address, type Identity, OPERATOR, SPECTATOR } from "../../domain/request.ts"
@@ -75,10 +75,9 @@ export const makeEntrance: Effect.Effect<Enter, never, Rooms | Machines | Caller
           return { address, identity: SPECTATOR, seat: null, token: null, hasSignals: false, watch }
         }
         case "watch": {
-          const checked = callers.checkOperator(peer.headers, frame.operator)
           const mustBeOperator =
             frame.operator !== undefined || machines.get(frame.machine)?.operatorOnly === true
-          if (mustBeOperator && Result.isFailure(checked)) return yield* checked.failure
+          if (mustBeOperator) yield* Effect.fromResult(callers.checkOperator(peer, frame.operator))
           const identity = mustBeOperator ? OPERATOR : SPECTATOR
           const finding = Effect.suspend(() =>
             rooms.find({ machine: frame.machine, id: frame.room })

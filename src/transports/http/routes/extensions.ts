@@ -3,7 +3,7 @@ import { Effect, Option, Predicate, Result } from "effect"
 import { FindMyWay, HttpServerRequest, HttpServerResponse } from "effect/http"
 import { InvalidInput, messageOf, StartupError } from "../../../domain/errors.ts"
 import { readBytes } from "../body.ts"
-import { Callers } from "../../web/callers.ts"
+import { Callers, senderOf } from "../../web/callers.ts"
 import type { Answer, Request as ServerRequest, Route } from "../route.ts"
 
 export interface HttpExtensions {
@@ -70,8 +70,14 @@ export const makeOwnRoutes = Effect.fnUntraced(function* ({
       method,
       path: `/${path}`,
       handle: ({ request, params }) => {
-        const operator = Result.isSuccess(callers.checkOperator(request.headers))
-        return callWithWebRequest(request, (web) => handle(web, { params, operator }))
+        const context = {
+          params,
+          // Only a route that asks makes a guess of its bearer, which may be the program's own.
+          get operator() {
+            return Result.isSuccess(callers.checkOperator(senderOf(request)))
+          }
+        }
+        return callWithWebRequest(request, (web) => handle(web, context))
       }
     })
   }

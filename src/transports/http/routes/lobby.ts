@@ -5,7 +5,7 @@ import { InvalidInput } from "../../../domain/errors.ts"
 import { parseJson } from "../../../domain/values/json.ts"
 import { Machines } from "../../../services/rooms/machines.ts"
 import { Rooms } from "../../../services/rooms/rooms.ts"
-import { Callers, ipAddressOf } from "../../web/callers.ts"
+import { Callers, ipAddressOf, senderOf } from "../../web/callers.ts"
 import { paged, textParameter } from "../query.ts"
 import { type Call, type Route, route } from "../route.ts"
 
@@ -20,7 +20,7 @@ export const makeListRoute: Effect.Effect<Route, never, Rooms | Machines | Calle
     const list = Effect.fnUntraced(function* (call: Call) {
       const { machine = "" } = call.params
       const operator = machines.get(machine)?.operatorOnly === true
-      if (operator) yield* Effect.fromResult(callers.checkOperator(call.request.headers))
+      if (operator) yield* Effect.fromResult(callers.checkOperator(senderOf(call.request)))
       const caller = operator ? { operator } : { address: ipAddressOf(call.request) }
       const cursor = yield* textParameter(
         call,

@@ -10,7 +10,7 @@ import { Machines } from "../../../services/rooms/machines.ts"
 import { Rooms } from "../../../services/rooms/rooms.ts"
 import { Settings } from "../../../services/settings.ts"
 import { bodyReader } from "../body.ts"
-import { Callers } from "../../web/callers.ts"
+import { Callers, senderOf } from "../../web/callers.ts"
 import { makeSignIn, operatorCookie, withCookie } from "../../web/cookies.ts"
 import { SignIn } from "../openapi/operator.ts"
 import { withStatus } from "../problems.ts"
@@ -55,7 +55,7 @@ export const makeOperatorRoutes: Effect.Effect<
 
   const signIn = Effect.fnUntraced(function* ({ request }: Call) {
     const { token } = yield* readSignIn(request)
-    yield* Effect.fromResult(callers.checkOperator(request.headers, token))
+    yield* Effect.fromResult(callers.checkOperator(senderOf(request), token))
     if (secret === undefined) return HttpServerResponse.empty()
     const value = makeSignIn(secret, yield* Clock.currentTimeMillis)
     return withCookie(HttpServerResponse.empty(), request, operatorCookie, value)

@@ -8,7 +8,7 @@ import { Machines } from "../../../services/rooms/machines.ts"
 import { Rooms } from "../../../services/rooms/rooms.ts"
 import { checkKey, digest } from "../../../services/tokens.ts"
 import { bodyReader, readJson } from "../body.ts"
-import { Callers, ipAddressOf, visitorOf } from "../../web/callers.ts"
+import { Callers, ipAddressOf, senderOf, visitorOf } from "../../web/callers.ts"
 import { expectedVersion, idempotencyKey, retryOf, versioned } from "../conditions.ts"
 import { seatCookie, withCookie } from "../../web/cookies.ts"
 import { makeEvents } from "./event-stream.ts"
@@ -77,7 +77,7 @@ export const makeRoomRoutes: Effect.Effect<
   const events = yield* makeEvents
 
   const identityOf = (call: Call) =>
-    Result.match(callers.identityIn(call.request.headers, addressOf(call), call.params["name"]), {
+    Result.match(callers.identityIn(senderOf(call.request), addressOf(call), call.params["name"]), {
       onSuccess: Effect.succeed,
       onFailure: (error) => refuse(rooms, call, error)
     })

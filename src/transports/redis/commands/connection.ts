@@ -25,11 +25,13 @@ const LONGEST_NAME = 1024
 
 /** With no token set nobody can sign in, and the reply says why. */
 export const notSignedIn = (peer: Peer, usual = "Authentication required."): Refusal =>
-  new Refusal(peer.shared.hasToken ? usual : peer.whyRefused(undefined)!, "NOAUTH")
+  new Refusal(peer.shared.hasToken ? usual : peer.whyRefused(undefined)!.message, "NOAUTH")
 
 const signIn = (peer: Peer, user: string, token: string): void => {
   if (!peer.shared.hasToken && !peer.isOperator) throw notSignedIn(peer)
-  if (peer.whyRefused(toText(token)) !== undefined || user !== "default") {
+  const refusal = peer.whyRefused(toText(token))
+  if (refusal?._tag === "RateLimited") throw new Refusal(refusal.message)
+  if (refusal !== undefined || user !== "default") {
     throw new Refusal("invalid username-password pair or user is disabled.", "WRONGPASS")
   }
   peer.isOperator = true
