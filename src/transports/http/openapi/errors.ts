@@ -35,7 +35,8 @@ const meanings = {
 export type Status = keyof typeof meanings
 
 export const ANY_ROUTE: ReadonlyArray<Status> = [403, 431, 500, 503]
-export const WITH_TOKEN: ReadonlyArray<Status> = [401]
+/** Wrong guesses at the operator's token are rate limited. */
+export const WITH_TOKEN: ReadonlyArray<Status> = [401, 429]
 export const WITH_BODY: ReadonlyArray<Status> = [400, 413, 415]
 /** A change that takes `If-Match` and `Idempotency-Key`. */
 export const CONDITIONAL: ReadonlyArray<Status> = [400, 412, 422]

@@ -93,6 +93,9 @@ export const ways = {
     settings: { rateLimit: 1 },
     asks: [...again(2), ...again(2, { token: "user-1", isRemoved: true })]
   },
+  "by guessing the operator's token": {
+    asks: Array.from({ length: 11 }, (_, n) => ({ token: `${n}`, ...withBody({ token: `${n}` }) }))
+  },
   "while the disk is full": { disk: "fail", asks: [{}] },
   "with no connection left": { settings: { maxConnections: 0 }, asks: [{}] },
   "through a broken middleware": {
