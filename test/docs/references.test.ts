@@ -49,3 +49,7 @@ test.each(docs)("%s has no dead link", (doc) => {
 test("The README leads to every page", () => {
   expect(pages.filter((name) => !read("README.md").includes(`(docs/${name})`))).toEqual([])
 })
+
+test("The manual stays under 22,000 words", () => {
+  expect(docs.flatMap((doc) => read(doc).match(/\S+/g)).length).toBeLessThan(22_000)
+})
