@@ -14,14 +14,14 @@ export const PASSWORD = "s3cret/pass word"
 const DEBIAN = "/usr/lib/postgresql"
 
 /** The newest of Debian's installations, or else whatever is on the PATH. */
-const program = (name: string) =>
+export const program = (name: string) =>
   (existsSync(DEBIAN) ? readdirSync(DEBIAN) : [])
     .sort((a, b) => Number(b) - Number(a))
     .map((version) => join(DEBIAN, version, "bin", name))
     .find((path) => existsSync(path)) ?? name
 
-/** PostgreSQL refuses to run as root. */
-const account = () => {
+/** PostgreSQL, like PgBouncer, refuses to run as root. */
+export const account = () => {
   if (process.getuid?.() !== 0) return undefined
   const id = (flag: string) => Number(execFileSync("id", [flag, "nobody"], { encoding: "utf8" }))
   return { uid: id("-u"), gid: id("-g") }
@@ -38,7 +38,9 @@ export const runSql = (url: string, ...statements: string[]) =>
     Effect.runPromise
   )
 
-export const usePostgres = () => {
+/** `prepare` may write files into the server's folder, and gives more settings. */
+export const usePostgres = (prepare = (_folder: string): string[] => []) => {
+  let settings = ["listen_addresses=127.0.0.1", "unix_socket_directories=", "lc_messages=C"]
   const user = account()
   let folder: string
   let port: number
@@ -50,7 +52,6 @@ export const usePostgres = () => {
   /** Gives the server once it takes connections. A standby takes only those that read. */
   const serve = (data: string, port: number) =>
     new Promise<ChildProcess>((resolve, reject) => {
-      const settings = ["listen_addresses=127.0.0.1", "unix_socket_directories=", "lc_messages=C"]
       const args = ["-D", data, "-p", String(port), ...settings.flatMap((one) => ["-c", one])]
       const server = spawn(program("postgres"), args, { cwd: folder, ...user })
       let log = ""
@@ -71,8 +72,9 @@ export const usePostgres = () => {
   beforeAll(async () => {
     folder = mkdtempSync(join(tmpdir(), "roomkeeper-postgres-"))
     writeFileSync(join(folder, "password"), PASSWORD)
-    for (const path of user ? [folder, join(folder, "password")] : []) {
-      chownSync(path, user!.uid, user!.gid)
+    settings = [...settings, ...prepare(folder)]
+    for (const name of user ? ["", ...readdirSync(folder)] : []) {
+      chownSync(join(folder, name), user!.uid, user!.gid)
     }
     const flags = "-D data -U keeper -A scram-sha-256 --pwfile password -E UTF8 --no-locale -N"
     execFileSync(program("initdb"), flags.split(" "), { cwd: folder, ...user, stdio: "pipe" })
@@ -88,6 +90,7 @@ export const usePostgres = () => {
     start,
     stop,
     urlOf,
+    folder: () => folder,
     /** Copies the server into a standby that follows it while it is started, until the test ends. */
     newStandby: async () => {
       const [data, ownPort] = [`standby${++databases}`, await freePort()]

@@ -80,7 +80,7 @@ const tryHost = Effect.fnUntraced(function* (ways: ReadonlyArray<Target>, mustWr
   return yield* Effect.gen(function* () {
     if (yield* sharesSessions(database, connection)) {
       return yield* refuse(
-        "it is behind transaction pooling, which cannot hold a server's lock",
+        "it is behind transaction or statement pooling, which cannot hold a server's lock",
         "Set pool_mode = session, or use the database's direct address"
       )
     }
