@@ -7,13 +7,15 @@ import { Effect } from "effect"
 import { TestClock } from "effect/testing"
 import Database from "libsql"
 import { vi } from "vitest"
+import { Machine, Roomkeeper, Schema } from "../../../src/index.ts"
 import { seededRandom } from "../../../src/domain/random.ts"
 import { backUp } from "../../../src/services/stores/sqlite/backup.ts"
 import { LOG_BYTES } from "../../../src/services/stores/sqlite/log.ts"
 import { layerSqlite } from "../../../src/services/stores/sqlite/store.ts"
 import { Store } from "../../../src/services/stores/store.ts"
+import { oldFile } from "../../fixtures/format-1.ts"
 import { scratchFolder } from "../../support/process.ts"
-import { removal, write } from "./contract.ts"
+import { removal, revisionsOf, write } from "./contract.ts"
 
 const synced = vi.hoisted((): string[] => [])
 
@@ -68,6 +70,48 @@ it.effect("a removed room leaves the file and the log of a running store", () =>
     expect(bytesOf(path).includes("private")).toBe(false)
     expect(yield* store.rooms("m", "", 9)).toHaveLength(1)
   })
+})
+
+it.effect("so does a room of format 1, with what that release had deleted", () => {
+  // The kept room's history makes the old rows a small part of the file.
+  const path = oldFile(`
+    INSERT INTO roomkeeper_history VALUES ('m', 'kept', 0, 1, hex(zeroblob(1000000)));
+    INSERT INTO roomkeeper_rooms VALUES ('m', 'a', 7, 1, 0, NULL, '{"over":false}');
+    INSERT INTO roomkeeper_entries SELECT 'm', 'a', 'c', '"' || key || '"', NULL,
+      '[1,"' || replace(hex(zeroblob(5000)), '00', 'personal') || '"]' FROM json_each('[1, 2, 3]');
+    DELETE FROM roomkeeper_entries WHERE room = 'a' AND key <> '"0"'`)
+  return using(path, function* (store) {
+    const [revision] = (yield* revisionsOf(store, "a")).slice(-1)
+    expect(bytesOf(path).includes("personal")).toBe(true)
+    expect(yield* store.commit([write("a", revision, removal)])).toEqual([])
+    yield* secondsPass(store)
+    expect(bytesOf(path).includes("personal")).toBe(false)
+  })
+})
+
+it.effect("so does a room whose time under retain is up", () => {
+  const note = Machine.define({
+    name: "note",
+    access: "operator",
+    state: Schema.String,
+    init: () => "personal",
+    commands: () => ({}),
+    view: () => null,
+    retain: { unfinished: "1 hour" }
+  })
+  const store = newPath()
+  return Effect.gen(function* () {
+    yield* (yield* Roomkeeper).room(note, "a").create()
+    expect(bytesOf(store).includes("personal")).toBe(true)
+    yield* TestClock.adjust("1 hour")
+    const run = Effect.runPromiseWith(yield* Effect.context())
+    const isKept = () => run(TestClock.adjust(1000)).then(() => bytesOf(store).includes("personal"))
+    yield* Effect.promise(() => expect.poll(isKept, { timeout: 60_000 }).toBe(false))
+  }).pipe(
+    Effect.provide(
+      Roomkeeper.layer({ store, machines: [note], port: "off", httpPort: 0, redisPort: "off" })
+    )
+  )
 })
 
 it.effect("a stopped store keeps no fragment of rooms whose rows had moved between pages", () =>

@@ -21,20 +21,20 @@ export interface Connections {
   readonly writer: Connection
 }
 
-/** Gives the file's unused pages back, if they are many. If that fails, later commits fill them. */
+/**
+ * Gives the file's unused pages back. They hold what format 1 deleted, which no removal would
+ * overwrite. If that fails, later commits fill them.
+ */
 const compact = (writer: Connection): Effect.Effect<void> =>
-  Effect.gen(function* () {
-    const [row] = yield* writer.query(
-      "SELECT freelist_count > page_count / 4 FROM pragma_freelist_count, pragma_page_count"
+  // By default the new file would be built in memory.
+  writer
+    .exec("PRAGMA temp_store = FILE; VACUUM")
+    .pipe(
+      Effect.ignore({ log: "Warn", message: "The store's file could not be made smaller" }),
+      Effect.andThen(
+        Effect.ignore(writer.exec("PRAGMA temp_store = DEFAULT; PRAGMA wal_checkpoint(TRUNCATE)"))
+      )
     )
-    // By default the new file would be built in memory.
-    if (row![0]) yield* writer.exec("PRAGMA temp_store = FILE; VACUUM")
-  }).pipe(
-    Effect.ignore({ log: "Warn", message: "The store's file could not be made smaller" }),
-    Effect.andThen(
-      Effect.ignore(writer.exec("PRAGMA temp_store = DEFAULT; PRAGMA wal_checkpoint(TRUNCATE)"))
-    )
-  )
 
 /** Checks, locks and upgrades the file, which is created if it is missing. */
 export const openSqlite = Effect.fnUntraced(function* (
@@ -52,9 +52,9 @@ export const openSqlite = Effect.fnUntraced(function* (
       )
     yield* writer.exec("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = 1")
     if (format === 0) yield* writer.transact(newTables.map(withoutValues))
-    if (yield* needsUpgrade(writer)) yield* upgrade(writer, format, compact(writer))
     // Zeros replace whatever is deleted, since a room's older records hold its data too.
     yield* writer.exec(`PRAGMA secure_delete = ON; PRAGMA journal_size_limit = ${LOG_BYTES}`)
+    if (yield* needsUpgrade(writer)) yield* upgrade(writer, format, compact(writer))
     yield* reader.open(path, "mode=rwc")
     yield* reader.exec("PRAGMA synchronous = FULL; PRAGMA query_only = 1")
   }).pipe(
