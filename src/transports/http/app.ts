@@ -1,6 +1,6 @@
 /** What every request goes through: proxy headers, the origin check, CORS, its route, the log. */
 import { randomBytes } from "node:crypto"
-import { Cause, Context, Effect, Exit, LogLevel, Result, type Scope } from "effect"
+import { Cause, Context, Effect, Equal, Exit, LogLevel, Result, type Scope } from "effect"
 import { HttpMiddleware, HttpServerRequest, HttpServerResponse } from "effect/http"
 import { NetAddress } from "effect/net"
 import { inRanges } from "../../services/address.ts"
@@ -86,6 +86,8 @@ export const makeApp = Effect.fnUntraced(function* (
   const withCommonHeaders = (bare: Response, request: Request, requestId: string): Response => {
     const { method, headers } = request
     const { setHeader } = HttpServerResponse
+    // If its reader leaves, Effect hashes the response, and would walk a stream's sockets and server.
+    if (bare.body._tag === "Raw") Equal.byReferenceUnsafe(bare.body)
     let response = setHeader(bare, "x-request-id", requestId)
     response = setHeader(response, "x-content-type-options", "nosniff")
     if ((method === "GET" || method === "HEAD") && bare.headers["cache-control"] === undefined) {
