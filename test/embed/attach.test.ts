@@ -182,6 +182,14 @@ it("serves on an HTTP/2 server, as Vite's is with TLS", async () => {
   const stream = session.request({ ":method": "POST", ":path": "/game/rooms/tally", origin })
   const [headers] = await once(stream.end('{"id":"a"}'), "response")
   expect(headers).toMatchObject({ ":status": 201, location: "/game/rooms/tally/a" })
+  const warned = vi.spyOn(process, "emitWarning")
+  onTestFinished(() => warned.mockRestore())
+  const joined = session.request({ ":method": "POST", ":path": "/game/rooms/tally/a/join" }).end()
+  expect(JSON.parse(await text(joined))).toMatchObject({ seat: 0 })
+  const events = session.request({ ":path": "/game/rooms/tally/a/events" })
+  expect(String((await once(events, "data"))[0])).toContain('"type":"view"')
+  events.close()
+  expect(warned).not.toHaveBeenCalled()
 })
 
 it("shares a server with another Roomkeeper, and leaves no trace on it", async () => {
@@ -238,6 +246,21 @@ it("counts its own requests and WebSockets as connections, and none of theirs", 
   expect((await get("/hello")).text).toBe("theirs")
   room.close()
   await vi.waitFor(async () => expect((await get("/game/health")).status).toBe(200), 30_000)
+})
+
+it("reads nothing of the program's server when a watcher leaves", async () => {
+  const { server, httpPort } = await startAttached("/game", { machines })
+  const { post, events } = httpClient(httpPort)
+  await post("/game/rooms/tally", { id: "a" })
+  const connecting = once(server, "connection")
+  const stream = await httpClient(httpPort).events("/game/rooms/tally/a/events")
+  const [socket] = await connecting
+  const read = vi.fn()
+  Object.defineProperty(server, "theirs", { enumerable: true, get: read })
+  stream.response.destroy()
+  await new Promise((resolve) => socket.on("close", resolve))
+  await (await events("/game/rooms/tally/a/events")).next()
+  expect(read).not.toHaveBeenCalled()
 })
 
 it("opens no port", async () => {

@@ -1,4 +1,5 @@
 /** Reads a request's body as JSON, whatever its `Content-Type` says: `curl -d` calls it a form. */
+import { toIncomingMessage } from "@effect/platform-node/NodeHttpServerRequest"
 import { Effect } from "effect"
 import { decoderFor, type PureSchema } from "../../domain/values/codec.ts"
 import { InvalidInput } from "../../domain/errors.ts"
@@ -7,8 +8,12 @@ import { limits } from "../../domain/limits.ts"
 import { type HttpFailure, problem } from "./problems.ts"
 import type { Request } from "./route.ts"
 
-const hasBody = ({ headers }: Request): boolean =>
-  headers["transfer-encoding"] !== undefined || Number(headers["content-length"] ?? 0) > 0
+/** In HTTP/2, which a program's own server may speak, no header has to announce one. */
+const hasBody = (request: Request): boolean => {
+  const { "content-length": length, "transfer-encoding": encoding } = request.headers
+  if (encoding !== undefined) return true
+  return length === undefined ? toIncomingMessage(request).httpVersionMajor > 1 : Number(length) > 0
+}
 
 const invalid = (message: string) => new InvalidInput({ message, field: "" })
 
