@@ -78,11 +78,12 @@ it.each(["a secret", "published keys"])("checks each claim of a token, with %s",
   const { identify, advance } = startAccess(options)
   expect(await identify(sign({ exp: 60, aud: ["other", "game"] }))).toBe("ada")
   await advance("60 seconds")
+  expect(await identify(sign({ nbf: 65 }))).toBe("ada")
   const forged = isSecret ? signWith("another") : (await makeKey("a", "RS256")).sign()
   for (const [token, reason] of [
-    [sign({ exp: 60 }), "has expired"],
+    ...[1, 60].map((exp) => [sign({ exp }), "has expired"]),
     [sign({ exp: undefined }), 'no "exp"'],
-    [sign({ nbf: 61 }), 'wrong "nbf"'],
+    [sign({ nbf: 66 }), 'wrong "nbf"'],
     [sign({ iss: "another" }), 'wrong "iss"'],
     [sign({ aud: "another" }), 'wrong "aud"'],
     [sign({ aud: undefined }), 'no "aud"'],

@@ -12,6 +12,9 @@ const KEY_ALGORITHMS = "RS256 RS384 RS512 PS256 PS384 PS512 ES256 ES384 ES512 Ed
 /** What RFC 7518 asks of a key for HS256. */
 const SECRET_BYTES = 32
 
+/** A new token's `nbf` may be the present by its issuer's clock, which is still the future by ours. */
+const EARLY_SECONDS = 5
+
 const refuse = (reason: string) =>
   Effect.fail(new Unauthenticated({ message: `Sign in again: the token ${reason}.` }))
 
@@ -48,6 +51,7 @@ export const makeJwtSignIn = Effect.fnUntraced(function* (
     issuer,
     audience,
     requiredClaims: ["exp"],
+    clockTolerance: EARLY_SECONDS,
     currentDate: new Date(clock.currentTimeMillisUnsafe())
   })
   const secret = new TextEncoder().encode(jwtSecret)
@@ -63,7 +67,9 @@ export const makeJwtSignIn = Effect.fnUntraced(function* (
           })
       : yield* makeKeySet(new URL(jwksUrl), options)
   return (token) =>
-    Effect.flatMap(Effect.catch(verify(token), explain), ({ payload: { sub } }) =>
-      typeof sub === "string" && sub !== "" ? Effect.succeed(sub) : refuse('has no "sub"')
-    )
+    Effect.flatMap(Effect.catch(verify(token), explain), ({ payload: { sub, exp = 0 } }) => {
+      // `jose` gives the expiry the same tolerance.
+      if (exp * 1000 <= clock.currentTimeMillisUnsafe()) return refuse("has expired")
+      return typeof sub === "string" && sub !== "" ? Effect.succeed(sub) : refuse('has no "sub"')
+    })
 })
