@@ -82,7 +82,13 @@ const allWithin = (root: AST): ReadonlyArray<AST> | undefined => {
   return [...reached]
 }
 
-const isClass = (ast: AST): boolean => ast.annotations?.["~constructor"] !== undefined
+class Sample extends Schema.Class<Sample>("Sample")({}) {}
+
+const CLASS_ANNOTATIONS = Object.keys(Sample.ast.annotations ?? {})
+
+/** Effect has no test for the tree of a `Schema.Class`, so it is compared with one. */
+const isClass = ({ annotations = {} }: AST): boolean =>
+  CLASS_ANNOTATIONS.every((name) => name in annotations)
 
 /** Whether `freeze` protects every value of it. It cannot a typed array, or an unknown class. */
 export const isFreezable = (root: AST): boolean =>
