@@ -1,7 +1,9 @@
 /** Asks every described route in every way, and holds the answers against the served document. */
 import { Ajv2020 } from "ajv/dist/2020.js"
 import { expect, it } from "vitest"
-import { httpClient } from "../../../support/http.ts"
+import { httpClient, startHttp } from "../../../support/http.ts"
+import { as, party } from "../../../support/party.ts"
+import { enterRoom } from "../../../support/websocket.ts"
 import { BODY, OPERATOR, startEverything, ways } from "./ways.ts"
 
 const operationsIn = ({ paths }) =>
@@ -78,4 +80,38 @@ it("lists for each route the statuses that it gives and no other, and each answe
     }
   }
   expect({ faults: [...faults], unseen: [...unseen] }).toEqual({ faults: [], unseen: [] })
+})
+
+it("describes each frame of an event stream, and the one that tells an EventSource to retry", async () => {
+  const { httpPort, get, post, events, stop } = await startHttp({ machines: [party] })
+  const document = (await get("/openapi.json")).body
+  const operation = operationsIn(document).find(({ path }) => path.endsWith("/events"))
+  const check = checkerFor(document)
+  await post("/rooms/party", { id: "a" })
+  const player = await enterRoom(httpPort, {
+    type: "join",
+    machine: "party",
+    room: "a",
+    ...as("Ann")
+  })
+  const stream = await events("/rooms/party/a/events")
+  await player.ask({ type: "command", name: "toast" })
+  await player.ask({ type: "signal", name: "wave", data: { x: 1 } })
+  await stream.until(({ type }) => type === "signals")
+  await stop()
+  await stream.until(({ type }) => type === "end")
+
+  const busy = await startEverything({ rateLimit: 1 })
+  const headers = { accept: "text/event-stream", "cache-control": "no-cache" }
+  await busy.get("/rooms/scores/a")
+  const refused = await busy.events("/rooms/scores/a/events", { headers })
+  expect(await refused.next()).toMatchObject({ type: "end", code: "RateLimited" })
+
+  const types = new Set(stream.all.flatMap(({ type }) => type ?? []))
+  expect([...types].sort()).toEqual(["end", "event", "patch", "signals", "view"])
+  for (const { response, all } of [stream, refused]) {
+    const answer = { status: response.statusCode, headers: response.headers }
+    for (const body of all.filter(({ type }) => type))
+      expect(check(operation, { ...answer, body })).toBeUndefined()
+  }
 })
