@@ -15,9 +15,9 @@ test("The code of the README, the tutorial and the references compiles", async (
 
 test.each([
   ["app.ts", "lunch 0 0\nlunch 1 0\nlunch 2 1\n1\n{ hello: 'you' }\n"],
-  ["attach.ts", "0\n"],
+  ["attach.ts", "200\n"],
   ["layer.ts", "{ yes: 0, open: true }\n"],
-  ["sign-in.ts", "0 Unauthenticated\n"]
+  ["sign-in.ts", "200\n401\n"]
 ])("The embedding example %s runs to its end", async (file, stdout) => {
   const files = { ...filesOf("docs/machines.md"), ...filesOf("docs/embedding.md") }
   expect(await scratchProject(files).run(file)).toEqual({ code: 0, stdout, stderr: "" })
