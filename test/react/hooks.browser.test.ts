@@ -211,10 +211,17 @@ it("waits an outage out, before it has a view and after, and shows a prediction 
   proxy.cutAll()
   await see(page, "reconnecting Unavailable")
   const shown = await page.evaluate(async () => {
-    app.room
+    const sent = app.room
       .send("toast", undefined, { optimistic: (view) => ({ ...view, toasts: 7 }) })
       .catch(() => {})
-    await new Promise((resolve) => setTimeout(resolve))
+    const rendered = new Promise((resolve) =>
+      new MutationObserver(resolve).observe(document.body, {
+        characterData: true,
+        childList: true,
+        subtree: true
+      })
+    )
+    await Promise.race([rendered, sent])
     return document.body.textContent
   })
   expect(shown).toContain("7 toasts")

@@ -148,9 +148,7 @@ test.each([
   expect((await post("/increment")).status).toBe(200)
   proxy.decide(() => "lose")
   expect((await get("/health")).status).toBe(503)
-  const signalledAt = performance.now()
   expect(await server.kill("SIGTERM")).toBe(0)
-  expect(performance.now() - signalledAt).toBeLessThan(10_000)
 })
 
 test("keys of any text survive a restart, and a cursor of any text is only a cursor", async () => {

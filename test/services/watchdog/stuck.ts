@@ -34,6 +34,13 @@ export default Machine.define({
     hide: command.operator((state) => ({ state: { ...state, isHidden: true } })),
     arm: command.operator((_, __, { schedule }) => (schedule("ring", 500), {})),
     work: command.operator(Schema.Struct({ ms: Schema.Int }), (_, { ms }) => (busyFor(ms), {})),
+    freeze: command.operator(() => {
+      // The watchdog's thread gets to see the rule both before and after all threads are stopped.
+      busyFor(700)
+      console.log("stopping")
+      process.kill(process.pid, "SIGSTOP")
+      return (busyFor(300), {})
+    }),
     pause: command.operator(() => {
       // oxlint-disable-next-line no-debugger
       debugger

@@ -1,7 +1,6 @@
 import { once } from "node:events"
 import { existsSync, readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path"
-import { setTimeout as sleep } from "node:timers/promises"
 import { describe, expect, it, onTestFinished } from "vitest"
 import { WebSocket } from "ws"
 import { rulesOf } from "../../../src/domain/machine/machine.ts"
@@ -98,12 +97,11 @@ describe("The watchdog leaves alone", () => {
 
   it("a process that is stopped in the middle of a rule", async () => {
     const server = await stuckProject("memory").start("--rule-timeout", "2")
-    const answer = server.send("work", { ms: 4000 })
-    await server.waitFor(/busy/)
-    // The thread must have seen the rule before both are stopped.
-    await sleep(700)
-    server.child.kill("SIGSTOP")
-    await sleep(3000)
+    const answer = server.send("freeze")
+    await server.waitFor(/stopping/)
+    // It stays stopped for longer than a watchdog like its own takes to end a server.
+    const twin = await stuckProject("memory").start("--rule-timeout", "2")
+    expect(await twin.hang("add", { amount: 13 })).toBe(1)
     server.child.kill("SIGCONT")
     expect(await answer).toMatchObject({ reply: null })
   })
@@ -126,7 +124,10 @@ describe("The watchdog leaves alone", () => {
 
     const answer = server.send("pause")
     await expect.poll(() => heard.join(), { timeout: 30_000 }).toContain("Debugger.paused")
-    await sleep(5000)
+    // Each time that the watchdog examines the rule, the debugger is told of a script.
+    heard.length = 0
+    const looks = () => heard.filter((text) => text.includes("Debugger.scriptParsed")).length
+    await expect.poll(looks, { timeout: 60_000 }).toBeGreaterThan(1)
     socket.send(JSON.stringify({ id: 2, method: "Debugger.resume" }))
     expect(await answer).toMatchObject({ reply: null })
   })
