@@ -191,6 +191,8 @@ test.each([
   [`${NAMED}?sslrootcert=$DIR/other.crt`, /^Cannot use.*certificate/],
   [`${NAMED}?sslrootcert=system`, /^Cannot use.*certificate/],
   [`${NAMED}?channel_binding=require`, /^Cannot use.*not supported.\n.*verify-full/],
+  [`${NAMED}?channel_binding=require&sslmode=no-verify`, /^Cannot use.*not supported/],
+  [`${NAMED}?channel_binding=require&sslmode=require&${CA}`, /checked instead.\nkeeper TLS/],
   [`PGREQUIREAUTH=scram-sha-256 ${NAMED}`, /^Cannot use.*PGREQUIREAUTH/],
   [`NODE_TLS_REJECT_UNAUTHORIZED=0 ${NAMED}?sslmode=verify-full`, /^Cannot use.*certificate/],
   [`${UNNAMED}?sslmode=no-verify`, /^keeper TLS/],

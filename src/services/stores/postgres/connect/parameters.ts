@@ -47,13 +47,13 @@ const choices: { readonly [Key in Name]?: ReadonlyArray<string> } = {
   sslsni: ["0", "1"],
   ssl_min_protocol_version: TLS_VERSIONS,
   ssl_max_protocol_version: TLS_VERSIONS,
-  channel_binding: ["disable", "prefer"],
+  channel_binding: ["disable", "prefer", "require"],
   gssencmode: ["disable", "prefer"],
   require_auth: [],
   requirepeer: []
 }
 
-const PROVE_SERVER = ["channel_binding", "require_auth", "requirepeer"]
+const PROVE_SERVER = ["require_auth", "requirepeer"]
 
 /** These tune what we set ourselves or never use. None makes a connection safer. */
 const UNUSED =

@@ -60,12 +60,25 @@ const placesOf = ({ host, hostaddr, port = "" }: Parameters, mayBePlain: boolean
   })
 }
 
+/**
+ * The driver has no channel binding. Its purpose is to prove who the server is, so a checked
+ * certificate may stand in for it: hosts hand out URLs that ask for both.
+ */
+const checkBinding = (ways: ReadonlyArray<Tls | undefined>, warn: (warning: string) => void) => {
+  if (!ways.every((tls) => tls?.verifies === "host")) {
+    const fix = "Add sslmode=verify-full, which proves who the server is"
+    throw badSetting("channel_binding=require is not supported", fix)
+  }
+  warn("channel_binding=require is not supported. The store's certificate is checked instead.")
+}
+
 /** For each host, the ways to connect to it in the order in which they are tried. */
 export const targetsOf = (
   parameters: Parameters,
   warn: (warning: string) => void
 ): ReadonlyArray<ReadonlyArray<Target>> => {
   const encryptions = encryptionsOf(parameters)
+  if (parameters.channel_binding === "require") checkBinding(encryptions, warn)
   const user = parameters.user ?? systemUser()
   const database = parameters.dbname ?? user
   const passfile = parameters.passfile ?? userFile(".pgpass", "pgpass.conf")
