@@ -54,7 +54,8 @@ test("the recipes compile", async () => {
 test.each(["turns", "hands", "duel", "dice", "order", "match"])(
   "the simulator finds no fault in %s",
   async (name) => {
-    expect(simulate(await machineOf(`${name}.ts`), { runs: 3 }).failure).toBeUndefined()
+    const { failure, warnings } = simulate(await machineOf(`${name}.ts`), { runs: 3 })
+    expect({ failure, warnings }).toEqual({ failure: undefined, warnings: [] })
   }
 )
 
