@@ -14,7 +14,7 @@ const folderWithBank = (check: string) => {
 
 test("a seed prints the same bytes on any number of workers, and a failure replays", async () => {
   // Rare enough that the first failing seed lies beyond what the first thread is handed.
-  const cwd = folderWithBank('(console.log("chatter"), amount <= balance || amount === 14)')
+  const cwd = folderWithBank('(console.log("chatter"), amount <= balance || amount === 257)')
   const simulate = (...args: string[]) => runCli(["simulate", "my bank.ts", ...args], { cwd })
   const one = await simulate("--workers", "1")
   const three = await simulate("--workers", "3")
@@ -25,7 +25,7 @@ test("a seed prints the same bytes on any number of workers, and a failure repla
 
   const [story, seed] = /FAILED with seed (\d+)[^]*/.exec(one.stdout)!
   expect(Number(seed)).toBeGreaterThan(20)
-  expect(story).toContain('2. Client 1 sends withdraw {"amount":14}')
+  expect(story).toContain('2. Client 1 sends withdraw {"amount":257}')
   expect(story).toContain(`roomkeeper simulate 'my bank.ts' --engine actor --seed ${seed} --runs 1`)
   const replay = await simulate("--engine", "actor", "--seed", seed!, "--runs", "1")
   expect(replay.stdout).toContain(story)
