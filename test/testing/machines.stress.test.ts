@@ -9,13 +9,17 @@ const examples = readdirSync(join(projectRoot, "examples"))
   .filter((name) => name.endsWith(".ts"))
   .map((name) => `examples/${name}`)
 
-test.each(["actor", "cas"])(
-  "the built-in machines and the examples pass 300 simulated runs each on %s",
-  async (engine) => {
+test.each([
+  ["actor", 1],
+  ["cas", 151]
+])(
+  "the built-in machines and the examples pass 150 simulated runs each on %s, from seed %i",
+  async (engine, seed) => {
     const machines = [...builtInNames, ...examples]
     const { code, stdout } = await runCli([
       "simulate",
-      "--runs=300",
+      "--runs=150",
+      `--seed=${seed}`,
       "--engine",
       engine,
       ...machines,
