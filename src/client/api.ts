@@ -2,6 +2,8 @@
 import type { Machine, SignalArguments } from "../domain/machine/machine.ts"
 import type { RoomkeeperError } from "./error.ts"
 
+type Credential = string | null | undefined
+
 export interface ClientOptions<M extends Machine = Machine> {
   readonly machine: M["name"]
   /**
@@ -9,8 +11,11 @@ export interface ClientOptions<M extends Machine = Machine> {
    * `"/rooms"`, and by default it is the page's origin.
    */
   readonly url?: string | ReadonlyArray<string> | undefined
-  /** The credential that the server's `authenticate` hook gets, or a JWT. */
-  readonly auth?: string | undefined
+  /**
+   * A JWT, or the credential that the server's `authenticate` hook gets. For one that expires, give
+   * a function: it is called whenever one is needed, and again if it throws.
+   */
+  readonly auth?: string | (() => Credential | Promise<Credential>) | undefined
   /** The operator's token. With it, a watched room takes the operator's commands. */
   readonly operator?: string | undefined
   /** Keeps the seat's token in an HttpOnly cookie, out of the reach of scripts. Browsers only. */

@@ -38,7 +38,7 @@ const withoutServer = (machine: string): Client => {
 }
 
 const makeClient = (options: ClientOptions): Client => {
-  const { machine, auth, operator, cookie } = options
+  const { machine, operator, cookie } = options
   if (!machine) throw invalidInput("Give the machine's name as machine.", "machine")
   if (lacksPage(options)) return withoutServer(machine)
   const servers = new Servers(options)
@@ -88,10 +88,11 @@ const makeClient = (options: ClientOptions): Client => {
       const key = given ?? randomKey()
       return enter(servers, {
         takesSeat: true,
-        greeting: (place) =>
-          place === undefined
-            ? greeting("join", { ...wish, machine, room, key, auth, holder })
-            : resuming(holder, place, { token: place.token })
+        greeting: async (place, attempt) => {
+          if (place !== undefined) return resuming(holder, place, { token: place.token })
+          const auth = await servers.credential(attempt)
+          return greeting("join", { ...wish, machine, room, key, auth, holder })
+        }
       })
     },
     resume: async (token) => {
@@ -107,7 +108,10 @@ const makeClient = (options: ClientOptions): Client => {
       return enter(servers, { greeting: (place) => resuming(holder, place, { token }) })
     },
     watch: (room) =>
-      enter(servers, { greeting: () => greeting("watch", { machine, room, operator, auth }) }),
+      enter(servers, {
+        greeting: async (_place, attempt) =>
+          greeting("watch", { machine, room, operator, auth: await servers.credential(attempt) })
+      }),
     list: (page = {}) => listRooms(servers, name, page),
     lobby: async ({ where } = {}) => {
       const frame = greeting("lobby", { machine, where })

@@ -112,6 +112,22 @@ export class Servers {
     return sleep(Math.random() * Math.min(LONGEST_WAIT_MS, FIRST_WAIT_MS * 2 ** rounds), signal)
   }
 
+  /** It is asked for at each attempt, since a token may expire between two. */
+  async credential({ signal }: Attempt): Promise<string | undefined> {
+    const { auth } = this.options
+    if (typeof auth !== "function") return auth
+    let abort = () => {}
+    try {
+      const aborted = new Promise<never>((_resolve, reject) => (abort = reject))
+      signal.addEventListener("abort", abort)
+      return (await Promise.race([auth(), aborted])) ?? undefined
+    } catch (cause) {
+      throw unavailable("The auth function failed.", cause)
+    } finally {
+      signal.removeEventListener("abort", abort)
+    }
+  }
+
   /** One attempt at one server. */
   async fetch<Body>(
     { url, signal, onProgress }: Attempt,
@@ -152,12 +168,7 @@ export class Servers {
 
   /** Asks until a server answers or refuses, or the time is up. With a body, it posts. */
   async call<Body>(path: string, isExpected: Expected<Body>, body?: object): Promise<Body> {
-    const { auth, operator } = this.options
-    const init = body && {
-      method: "POST",
-      headers: headersWith(auth ?? operator),
-      body: encode(body)
-    }
+    const text = body && encode(body)
     const life = new AbortController()
     const { signal } = life
     const deadlines = this.makeDeadlines()
@@ -167,7 +178,13 @@ export class Servers {
       for (let failures = 0; !signal.aborted; failures++) {
         const attempt = { url: this.current, signal, onProgress: deadlines.progress }
         try {
-          return await this.fetch(attempt, path, isExpected, init)
+          if (text === undefined) return await this.fetch(attempt, path, isExpected)
+          const headers = headersWith((await this.credential(attempt)) ?? this.options.operator)
+          return await this.fetch(attempt, path, isExpected, {
+            method: "POST",
+            headers,
+            body: text
+          })
         } catch (thrown) {
           if (signal.aborted) break
           last = failureAt(attempt.url, thrown)

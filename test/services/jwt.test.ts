@@ -224,3 +224,22 @@ it.each([
 ])("says what is wrong with bad options (%#)", async (options, message) => {
   await expect(serve({ store: "memory", ...options })).rejects.toThrow(message)
 })
+
+it("a client's auth function is asked for a fresh token each time, and again after it throws", async () => {
+  const url = urlOf(await startHttp({ machines: [club], jwtSecret }))
+  const users = ["creator", new Error("Offline"), "player", "watcher"]
+  const auth = async () => {
+    const sub = users.shift()
+    if (sub instanceof Error) throw sub
+    return signWith(jwtSecret, { sub })
+  }
+  const client = clientOf(club, url, { auth })
+  const id = await client.create()
+  expect(await (await client.join(id)).send("who")).toMatchObject({ reply: "player" })
+  expect((await client.watch(id)).getSnapshot().status).toBe("connected")
+  expect(users).toEqual([])
+
+  const hanging = clientOf(club, url, { auth: () => new Promise(() => {}), timeoutMs: 20 })
+  await expect(hanging.create()).rejects.toMatchObject({ code: "Unavailable" })
+  await expect(hanging.join()).rejects.toMatchObject({ code: "Unavailable" })
+})
