@@ -255,3 +255,22 @@ test.each(["SIGINT", "SIGQUIT"] as const)(
     expect(verdict()).toMatchObject({ verdict: "ok" })
   }
 )
+
+test("a node whose session is cut is taken for dead while it runs, and nothing is lost", async () => {
+  const { store, nodes, rooms } = await startCluster(startNode, startNode)
+  const watchers = await Promise.all(rooms.map((room) => room.watch(nodes[0])))
+  const { call, verdict } = recorder()
+  const load = keepBusy(rooms.map((room, at) => () => call(nodes[at % 3], room, "keyed add")))
+  const cutOne = `SELECT pg_terminate_backend(pid) FROM pg_locks
+    WHERE (classid::bigint << 32 | objid::bigint) = (SELECT lock_key FROM roomkeeper_nodes ORDER BY number LIMIT 1)
+      AND locktype = 'advisory' AND mode = 'ExclusiveLock'`
+  const wasRemoved = () => nodes.some(({ logs }) => logs.join().includes("was taken for dead"))
+  await load.progress(3)
+  await expect.poll(() => wasRemoved() || runSql(store, cutOne), patiently).toBe(true)
+  await settled(store, 3)
+  await load.progress(3)
+  for (const [at, count] of (await load.stop()).entries()) {
+    await expect.poll(() => watchers[at]().at(-1), patiently).toMatchObject({ count })
+  }
+  expect(verdict()).toMatchObject({ verdict: "ok" })
+})
