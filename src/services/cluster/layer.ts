@@ -25,7 +25,7 @@ import { layerFencedStore } from "./ownership/fenced-store.ts"
 import { type Node, parseBound, parseNode } from "./port.ts"
 import { layerRoomEntity, shardOf } from "./room-entity.ts"
 
-/** Leases that a stopping node could not give back by then run out by themselves. */
+/** Shards that a stopping node could not give back by then go with its session. */
 const HAND_OVER_WITHIN = "5 seconds"
 
 const layerWakes = Layer.effect(

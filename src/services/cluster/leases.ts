@@ -3,7 +3,7 @@
  * poll for the list of nodes is a heartbeat. What it heard may be out of date: safety rests on the
  * epoch that each commit checks.
  */
-import { Context, Effect, Exit } from "effect"
+import { Context, Effect, Exit, References } from "effect"
 import { ClusterError, MachineId, Runner, RunnerStorage, type ShardId } from "effect/cluster"
 import type { StartupError } from "../../domain/errors.ts"
 import type { Membership } from "./ownership/membership.ts"
@@ -27,9 +27,12 @@ export class Leases extends Context.Service<
 
 const CUT_OFF_AFTER_MS = 2000
 
-const asStorageError = Effect.mapError(
-  (cause: StartupError) => new ClusterError.PersistenceError({ cause })
-)
+/** For `effect/cluster` to call. The names of its fibers would only clutter our warnings. */
+const asStorageCall = <A>(call: Effect.Effect<A, StartupError>) =>
+  call.pipe(
+    Effect.mapError((cause) => new ClusterError.PersistenceError({ cause })),
+    Effect.provideService(References.CurrentLogAnnotations, {})
+  )
 
 export const trackLeases = Effect.fnUntraced(function* (
   membership: Membership
@@ -87,7 +90,7 @@ export const trackLeases = Effect.fnUntraced(function* (
     let taken: Array<ShardId.ShardId> = []
     for (const { id } of shards) kept.set(id, 0)
     yield* beat(shards.map(({ id }) => id)).pipe(
-      asStorageError,
+      asStorageCall,
       Effect.map(() => (taken = shards.filter(holds))),
       Effect.ensuring(
         Effect.sync(() => {
@@ -115,9 +118,9 @@ export const trackLeases = Effect.fnUntraced(function* (
           return MachineId.make(number)
         }),
       unregister: () => Effect.sync(() => void (runner = null)),
-      getRunners: asStorageError(poll),
+      getRunners: asStorageCall(poll),
       setRunnerHealth: (node, isHealthy) =>
-        Effect.asVoid(asStorageError(membership.markHealth(node, isHealthy))),
+        Effect.asVoid(asStorageCall(membership.markHealth(node, isHealthy))),
       acquire,
       // Left to itself, `effect/cluster` drops all its rooms when one renewal is slow.
       refresh: (_, shards) => Effect.sync(() => [...shards].filter(holds)),

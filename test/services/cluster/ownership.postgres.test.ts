@@ -44,7 +44,7 @@ const silentFor = (url: string, port: number, ms: number) =>
 /** With this a lease does not run out, however slow the test is. */
 const FAR_AHEAD = -3_600_000
 
-/** A rival that has been slow itself would first give the others time. */
+/** A rival that had been silent itself would leave the others alone for a while. */
 const inTouch = (url: string, port: number) => silentFor(url, port, FAR_AHEAD)
 
 test("a killed node's shards are taken with no wait for its lease", async () => {
