@@ -51,9 +51,11 @@ export const trackLeases = Effect.fnUntraced(function* (
 
   const elapsedMs = (): number => Number(clock.monotonicTimeNanosUnsafe()) / 1e6
 
+  const hasLease = (): boolean => elapsedMs() - heardAt < timings.leaseMs
+  const isCutOff = (): boolean => elapsedMs() - failingSince > CUT_OFF_AFTER_MS
+
   /** A node that is cut off gives its rooms up, so that their watchers look for the new owner. */
-  const holds = ({ id }: ShardId.ShardId): boolean =>
-    held.has(id) && kept.has(id) && elapsedMs() - heardAt < timings.leaseMs
+  const holds = ({ id }: ShardId.ShardId): boolean => held.has(id) && kept.has(id) && hasLease()
 
   const beat = (wants: ReadonlyArray<number>) =>
     Effect.map(
@@ -102,12 +104,23 @@ export const trackLeases = Effect.fnUntraced(function* (
     return taken
   })
 
+  /**
+   * `effect/cluster` drops all its rooms when one renewal is slow, so this answers from memory. It
+   * must fail in the end, or requests would go on waiting for shards that cannot be taken.
+   */
+  const refresh = (_: Node, shards: Iterable<ShardId.ShardId>) =>
+    Effect.suspend(() =>
+      hasLease() || !isCutOff()
+        ? Effect.succeed([...shards].filter(holds))
+        : Effect.fail(new ClusterError.PersistenceError({ cause: "The node's lease has run out." }))
+    )
+
   yield* beat([])
   return Context.make(Leases, {
     holds,
     epoch: () => epoch,
     heldSince: ({ id }) => kept.get(id) ?? 0,
-    isCutOff: () => elapsedMs() - failingSince > CUT_OFF_AFTER_MS,
+    isCutOff,
     nodes: () => nodes
   }).pipe(
     // Whatever only changes memory reaches the database with the next heartbeat.
@@ -122,8 +135,7 @@ export const trackLeases = Effect.fnUntraced(function* (
       setRunnerHealth: (node, isHealthy) =>
         Effect.asVoid(asStorageCall(membership.markHealth(node, isHealthy))),
       acquire,
-      // Left to itself, `effect/cluster` drops all its rooms when one renewal is slow.
-      refresh: (_, shards) => Effect.sync(() => [...shards].filter(holds)),
+      refresh,
       release: (_, { id }) => Effect.sync(() => void kept.delete(id)),
       releaseAll: () => Effect.sync(() => kept.clear())
     })

@@ -231,6 +231,11 @@ test.each(["SIGINT", "SIGQUIT"] as const)(
 
     await postgres.stop(signal)
     for (const node of nodes) {
+      // One of the outages outlasts the leases, so that the nodes give their rooms up.
+      const metrics = async () => (await node.get("/metrics")).text
+      if (signal === "SIGQUIT") {
+        await expect.poll(metrics, patiently).toMatch(/^roomkeeper_rooms\{machine="tally"\} 0/m)
+      }
       expect((await node.get("/health")).status).toBe(503)
       const answers = await Promise.all([
         ...rooms.map((room) => room.read(node)),

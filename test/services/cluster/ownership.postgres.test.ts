@@ -8,6 +8,7 @@ import { makeDriver } from "../../../src/services/stores/postgres/driver.ts"
 import { openPostgres } from "../../../src/services/stores/postgres/store.ts"
 import { ABSENT, type RoomWrite } from "../../../src/services/stores/store.ts"
 import { patiently } from "../../support/cluster.ts"
+import { throughPgBouncer } from "../../support/hosted.ts"
 import { runSql, usePostgres } from "../../support/postgres.ts"
 
 const postgres = usePostgres()
@@ -26,8 +27,8 @@ const member = async (url: string, port: number) => {
   return { database, run, kill, beat, shards: async () => (await beat()).shards }
 }
 
-const ownerAndRival = async () => {
-  const url = await postgres.newDatabase()
+const ownerAndRival = async (reach = async (direct: string) => direct) => {
+  const url = await reach(await postgres.newDatabase())
   const owner = await member(url, 1)
   const { epoch } = await owner.beat()
   return { url, owner, epoch, rival: await member(url, 2) }
@@ -47,8 +48,11 @@ const FAR_AHEAD = -3_600_000
 /** A rival that had been silent itself would leave the others alone for a while. */
 const inTouch = (url: string, port: number) => silentFor(url, port, FAR_AHEAD)
 
-test("a killed node's shards are taken with no wait for its lease", async () => {
-  const { url, owner, rival } = await ownerAndRival()
+test.each([
+  ["directly", undefined],
+  ["through PgBouncer", (direct: string) => throughPgBouncer(direct, "pool_mode = session")]
+])("a killed node's shards are taken with no wait for its lease, %s", async (_, reach) => {
+  const { url, owner, rival } = await ownerAndRival(reach)
   await silentFor(url, 1, FAR_AHEAD)
   expect(await rival.shards()).toEqual([])
   await owner.kill()
