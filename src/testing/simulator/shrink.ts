@@ -99,6 +99,13 @@ export const shrink = (failed: Run, replay: (steps: ReadonlyArray<Step>) => Run)
       }
     }
   }
+  // A failed commit and the step that meets it often do no more than make the room load anew.
+  const crashInstead = () => {
+    for (let at = best.steps.length - 2; at >= 0; at--) {
+      if (best.steps[at]?.do === "fail commit")
+        improves(best.steps.toSpliced(at, 2, { do: "crash", schedule: best.steps[at]!.schedule }))
+    }
+  }
   const simplify = () => {
     for (let at = 0; at < best.steps.length; at++) {
       for (const step of plainerSteps(best.steps[at]!)) {
@@ -111,7 +118,7 @@ export const shrink = (failed: Run, replay: (steps: ReadonlyArray<Step>) => Run)
 
   for (let before; JSON.stringify(best.steps) !== before;) {
     before = JSON.stringify(best.steps)
-    for (const pass of [calm, leaveOutKinds, leaveOut, mergeClients, simplify]) {
+    for (const pass of [calm, leaveOutKinds, leaveOut, crashInstead, mergeClients, simplify]) {
       inVain = 0
       pass()
     }

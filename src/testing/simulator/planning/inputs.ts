@@ -60,21 +60,21 @@ export interface Drawing {
   readonly edgeRate: number
 }
 
-/** Of so few values each is as likely, since all of them are as plain. */
+/** So few values are picked from their list, and need no hint from a view. */
 const FEW = 400
 const TRIES = 4
 
 const draw = (codec: Codec, drawing: Drawing, seen?: () => ReadonlyArray<Seen>): Json => {
   const { random, edgeRate } = drawing
   const { root, resolve, all = [] } = describe(codec)
-  if (all.length > 0 && all.length <= FEW) return random.pick(all)
-  if (!draws.has(codec)) draws.set(codec, makeDraw(codec))
-  const plain =
-    all.length > 0 && random.int(0, 1) === 0 ? random.pick(all) : draws.get(codec)!(random)
+  const isFew = all.length > 0 && all.length <= FEW
+  if (!isFew && !draws.has(codec)) draws.set(codec, makeDraw(codec))
+  const isListed = isFew || (all.length > 0 && random.int(0, 1) === 0)
+  const plain = isListed ? random.pick(all) : draws.get(codec)!(random)
   const vary =
     random.float() < edgeRate
       ? towardEdges(random)
-      : seen && random.int(0, 2) === 0 && towardSeen(random, seen(), resolve)
+      : !isFew && seen && random.int(0, 2) === 0 && towardSeen(random, seen(), resolve)
   for (let tries = 0; vary && tries < TRIES; tries++) {
     const value = asSent(varied(plain, root, resolve, vary))!
     if (JSON.stringify(value).length < LONGEST_INPUT && fits(codec, value)) return value
