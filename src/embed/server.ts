@@ -87,14 +87,15 @@ const listen = Effect.fnUntraced(function* (extensions: HttpExtensions) {
     () => import("../transports/redis/server.ts"),
     (m, at) => m.listenRedis(at)
   )
+  const reachable = yield* Reachable
   yield* Effect.addFinalizer(
     Effect.fnUntraced(function* () {
       leaving.openUnsafe()
       if (drainDelay > 0) yield* Effect.sleep(drainDelay * 1000)
+      reachable.since = Infinity
       draining.openUnsafe()
     })
   )
-  const reachable = yield* Reachable
   reachable.since = yield* Clock.currentTimeMillis
   return { tcp, http, redis }
 })

@@ -4,7 +4,8 @@ import { Effect, Stream } from "effect"
 import { TestClock } from "effect/testing"
 import { expect, onTestFinished, test, vi } from "vitest"
 import { limits } from "../../src/domain/limits.ts"
-import { Roomkeeper, RoomkeeperError, serve } from "../../src/index.ts"
+import { Machine, Roomkeeper, RoomkeeperError, Schema, serve } from "../../src/index.ts"
+import { clientOf } from "../client/rooms.ts"
 import { tally } from "../support/machines.ts"
 import { scratchFolder } from "../support/process.ts"
 import { joinTerminal, openTerminal } from "../support/terminal.ts"
@@ -124,3 +125,21 @@ it.effect("A stream of commits that is not read fails by name, and holds up no r
     expect((yield* Effect.flip(Stream.runDrain(commits))).code).toBe("Overloaded")
   }).pipe(Effect.provide(layer()))
 )
+
+test("The connections that a stop closes run no offline rule", async () => {
+  const gone = []
+  const hall = Machine.define({
+    name: "hall",
+    seats: 2,
+    state: Schema.Null,
+    init: () => null,
+    commands: () => ({}),
+    presence: { offline: (_state, { seat }) => (gone.push(seat), {}) },
+    view: () => null
+  })
+  const server = await start({ machines: [hall], httpPort: 0 })
+  const client = clientOf(hall, `http://127.0.0.1:${server.addresses.http.port}`)
+  await Promise.all([client.join(), client.join()])
+  await server.close()
+  expect(gone).toEqual([])
+})

@@ -42,6 +42,26 @@ describe.each(["actor", "cas"] as const)("on the %s engine", (engine) => {
     })
   )
 
+  test("after a restart, no seat's rule takes another for online", async () => {
+    const seen = []
+    const offline = (_state, { seat, seats, kick }) => {
+      seen.push([seat, seats.filter(({ online }) => online).length])
+      kick(1)
+    }
+    const view = (_state, _seat, { seats }) => seats.map(({ seat, online }) => [seat, online])
+    const room = await testRoom(plainWith({ seats: 3, presence: { offline }, view }), { engine })
+    for (let seat = 0; seat < 3; seat++) await room.join()
+    await room.restart()
+    expect(await room.view()).toEqual([
+      [0, false],
+      [2, false]
+    ])
+    expect(seen).toEqual([
+      [0, 0],
+      [2, 0]
+    ])
+  })
+
   test("a seat's next holder gets nothing that was for the one before", async () => {
     const room = await testRoom(hallWith(1000), { engine })
     const [ann] = [await room.join(), await room.join()]

@@ -4,7 +4,7 @@ import type { EntryWrite } from "../entries.ts"
 import type { Outcome, Requests } from "../request.ts"
 import { type Room, type Seat, seatOf } from "../room.ts"
 import type { RuleRun } from "./run-rule.ts"
-import { freeing, withGrace, withSeat } from "./seats.ts"
+import { freeing, stillHeld, withGrace, withSeat } from "./seats.ts"
 import type { Transition } from "./transition.ts"
 
 /** Presence is a fact, so it changes even if the machine's rule for that, or a view, fails. */
@@ -56,11 +56,18 @@ export const isPresenceStale = ({ rules, environment }: Transition, room: Room):
 export const correctPresence = (transition: Transition): void => {
   const { rules, environment, writes } = transition
   const { servingSince = 0 } = environment
-  transition.room = { ...transition.room!, servedSince: servingSince }
-  for (let place = 0; place < transition.room.seats.length; place++) {
-    const seat = transition.room.seats[place]
-    if (seat?.online) setOnline(transition, seat, false)
-    else if (seat) transition.room = withGrace(rules, transition.room, place, servingSince, writes)
+  const taken = transition.room!.seats.filter((seat) => seat !== undefined)
+  let room: Room = { ...transition.room!, servedSince: servingSince }
+  for (const seat of taken) {
+    room = seat.online
+      ? withSeat(room, seat.seat, { ...seat, online: false }, writes)
+      : withGrace(rules, room, seat.seat, servingSince, writes)
+  }
+  transition.room = room
+  // Only now, or one seat's rule would take the others for online.
+  for (const seat of taken) {
+    const held = seat.online ? stillHeld(transition.room, seat) : undefined
+    if (held !== undefined) setOnline(transition, { ...held, online: true }, false)
   }
 }
 

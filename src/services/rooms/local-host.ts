@@ -110,7 +110,9 @@ const make = Effect.gen(function* () {
   } = yield* Serving
   const reachable = yield* Reachable
   const reachableSince = () => Math.min(reachable.since, clock.currentTimeMillisUnsafe())
-  const askItself = around((...asked) => ask(...asked))
+  const askItself = around((...asked) =>
+    reachable.since === Infinity ? Effect.fail(stopping()) : ask(...asked)
+  )
 
   for (const rules of (yield* Machines).values()) {
     const services: RoomServices = {

@@ -27,7 +27,10 @@ export const Serving: Context.Reference<Serving> = Context.Reference<Serving>(
   { defaultValue: () => ({}) }
 )
 
-/** When the ports opened, and `Infinity` until then. No grace ends before players could come back. */
+/**
+ * When the ports opened, and `Infinity` before that and once they close. No grace ends before players
+ * could come back, and the connections that a stop closes are left for the next server to note.
+ */
 export const Reachable: Context.Reference<{ since: number }> = Context.Reference(
   "roomkeeper/Reachable",
   { defaultValue: () => ({ since: -Infinity }) }
