@@ -117,6 +117,10 @@ const fail = (
   ) {
     return end(transition, item, { rule: "failed", error })
   }
+  if (item.to === undefined && attempts === 1) {
+    const failed = `The job "${item.name}" of "${rules.name}" failed, and will be tried again`
+    transition.warnings.push(`${failed}: ${JSON.stringify(error)}`)
+  }
   const longest = item.to ? times.longestMessageRetryMs : times.longestJobRetryMs
   const jitter = randomFor(environment, item.number + attempts).int(750, 1250) / 1000
   const delay = jitter * Math.min(times.firstRetryMs * 2 ** item.attempts, longest)

@@ -48,6 +48,7 @@ describe.each(engineNames)("jobs on the %s engine", (engine) => {
       yield* pass(60_000)
       expect(calls).toMatchObject([1, 2, 3, 4].map((attempt) => ({ attempt, id: calls[0].id })))
       expect(yield* view("a")).toEqual(["failed x Down"])
+      expect(logs.filter((line) => /tried again.*Down/.test(line))).toHaveLength(1)
       expect(logs.filter((line) => line.includes("failed for good"))).toHaveLength(1)
     })
   )

@@ -16,6 +16,7 @@ export const FaultsLogged: Context.Reference<number> = Context.Reference(
 export interface FaultLog {
   readonly onFault: (address: Address, fault: Fault) => void
   readonly onUnreadable: (address: Address, message: string) => void
+  /** Warnings that differ only after a colon count as one kind. */
   readonly onWarning: (address: Address, warning: string) => void
 }
 
@@ -66,6 +67,7 @@ export const makeFaultLog: Effect.Effect<FaultLog, never, Scope.Scope> = Effect.
       const kind = `A saved ${address.machine} room does not fit the machine.`
       log(address, "Error", kind, Effect.logError(message))
     },
-    onWarning: (address, warning) => log(address, "Warn", warning, Effect.logWarning(warning))
+    onWarning: (address, warning) =>
+      log(address, "Warn", warning.split(": ", 1)[0]!, Effect.logWarning(warning))
   }
 })
