@@ -1,9 +1,11 @@
 /** The production server: the built page and the rooms, on one port. */
 import { randomUUID } from "node:crypto"
+import { existsSync } from "node:fs"
 import { serve } from "roomkeeper"
 import leaderboard from "./src/leaderboard.ts"
 import rules from "./src/rules.ts"
 
+if (existsSync(".env")) process.loadEnvFile()
 const { HOST, PORT, DATABASE_URL, ROOMKEEPER_TOKEN } = process.env
 
 const server = await serve({
