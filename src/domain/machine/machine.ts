@@ -1,7 +1,7 @@
 /** `Machine.define`, and the types that clients and tests infer from a machine. */
 import type { Schema } from "effect"
 import type { Immutable } from "immer"
-import type { Jobs, Outside } from "../outbox/types.ts"
+import type { Job, Jobs, Outside } from "../outbox/types.ts"
 import type { AnySchema, GivenAs, HeardAs, SentAs, TypeOf } from "../schemas/types.ts"
 import type {
   CanReject,
@@ -36,6 +36,8 @@ interface ContextParts {
   readonly timers?: string
   readonly player?: AnySchema
   readonly events?: EntrySchemas
+  /** The `input` of each job. Without this, `start` takes any name and input. */
+  readonly jobs?: EntrySchemas
 }
 
 type Part<Parts, Name extends keyof ContextParts, Otherwise> = Name extends keyof Parts
@@ -43,6 +45,8 @@ type Part<Parts, Name extends keyof ContextParts, Otherwise> = Name extends keyo
   : Otherwise
 
 type PlayerIn<Parts> = TypeOf<Part<Parts, "player", AnySchema>>
+
+type JobsIn<Inputs> = { readonly [Name in keyof Inputs]: Job<GivenAs<Inputs[Name]>> }
 
 type Heard<Schemas> = { readonly [Name in keyof Schemas]: HeardAs<Schemas[Name]> }
 type Sent<Schemas> = { readonly [Name in keyof Schemas]: SentAs<Schemas[Name]> }
@@ -94,7 +98,7 @@ export declare namespace Machine {
     Part<Parts, "events", Record<never, never>>,
     GivenAs<Part<Parts, "player", AnySchema>>
   > &
-    Outside &
+    Outside<JobsIn<Part<Parts, "jobs", EntrySchemas>>> &
     HasDraft<TypeOf<Part<Parts, "state", AnySchema>>>
   /** The same for a helper of a seat's command, `join` or `leave`, which may also reject. */
   type SeatContext<Parts extends ContextParts = Record<never, never>> = Context<Parts> &

@@ -27,6 +27,11 @@ const greet = ({ player, reject }: Machine.SeatContext<Parts>) => player.name ==
 const clear = ({ kick, seats }: Machine.Context) => seats.forEach(({ seat }) => kick(seat))
 const stop = ({ draft }: Machine.Context<{ state: typeof State }>) => void (draft.started = false)
 const other = (_context: Machine.Context<{ timers: "nap" }>) => {}
+const post = ({ start }: Machine.Context<{ jobs: { post: typeof Player } }>) => {
+  start("post", { name: "" })
+  start("psot", { name: "" }) // wrong
+  start("post", { name: 1 }) // wrong
+}
 
 const race = Machine.define({
   name: "race",
@@ -41,6 +46,7 @@ const race = Machine.define({
   events: { stepped: Schema.Struct({ seat: Schema.Int }), rang: Schema.Void },
   signals: { cheer: Schema.String, wave: Schema.Void },
   timers: { rest: (_state, context) => void (context.key.length > 0 && begin(context)) },
+  jobs: (job) => ({ post: job({ input: Player, run() {} }), ping: job({ input: Schema.Int, run() {} }) }),
   commands: (command) => ({
     start: command((_state, _input, { draft, seats, addBot, autoplay }) => {
       if (seats.length > 1) draft.started = true
@@ -60,7 +66,7 @@ const race = Machine.define({
     }),
     greet: command((_state, _input, context) => greet(context)),
     reset: command.operator((_state, _input, context) => {
-      ;[begin, clear, stop].forEach((helper) => helper(context))
+      ;[begin, clear, stop, post].forEach((helper) => helper(context))
       greet(context) // wrong
       other(context) // wrong
     })
