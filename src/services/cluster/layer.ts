@@ -12,10 +12,11 @@ import { WakesRoom } from "../rooms/alarms/waker.ts"
 import { layerRooms } from "../rooms/layer.ts"
 import { Serving } from "../rooms/live/presence.ts"
 import type { LocalHost } from "../rooms/local-host.ts"
-import type { Machines } from "../rooms/machines.ts"
+import { AwaitsMachine, type Machines } from "../rooms/machines.ts"
 import type { Rooms } from "../rooms/rooms.ts"
 import { closingWithin } from "../stores/postgres/closing.ts"
 import { openPostgres } from "../stores/postgres/store.ts"
+import { Deploys } from "./deploys/deploys.ts"
 import { layerClusterHost } from "./routing/host.ts"
 import { secretsIn } from "./handshake.ts"
 import { Leases } from "./leases.ts"
@@ -51,6 +52,11 @@ const layerServing = Layer.effect(
   })
 )
 
+const layerAwaits = Layer.effect(
+  AwaitsMachine,
+  Deploys.useSync(({ awaits }) => awaits)
+)
+
 const placement = (node: Node) =>
   layerClusterMatchmaker.pipe(
     Layer.provideMerge(layerClusterHost(node)),
@@ -70,7 +76,7 @@ export const layerCluster = (options: {
     const secrets = secretsIn(options.secret)
     const database = yield* openPostgres(options.storeUrl, "cluster")
     return yield* layerRooms(placement(node)).pipe(
-      Layer.provide([layerFencedStore(database), layerServing]),
+      Layer.provide([layerFencedStore(database), layerServing, layerAwaits]),
       Layer.provideMerge(layerNode({ node, bind, secrets }, database)),
       Layer.build
     )

@@ -9,6 +9,8 @@ import type { Machines } from "../rooms/machines.ts"
 import { Matchmaker } from "../rooms/lobby/matchmaker.ts"
 import type { Matched } from "../rooms/lobby/round.ts"
 import type { Store } from "../stores/store.ts"
+import { Deploys } from "./deploys/deploys.ts"
+import { awaitingReader } from "./deploys/waiting.ts"
 import { Attempts, makeEntityCalls } from "./routing/entity-calls.ts"
 import type { Leases } from "./leases.ts"
 import { entityOptions } from "./room-entity.ts"
@@ -27,10 +29,13 @@ const MatchmakerEntity = Entity.make("Matchmaker", [Match]).annotateRpcs(
 
 const handlers = Effect.gen(function* () {
   const { match } = yield* Matchmaker
+  const deploys = yield* Deploys
   const machine = (yield* Entity.CurrentAddress).entityId
   return MatchmakerEntity.of({
     Match: ({ payload: { applicant, patient } }) =>
-      Effect.map(match(machine, JSON.parse(applicant), patient), (seat) => JSON.stringify(seat))
+      awaitingReader(deploys, machine, match(machine, JSON.parse(applicant), patient)).pipe(
+        Effect.map((seat) => JSON.stringify(seat))
+      )
   })
 })
 
@@ -59,7 +64,7 @@ const make = Effect.gen(function* () {
 export const layerClusterMatchmaker: Layer.Layer<
   Matchmaker,
   never,
-  Sharding.Sharding | Leases | Host | Store | Entropy | Machines
+  Sharding.Sharding | Leases | Deploys | Host | Store | Entropy | Machines
 > = Layer.effect(Matchmaker, make).pipe(
   Layer.provide(
     MatchmakerEntity.toLayer(handlers, entityOptions).pipe(Layer.provide(Matchmaker.layer))

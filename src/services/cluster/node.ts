@@ -11,9 +11,11 @@ import {
 import { RpcSerialization, RpcServer } from "effect/rpc"
 import type { StartupError } from "../../domain/errors.ts"
 import type { Channels } from "../channels.ts"
+import type { Machines } from "../rooms/machines.ts"
 import { closingWithin } from "../stores/postgres/closing.ts"
 import type { Database } from "../stores/postgres/connection.ts"
 import { Announce, ChannelRpcs, layerClusterChannels } from "./channels.ts"
+import { Deploys, trackDeploys } from "./deploys/deploys.ts"
 import { Leases, trackLeases } from "./leases.ts"
 import { layerLinks } from "./links.ts"
 import { makeMembership } from "./ownership/membership.ts"
@@ -45,7 +47,14 @@ const layerConfig = (node: Node) =>
   })
 
 const layerStorage = (node: Node, database: Database) =>
-  Layer.effectContext(Effect.flatMap(makeMembership(database, node), trackLeases))
+  Layer.unwrap(
+    Effect.map(makeMembership(database, node), (membership) =>
+      Layer.provideMerge(
+        Layer.effectContext(trackDeploys(membership)),
+        Layer.effectContext(trackLeases(membership))
+      )
+    )
+  )
 
 /** A node that the others cannot talk to must not be dealt any rooms. */
 const layerSameSecret = Layer.effectDiscard(
@@ -89,6 +98,7 @@ const layerJoinAndLeave = (self: Node) =>
     Effect.gen(function* () {
       const { nodes } = yield* Leases
       yield* yield* Announce
+      yield* (yield* Deploys).untilSeen
       // Until the others have read the new list they still send here. A refusal tells them that
       // nothing was applied, which a closed connection would not.
       yield* Effect.addFinalizer(() =>
@@ -101,8 +111,9 @@ export const layerNode = (
   port: PortOptions,
   database: Database
 ): Layer.Layer<
-  Sharding.Sharding | Runners.RpcClientProtocol | Leases | Residents | Channels,
-  StartupError
+  Sharding.Sharding | Runners.RpcClientProtocol | Leases | Deploys | Residents | Channels,
+  StartupError,
+  Machines
 > =>
   layerJoinAndLeave(port.node).pipe(
     Layer.provide(layerServer),

@@ -13,6 +13,9 @@ import { RoomError, Unavailable } from "../../domain/errors.ts"
 import type { Address } from "../../domain/request.ts"
 import { isActive, type Room } from "../../domain/room.ts"
 import { LocalHost, Traced } from "../rooms/local-host.ts"
+import type { Machines } from "../rooms/machines.ts"
+import type { Deploys } from "./deploys/deploys.ts"
+import { awaitingNewer } from "./deploys/waiting.ts"
 import { type Resident, Residents } from "./residents.ts"
 import { addressOf, entityIdOf, packOutcomes, unpackRequests, unpackWatch } from "./wire.ts"
 
@@ -54,6 +57,7 @@ type SavedRooms = WeakMap<Resident, Room | undefined>
 
 const handlers = Effect.fnUntraced(function* (client: RoomClient, saved: SavedRooms) {
   const local = yield* LocalHost
+  const host = yield* awaitingNewer(local)
   const { rooms } = yield* Residents
   const node = yield* Entity.CurrentRunnerAddress
   const { entityId } = yield* Entity.CurrentAddress
@@ -63,7 +67,7 @@ const handlers = Effect.fnUntraced(function* (client: RoomClient, saved: SavedRo
   let isStopping = false
 
   const askPacked = (text: string): Effect.Effect<string> =>
-    Effect.map(Effect.result(local.ask(address, ...unpackRequests(text))), packOutcomes)
+    Effect.map(Effect.result(host.ask(address, ...unpackRequests(text))), packOutcomes)
 
   const resident: Resident = {
     isOpen: () => !isStopping && performance.now() - messagedAt < OPEN_FOR_MS,
@@ -80,7 +84,7 @@ const handlers = Effect.fnUntraced(function* (client: RoomClient, saved: SavedRo
         () => Effect.sync(() => watches.delete(ended))
       )
       if (isStopping) return yield* moved
-      yield* local.watch(address, identity, {
+      yield* host.watch(address, identity, {
         onView,
         onEvent,
         onSignal,
@@ -137,19 +141,22 @@ export const entityOptions = {
   disableFatalDefects: true
 } as const
 
-export const layerRoomEntity: Layer.Layer<never, never, LocalHost | Residents | Sharding.Sharding> =
-  Layer.effectDiscard(
-    Effect.gen(function* () {
-      const { rooms } = yield* Residents
-      const saved: SavedRooms = new WeakMap()
-      yield* (yield* LocalHost).follow((address, room) => {
-        const resident = rooms.get(entityIdOf(address))
-        if (resident !== undefined) saved.set(resident, room)
-      })
-      const { registerEntity } = yield* Sharding.Sharding
-      const client = yield* RoomEntity.client
-      yield* registerEntity(RoomEntity, handlers(client, saved), entityOptions).pipe(
-        Effect.withTracerEnabled(yield* Traced)
-      )
+export const layerRoomEntity: Layer.Layer<
+  never,
+  never,
+  LocalHost | Machines | Deploys | Residents | Sharding.Sharding
+> = Layer.effectDiscard(
+  Effect.gen(function* () {
+    const { rooms } = yield* Residents
+    const saved: SavedRooms = new WeakMap()
+    yield* (yield* LocalHost).follow((address, room) => {
+      const resident = rooms.get(entityIdOf(address))
+      if (resident !== undefined) saved.set(resident, room)
     })
-  )
+    const { registerEntity } = yield* Sharding.Sharding
+    const client = yield* RoomEntity.client
+    yield* registerEntity(RoomEntity, handlers(client, saved), entityOptions).pipe(
+      Effect.withTracerEnabled(yield* Traced)
+    )
+  })
+)

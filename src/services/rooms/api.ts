@@ -106,6 +106,8 @@ export interface RoomsApi {
     identity: Identity,
     watcher: Watcher
   ) => Effect.Effect<void, RoomError, Scope.Scope>
+  /** What to tell a caller who names a machine that this server lacks. */
+  readonly lacking: (machine: string) => RoomError
   /** The address of the room that a typed code means. An exact id wins, and a miss is left as it is. */
   readonly find: (address: Address) => Answer<Address>
   /** The public rooms with a free seat whose listing matches, newest first. */

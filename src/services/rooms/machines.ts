@@ -1,6 +1,6 @@
 /** The machines that this server runs. */
 import { Context, Effect, Layer } from "effect"
-import { StartupError, UnknownMachine } from "../../domain/errors.ts"
+import { StartupError, Unavailable, UnknownMachine } from "../../domain/errors.ts"
 import { isMachine, type Machine, rulesOf } from "../../domain/machine/machine.ts"
 import type { Rules } from "../../domain/machine/rules.ts"
 
@@ -32,3 +32,11 @@ export const unknownMachine = (name: string): UnknownMachine =>
   new UnknownMachine({
     message: `This server has no machine ${JSON.stringify(name.slice(0, 64))}.`
   })
+
+/** Whether a machine that this server lacks is coming with a rolling deploy. */
+export const AwaitsMachine: Context.Reference<(name: string) => boolean> = Context.Reference<
+  (name: string) => boolean
+>("roomkeeper/AwaitsMachine", { defaultValue: () => () => false })
+
+export const needsNewerNode = (part: "machine" | "command"): Unavailable =>
+  new Unavailable({ message: `Only nodes with newer rules have this ${part}. Try again.` })

@@ -13,7 +13,7 @@ import { makeJoining } from "./lobby/joining.ts"
 import { makeLists } from "./lobby/lists.ts"
 import type { Matchmaker } from "./lobby/matchmaker.ts"
 import type { LocalHost } from "./local-host.ts"
-import { Machines, unknownMachine } from "./machines.ts"
+import { AwaitsMachine, Machines, needsNewerNode, unknownMachine } from "./machines.ts"
 import { makeRateLimit } from "./rate-limit.ts"
 import { makeSending, type RefusalIn } from "./sending.ts"
 import { makeVisit } from "./visits.ts"
@@ -34,9 +34,13 @@ const make = Effect.gen(function* () {
   const clock = yield* Effect.clockWith(Effect.succeed)
   const perAddress = makeRateLimit(clock, rateLimit, "joins and lists a second for each address")
 
+  const awaits = yield* AwaitsMachine
+  const lacking: RoomsApi["lacking"] = (machine) =>
+    awaits(machine) ? needsNewerNode("machine") : unknownMachine(machine)
+
   const refusal = (machine: string, isOperator: boolean | undefined): RoomError | undefined => {
     const rules = machines.get(machine)
-    if (rules === undefined) return unknownMachine(machine)
+    if (rules === undefined) return lacking(machine)
     if (isOperator || !rules.operatorOnly) return undefined
     return new OperatorOnly({ message: `Only the operator may use "${machine}".` })
   }
@@ -114,6 +118,8 @@ const make = Effect.gen(function* () {
 
     watch: (address, identity, watcher) =>
       inRoom(address, identity, host.watch(address, identity, watcher)),
+
+    lacking,
 
     find,
 

@@ -8,7 +8,7 @@ import { describeError, type TextForm } from "../../domain/machine/text.ts"
 import type { JoinFields } from "../../domain/wire.ts"
 import type { Access } from "../../services/access.ts"
 import type { Caller, Joined } from "../../services/rooms/api.ts"
-import { type Machines, unknownMachine } from "../../services/rooms/machines.ts"
+import type { Machines } from "../../services/rooms/machines.ts"
 import type { Rooms } from "../../services/rooms/rooms.ts"
 import type { Visitor } from "../../services/settings.ts"
 import { type GuardFor, guardText } from "../../services/watchdog/guard.ts"
@@ -159,7 +159,7 @@ export class Session {
   }
 
   private identify(machine: string): Effect.Effect<string | null, RoomError> {
-    if (!this.services.forms.has(machine)) return Effect.fail(unknownMachine(machine))
+    if (!this.services.forms.has(machine)) return Effect.fail(this.services.rooms.lacking(machine))
     return this.services.access.identify(this.visitor(machine))
   }
 
@@ -199,7 +199,7 @@ export class Session {
   private spectate(address: Address): Work {
     const { rooms, access, machines } = this.services
     const rules = machines.get(address.machine)
-    if (rules === undefined) return Effect.fail(unknownMachine(address.machine))
+    if (rules === undefined) return Effect.fail(rooms.lacking(address.machine))
     const reading = Effect.andThen(
       access.admitSpectator(rules, this.visitor(rules.name)),
       rooms.read(address, SPECTATOR, true)

@@ -8,7 +8,7 @@ import { invalidToken } from "../../domain/room.ts"
 import { Access, type OperatorVerdict } from "../../services/access.ts"
 import { plainAddress } from "../../services/address.ts"
 import type { Answer, Caller } from "../../services/rooms/api.ts"
-import { Machines, unknownMachine } from "../../services/rooms/machines.ts"
+import { Machines } from "../../services/rooms/machines.ts"
 import { Rooms } from "../../services/rooms/rooms.ts"
 import { Settings, type Visitor } from "../../services/settings.ts"
 import { parseToken } from "../../services/tokens.ts"
@@ -71,7 +71,7 @@ const make = Effect.gen(function* () {
     identityIn: (sender, address, command) => {
       const { headers } = sender
       const rules = machines.get(address.machine)
-      if (rules === undefined) return Result.fail(unknownMachine(address.machine))
+      if (rules === undefined) return Result.fail(rooms.lacking(address.machine))
       const bearer = bearerOf(headers)
       const seat = seatIn(address, bearer ?? readCookie(headers, seatCookie(address.machine)))
       if (seat !== undefined) return Result.succeed(seat)
@@ -93,7 +93,7 @@ const make = Effect.gen(function* () {
     look: (visitor, identity, looking) => {
       const { machine, address, transport } = visitor
       const rules = machines.get(machine)
-      if (rules === undefined) return Effect.fail(unknownMachine(machine))
+      if (rules === undefined) return Effect.fail(rooms.lacking(machine))
       const admitted = Effect.suspend(() =>
         identity.role === "spectator" ? access.admitSpectator(rules, visitor) : Effect.void
       )
@@ -103,7 +103,7 @@ const make = Effect.gen(function* () {
     admit: (visitor, wish = "join") => {
       const { machine, address, transport } = visitor
       const rules = machines.get(machine)
-      if (rules === undefined) return Effect.fail(unknownMachine(machine))
+      if (rules === undefined) return Effect.fail(rooms.lacking(machine))
       const patient = transport === "websocket"
       return (wish === "create" ? !rules.hasSeats : rules.operatorOnly)
         ? Effect.as(Effect.fromResult(checkOperator(visitor)), { operator: true, patient })

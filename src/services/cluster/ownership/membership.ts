@@ -33,6 +33,11 @@ export interface Membership {
   /** Asks for the report when its turn comes. A node that was removed joins again, with no shards. */
   readonly beat: (report: () => Report) => Effect.Effect<Standing, StartupError>
   readonly markHealth: (node: Node, isHealthy: boolean) => Effect.Effect<unknown, StartupError>
+  /** For what is rare and quick, since the heartbeat waits for it. */
+  readonly query: (
+    sql: string,
+    params: ReadonlyArray<unknown>
+  ) => Effect.Effect<ReadonlyArray<ReadonlyArray<unknown>>, StartupError>
 }
 
 const SETTINGS = { synchronous_commit: "off", default_transaction_isolation: "read committed" }
@@ -125,6 +130,7 @@ export const makeMembership = Effect.fnUntraced(function* (
   return {
     beat: (report) => inSession((session) => beatIn(session, report)),
     markHealth: (node, isHealthy) =>
-      inSession((session) => markHealth(session, addressOf(node), isHealthy))
+      inSession((session) => markHealth(session, addressOf(node), isHealthy)),
+    query: (sql, params) => inSession(({ connection }) => connection.queryValues(sql, params))
   }
 })

@@ -24,7 +24,12 @@ export const createTables: ReadonlyArray<BatchStatement> = [
     removes_from TIMESTAMPTZ NOT NULL DEFAULT now())`,
   `CREATE TABLE IF NOT EXISTS roomkeeper_shards (
     shard INTEGER PRIMARY KEY,
-    epoch TEXT NOT NULL REFERENCES roomkeeper_nodes (epoch) ON DELETE CASCADE)`
+    epoch TEXT NOT NULL REFERENCES roomkeeper_nodes (epoch) ON DELETE CASCADE)`,
+  `CREATE TABLE IF NOT EXISTS roomkeeper_deploys (
+    id INTEGER GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    hash TEXT NOT NULL UNIQUE,
+    versions JSONB NOT NULL,
+    declared TEXT NOT NULL)`
 ].map((sql) => ({ sql }))
 
 const interval = (ms: number): string => `interval '${ms} milliseconds'`

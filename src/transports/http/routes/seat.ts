@@ -2,7 +2,7 @@
 import { Effect } from "effect"
 import { HttpServerResponse } from "effect/http"
 import { invalidToken } from "../../../domain/room.ts"
-import { Machines, unknownMachine } from "../../../services/rooms/machines.ts"
+import { Machines } from "../../../services/rooms/machines.ts"
 import { Rooms } from "../../../services/rooms/rooms.ts"
 import { parseToken } from "../../../services/tokens.ts"
 import { ipAddressOf } from "../../web/callers.ts"
@@ -26,7 +26,7 @@ export const makeSeatRoutes: Effect.Effect<
   const machines = yield* Machines
 
   const cookieSeat = Effect.fnUntraced(function* ({ request, params: { machine = "" } }: Call) {
-    if (!machines.has(machine)) return yield* unknownMachine(machine)
+    if (!machines.has(machine)) return yield* Effect.fail(rooms.lacking(machine))
     const token = readCookie(request.headers, seatCookie(machine)) ?? ""
     const claim = yield* Effect.fromResult(parseToken(token))
     return claim.address.machine === machine ? claim : yield* invalidToken()
