@@ -39,8 +39,8 @@ export const spawnNode = async (store: string, machine = "cluster/tally.ts") => 
     ROOMKEEPER_HTTP_PORT: String(await freePort()),
     ROOMKEEPER_RATE_LIMIT: "0"
   }
-  const machines = ["guess", join(projectRoot, "test/services", machine), "keyspace"]
-  const start = () => startProcess(machines, { env })
+  const start = (file = machine) =>
+    startProcess(["guess", join(projectRoot, "test/services", file), "keyspace"], { env })
   const url = `http://127.0.0.1:${env.ROOMKEEPER_HTTP_PORT}`
   return { ...(await start()), url, startAgain: start }
 }

@@ -193,31 +193,85 @@ test("a node that wakes from a freeze neither overwrites nor shows what has move
   expect(checkLinearizable(counters, bounded)).toMatchObject({ verdict: "ok" })
 })
 
-test("a rolling restart of all nodes fails no call of the typed client", async () => {
-  const { store, nodes } = await startCluster(spawnNode, spawnNode)
-  const seats = await Promise.all(
-    ids.map((id, at) => {
-      const url = nodes.map((_, turn) => nodes[(at + turn) % 3].url)
-      return createClient<typeof tally>({ machine: "tally", url }).join(id)
+test("five nodes go through a kill, a freeze and a deploy of a higher version, and fail no call", async () => {
+  const store = await postgres.newDatabase()
+  const nodes = await Promise.all(Array.from({ length: 5 }, () => spawnNode(store)))
+  const running: Array<Pick<(typeof nodes)[number], "child" | "kill">> = [...nodes]
+  await settled(store, 5)
+  const clientAt = (at: number) => {
+    const url = nodes.map((_, turn) => nodes[(at + turn) % 5].url)
+    return createClient<typeof tally>({
+      machine: "tally",
+      url,
+      heartbeatMs: 1500,
+      timeoutMs: 120_000
+    })
+  }
+  // The two players of a room begin on different nodes.
+  const rooms = await Promise.all(
+    ids.map(async (id, at) => {
+      await clientAt(at).create({ id, private: true })
+      const seats = [await clientAt(at).join(id), await clientAt(at + 1).join(id)]
+      const shown: number[] = []
+      seats[0].subscribe(({ view }) => shown.push(view.count))
+      return { seats, shown, replies: [] as number[] }
     })
   )
-  onTestFinished(() => seats.forEach((seat) => seat.close()))
-  const visitor = createClient<typeof tally>({ machine: "tally", url: nodes.map(({ url }) => url) })
+  onTestFinished(() => rooms.forEach(({ seats }) => seats.forEach((seat) => seat.close())))
+  const visitor = clientAt(0)
+  const matched: string[] = []
   const load = keepBusy([
-    ...seats.map((seat) => async (round: number) => {
-      expect(await seat.send("add")).toMatchObject({ ok: true, reply: round + 1 })
-    }),
-    async () => (await visitor.join()).close()
+    ...rooms.flatMap(({ seats, replies }) =>
+      seats.map((seat) => async () => {
+        const answer = await seat.send("add")
+        replies.push(answer.ok ? answer.reply : NaN)
+      })
+    ),
+    async () => {
+      const seat = await visitor.join()
+      matched.push(`${seat.id} ${seat.seat}`)
+      seat.close()
+    }
   ])
-  for (const node of nodes) {
+  /** Each room has a timer pending when the trouble begins, which must fire once. */
+  let troubles = 0
+  const through = async (trouble: () => Promise<unknown>) => {
+    await Promise.all(rooms.map(({ seats }) => seats[0].send("ringIn", { ms: 500 })))
+    await trouble()
     await load.progress(3)
-    expect(await node.kill("SIGTERM")).toBe(0)
-    await node.startAgain()
-    await settled(store, 3)
+    const rings = () => rooms.map(({ seats }) => seats[1].getSnapshot().view.rings)
+    await expect.poll(rings, patiently).toEqual(Array(ids.length).fill(++troubles))
   }
-  await load.progress(3)
-  const rounds = await load.stop()
-  expect(seats.map((seat) => seat.getSnapshot().view.count)).toEqual(rounds.slice(0, ids.length))
+  const restart = async (at: number, signal: NodeJS.Signals, file?: string) => {
+    expect(await running[at].kill(signal)).toBe(signal === "SIGTERM" ? 0 : null)
+    if (signal === "SIGKILL") await load.progress(3)
+    running[at] = await nodes[at].startAgain(file)
+  }
+
+  await through(() => restart(0, "SIGKILL").then(() => settled(store, 5)))
+  await through(async () => {
+    running[1].child.kill("SIGSTOP")
+    await settled(store, 4)
+    await load.progress(3)
+    running[1].child.kill("SIGCONT")
+    await settled(store, 5)
+  })
+  await through(() => restart(2, "SIGTERM").then(() => settled(store, 5)))
+  for (const at of nodes.keys()) {
+    await through(() => restart(at, "SIGTERM", "cluster/tally-2.ts"))
+    await settled(store, at + 1)
+  }
+  await load.stop()
+
+  for (const { seats, shown, replies } of rooms) {
+    // A lost command would leave a reply given twice, and a repeated one would leave a gap.
+    expect(replies.toSorted((a, b) => a - b)).toEqual(replies.map((_, at) => at + 1))
+    expect(isRising(shown)).toBe(true)
+    const last = { count: replies.length, rings: troubles, rules: 2 }
+    for (const seat of seats)
+      await expect.poll(() => seat.getSnapshot().view, patiently).toEqual(last)
+  }
+  expect(new Set(matched).size).toBe(matched.length)
 })
 
 test.each(["SIGINT", "SIGQUIT"] as const)(
