@@ -150,9 +150,10 @@ test("what a deploy adds to the same version works through old nodes, and outlas
   expect([ordered, read, machine]).toMatchObject([waits, waits, waits])
   expect(mistyped.body.code).toBe("UnknownCommand")
 
-  await start(store, grown, till)
+  const second = await start(store, grown, till)
   expect(await order()).toMatchObject({ status: 200 })
-  await expect.poll(() => paid.getSnapshot().view, patiently).toBe(ids.length + 1)
+  const total = async () => (await second.get("/rooms/till/main")).body.view
+  await expect.poll(total, patiently).toBe(ids.length + 1)
   for (const seat of seats) {
     expect(await seat.send("look")).toMatchObject({ ok: true })
     expect(seat.getSnapshot().view).toEqual({ step: "shipped" })

@@ -1,3 +1,4 @@
+import { setTimeout } from "node:timers/promises"
 import { createClient } from "roomkeeper/client"
 import { checkLinearizable, type Model, type Operation } from "roomkeeper/testing"
 import { expect, onTestFinished, test } from "vitest"
@@ -193,6 +194,9 @@ test("a node that wakes from a freeze neither overwrites nor shows what has move
   expect(checkLinearizable(counters, bounded)).toMatchObject({ verdict: "ok" })
 })
 
+/** Players who move as fast as they are answered would leave no CPU for a node to start. */
+const PACE_MS = 100
+
 test("five nodes go through a kill, a freeze and a deploy of a higher version, and fail no call", async () => {
   const store = await postgres.newDatabase()
   const nodes = await Promise.all(Array.from({ length: 5 }, () => spawnNode(store)))
@@ -225,12 +229,14 @@ test("five nodes go through a kill, a freeze and a deploy of a higher version, a
       seats.map((seat) => async () => {
         const answer = await seat.send("add")
         replies.push(answer.ok ? answer.reply : NaN)
+        await setTimeout(PACE_MS)
       })
     ),
     async () => {
       const seat = await visitor.join()
       matched.push(`${seat.id} ${seat.seat}`)
       seat.close()
+      await setTimeout(PACE_MS)
     }
   ])
   /** Each room has a timer pending when the trouble begins, which must fire once. */
@@ -259,8 +265,8 @@ test("five nodes go through a kill, a freeze and a deploy of a higher version, a
   await through(() => restart(2, "SIGTERM").then(() => settled(store, 5)))
   for (const at of nodes.keys()) {
     await through(() => restart(at, "SIGTERM", "cluster/tally-2.ts"))
-    await settled(store, at + 1)
   }
+  await settled(store, 5)
   await load.stop()
 
   for (const { seats, shown, replies } of rooms) {
