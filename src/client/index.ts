@@ -26,9 +26,17 @@ export { RoomkeeperError } from "./error.ts"
 const greeting = (type: "join" | "resume" | "watch" | "lobby", fields: object): string =>
   encode({ type, id: GREETING_ID, parts: true, ...fields })
 
+/** Who asks for a seat. It numbers its attempts, so that one it has given up displaces no later one. */
+interface Holder {
+  readonly id: string
+  attempts: number
+}
+
+const nextAttempt = (holder: Holder) => ({ holder: holder.id, attempt: ++holder.attempts })
+
 /** Once it has had the seat, a client asks for it only if no other holder has taken it since. */
-const resuming = (holder: string, place: Place | undefined, seat: object): string =>
-  greeting("resume", { ...seat, holder, reconnect: place !== undefined })
+const resuming = (holder: Holder, place: Place | undefined, seat: object): string =>
+  greeting("resume", { ...seat, ...nextAttempt(holder), reconnect: place !== undefined })
 
 /** A page's module makes its client on a server too, to render. Only using it there is a mistake. */
 const withoutServer = (machine: string): Client => {
@@ -47,7 +55,7 @@ const makeClient = (options: ClientOptions): Client => {
   let hasCookies = false
 
   // All tabs share the cookie. Asking first keeps one from resuming a seat that another has taken.
-  const enterByCookie = (holder: string, joined?: Seat) =>
+  const enterByCookie = (holder: Holder, joined?: Seat) =>
     enter(servers, {
       greeting: async (place, attempt) => {
         const held = await servers.fetch(attempt, `/seat/${name}`, isSeat)
@@ -71,7 +79,7 @@ const makeClient = (options: ClientOptions): Client => {
     join: async (room, { player, where, options, key: given } = {}) => {
       // A copy, since the caller may change its objects while this is tried again.
       const wish: object = JSON.parse(encode({ player, where, options }))
-      const holder = randomKey()
+      const holder = { id: randomKey(), attempts: 0 }
       if (cookie) {
         const path =
           room === undefined ? `/join/${name}` : `/rooms/${name}/${encodeURIComponent(room)}/join`
@@ -81,7 +89,7 @@ const makeClient = (options: ClientOptions): Client => {
           if (held && held.id === room) return enterByCookie(holder, held)
           if (!hasCookies) await checkCookies(servers)
           hasCookies = true
-          const body = { ...wish, key, cookie, holder }
+          const body = { ...wish, key, cookie, holder: holder.id }
           return enterByCookie(holder, await servers.call(path, isSeat, body))
         })
       }
@@ -91,12 +99,12 @@ const makeClient = (options: ClientOptions): Client => {
         greeting: async (place, attempt) => {
           if (place !== undefined) return resuming(holder, place, { token: place.token })
           const auth = await servers.credential(attempt)
-          return greeting("join", { ...wish, machine, room, key, auth, holder })
+          return greeting("join", { ...wish, machine, room, key, auth, ...nextAttempt(holder) })
         }
       })
     },
     resume: async (token) => {
-      const holder = randomKey()
+      const holder = { id: randomKey(), attempts: 0 }
       if (!token) {
         if (cookie) return inTurn(cookieName, "resume", () => enterByCookie(holder))
         throw invalidInput("Give the seat's token, or set the cookie option.", "token")

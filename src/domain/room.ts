@@ -21,6 +21,8 @@ export type Seat = {
   /** Rises each time a connection takes the seat, which shuts the one before it out. */
   readonly hold: number
   readonly holders?: Holders
+  /** The attempt with which the newest holder took it. */
+  readonly attempt?: number
   /** Whether the seat has ever changed the room with a command. */
   readonly acted: boolean
   /** What its join gave, as it is saved. Absent if the machine declares no `player`. */

@@ -29,7 +29,11 @@ const flag = Schema.optionalKey(Schema.Boolean)
 
 const entering = { id, parts: flag }
 
-const seating = { ...entering, holder: Schema.optionalKey(Holder) }
+const seating = {
+  ...entering,
+  holder: Schema.optionalKey(Holder),
+  attempt: Schema.optionalKey(Schema.Int)
+}
 
 const Scalar = Schema.Union([Schema.String, Schema.Finite, Schema.Boolean, Schema.Null])
 

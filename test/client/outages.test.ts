@@ -37,6 +37,7 @@ it.each(["StoreFailed", "OutcomeUnknown", "Unavailable", "Overloaded", "RateLimi
 
     const next = await reconnected()
     expect(next.greeting).toMatchObject({ type: "resume", token: "tally.R.0.secret" })
+    expect(next.greeting.attempt).toBeGreaterThan(peer.greeting.attempt)
     next.seat()
     expect([await next.read(), await next.read()]).toEqual(frames)
     for (const { id } of frames) next.say({ type: "reply", id, version: 2, reply: id })

@@ -76,6 +76,21 @@ describe.each(["actor", "cas"] as const)("on the %s engine", (engine) => {
     expect(await newest.send("add", { by: 1 })).toMatchObject({ reply: 1 })
   })
 
+  it("keeps the seat when an earlier attempt, or a copy of this one, arrives late", async () => {
+    const { httpPort } = (await start()).server
+    const joining = { type: "join", machine: "tally", key: "k".repeat(16), holder: "a", attempt: 1 }
+    const { token } = await enterRoom(httpPort, joining)
+    const resuming = { type: "resume", token, holder: "a", reconnect: true }
+    const live = await enterRoom(httpPort, { ...resuming, attempt: 3 })
+    for (const frame of [joining, { ...resuming, attempt: 2 }]) {
+      expect(await (await openWebSocket(httpPort)).ask(frame)).toMatchObject(TAKEN_OVER)
+    }
+    await enterRoom(httpPort, { ...resuming, attempt: 3 })
+    expect(await live.command("add", { by: 1 })).toMatchObject({ reply: 1 })
+    const other = await enterRoom(httpPort, { type: "resume", token, holder: "b", attempt: 1 })
+    expect(await other.command("add", { by: 1 })).toMatchObject({ reply: 2 })
+  })
+
   it("lets a client return to a seat that records no holder", async () => {
     const { httpPort } = (await start()).server
     const { token, seat } = await enterRoom(httpPort, { type: "join", machine: "tally" })

@@ -2,7 +2,7 @@
 import { Result } from "effect"
 import type { EntryWrite } from "../entries.ts"
 import { InvalidInput, RoomClosed, RoomFull, SeatRequired } from "../errors.ts"
-import { type Claim, holdersAfter, isDisplaced } from "../holders.ts"
+import { attemptsBehind, type Claim, holdersAfter, isDisplaced } from "../holders.ts"
 import type { LeaveReason } from "../machine/definition.ts"
 import { isMatch, lobbyEntryOf, playerJson } from "../people.ts"
 import type { Outcome, Requests, Seated } from "../request.ts"
@@ -32,6 +32,9 @@ const seated = (transition: Transition, { seat, hold, tokenHash }: Seat): Outcom
   })
 }
 
+const attemptOf = (claim: Claim | undefined): Pick<Seat, "attempt"> =>
+  claim?.attempt === undefined ? {} : { attempt: claim.attempt }
+
 const takeOver = (
   transition: Transition,
   before: Seat,
@@ -41,10 +44,14 @@ const takeOver = (
   }: { readonly claim?: Claim | undefined; readonly connects?: boolean | undefined },
   tokenHash = before.tokenHash
 ): Outcome<Seated> => {
-  if (isDisplaced(before.holders, claim)) return Result.fail(seatTakenOver())
+  const behind = attemptsBehind(before, claim)
+  if (behind > 0 || isDisplaced(before.holders, claim)) return Result.fail(seatTakenOver())
   return Result.flatMap(seated(transition, before), () => {
     const holders = holdersAfter(before.holders, claim, tokenHash !== before.tokenHash)
-    const seat = { ...before, tokenHash, hold: before.hold + 1, holders }
+    // A node may forward one attempt twice, and the second copy must not shut the first out.
+    const hold = behind === 0 ? before.hold : before.hold + 1
+    const { attempt: _, ...kept } = before
+    const seat = { ...kept, tokenHash, hold, holders, ...attemptOf(claim) }
     transition.room = withSeat(transition.room!, seat.seat, seat, transition.writes)
     if (connects) setOnline(transition, seat, true)
     else restartGrace(transition, seat.seat)
@@ -80,6 +87,7 @@ const takeFreeSeat = (transition: Transition, request: Requests["Join"]): Outcom
       user,
       hold: 0,
       holders: holdersAfter([], claim, true),
+      ...attemptOf(claim),
       acted: false,
       ...(player !== undefined && { player })
     }

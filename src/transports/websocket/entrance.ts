@@ -50,7 +50,11 @@ export const makeEntrance: Effect.Effect<Enter, never, Rooms | Machines | Caller
         case "join": {
           const { machine, room: id, key, player, where, options } = frame
           const admitted = yield* callers.admit(visitorOf(peer, frame))
-          const caller = { ...admitted, claim: claimOf(frame.holder), connects: true }
+          const caller = {
+            ...admitted,
+            claim: claimOf(frame.holder, false, frame.attempt),
+            connects: true
+          }
           const joined = yield* rooms.join(machine, { id, key, player, where, options }, caller)
           return seated(joined, joined.token)
         }
@@ -61,7 +65,7 @@ export const makeEntrance: Effect.Effect<Enter, never, Rooms | Machines | Caller
           }
           const token = frame.token ?? readCookie(peer.headers, seatCookie(frame.machine!))
           if (token === undefined) return yield* invalidToken()
-          const claim = claimOf(frame.holder, frame.reconnect)
+          const claim = claimOf(frame.holder, frame.reconnect, frame.attempt)
           const caller = { address: peer.address, patient: true, claim, connects: true }
           const joined = yield* rooms.resume(token, caller)
           return seated(joined, frame.token ?? null)
