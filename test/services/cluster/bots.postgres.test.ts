@@ -11,7 +11,7 @@ const postgres = usePostgres()
 test("the bots of a node that is killed finish their games on another", async () => {
   const store = await postgres.newDatabase()
   const [survivor, victim] = await Promise.all([
-    startNode(store, { machines: [race], token: OPERATOR_TOKEN }),
+    startNode(store, { machines: ["guess", race, "keyspace"], token: OPERATOR_TOKEN }),
     spawnNode(store, "../support/race.ts")
   ])
   await settled(store, 2)

@@ -5,7 +5,7 @@ import { changeIn, enterHall, historyOf, OPERATOR_TOKEN } from "../../support/ha
 import { httpClient } from "../../support/http.ts"
 import { usePostgres } from "../../support/postgres.ts"
 import { idsOf } from "../../support/rooms.ts"
-import hall, { GRACE_MS } from "../rooms/hall.ts"
+import hall, { board, GRACE_MS } from "../rooms/hall.ts"
 
 const postgres = usePostgres()
 
@@ -13,7 +13,7 @@ const ROOMS = 8
 const [unopened, shared] = [idsOf("unopened", ROOMS), idsOf("shared", ROOMS)]
 
 const startHallNode = (store: string) =>
-  startNode(store, { machines: [hall], token: OPERATOR_TOKEN })
+  startNode(store, { machines: ["guess", hall, board, "keyspace"], token: OPERATOR_TOKEN })
 
 const inAll = <A>(rooms: Array<string>, run: (room: string) => Promise<A>) =>
   Promise.all(rooms.map(run))
