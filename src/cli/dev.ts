@@ -3,7 +3,7 @@ import { existsSync } from "node:fs"
 import { Console, Effect, Struct } from "effect"
 import { Argument, Command } from "effect/cli"
 import { isBuiltInName } from "../machines/built-in.ts"
-import { loadMachines } from "./load-machines.ts"
+import { loadMachines } from "./machines/load.ts"
 import { serveReloading } from "./machines/reloading.ts"
 import { banner, parameters } from "./serve.ts"
 

@@ -10,7 +10,7 @@ import { defaults, type Port } from "../services/settings.ts"
 import { type Bound, formatBound } from "../services/address.ts"
 import { DEFAULT_STORE } from "../services/stores/index.ts"
 import { asNumber, listSetting, setting } from "./flags.ts"
-import { loadAll } from "./load-machines.ts"
+import { loadAll } from "./machines/load.ts"
 import { logDroppedPromises } from "./machines/dropped-promises.ts"
 
 const port = (name: string, what: string, standard: Port) =>

@@ -4,7 +4,7 @@ import type { StartupError } from "../../domain/errors.ts"
 import type { Machine } from "../../domain/machine/machine.ts"
 import { builtIns, isBuiltInName } from "../../machines/built-in.ts"
 import type { EngineName } from "../../services/engines/index.ts"
-import { loadMachines } from "../load-machines.ts"
+import { loadMachines } from "../machines/load.ts"
 
 export interface Task {
   /** A machine file, or the name of a built-in machine. */

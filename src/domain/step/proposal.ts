@@ -8,9 +8,10 @@ import type { Change, Emitted } from "../request.ts"
 import type { Room, Seat } from "../room.ts"
 import type { Json } from "../values/json.ts"
 import { viewsAfter } from "../views.ts"
-import type { Environment, NewBot } from "./context.ts"
+import type { NewBot } from "./context.ts"
+import type { Environment } from "./environment.ts"
 import { type RuleRun, runRule } from "./run-rule.ts"
-import { botSeat, freeing, taking, withSeat } from "./seats.ts"
+import { botSeat, freeing, taking, withSeat } from "./people/seats.ts"
 
 /** It has no effect until the transition takes it over. */
 export class Proposal {

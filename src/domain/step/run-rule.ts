@@ -10,7 +10,8 @@ import { nextState, NO_STATE, stateFor } from "../state.ts"
 import { checkUnchanged } from "../values/freeze.ts"
 import { type Json, toJson } from "../values/json.ts"
 import { diff } from "../values/patch.ts"
-import { Context, type Effects, type Environment } from "./context.ts"
+import { Context, type Effects } from "./context.ts"
+import type { Environment } from "./environment.ts"
 import { expiresAt, retentionOf } from "./retention.ts"
 
 export interface RuleRun {

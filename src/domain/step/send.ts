@@ -17,9 +17,9 @@ import { checkedView } from "../views.ts"
 import type { Context } from "./context.ts"
 import { create } from "./create.ts"
 import { decodeInput } from "./input.ts"
-import { restartGrace } from "./presence.ts"
+import { restartGrace } from "./people/presence.ts"
 import { rejected } from "./run-rule.ts"
-import { stillHeld, withSeat } from "./seats.ts"
+import { stillHeld, withSeat } from "./people/seats.ts"
 import type { Transition } from "./transition.ts"
 
 /** `from` is the room that has sent it, if one has. */

@@ -10,7 +10,7 @@ import { type Room, unlessTombstone } from "../room.ts"
 import { closeLists, IN_PLACE } from "../values/freeze.ts"
 import type { Json } from "../values/json.ts"
 import { viewOf } from "../views.ts"
-import type { Activity, Environment } from "./context.ts"
+import type { Activity, Environment } from "./environment.ts"
 import { Proposal } from "./proposal.ts"
 import type { RuleRun } from "./run-rule.ts"
 

@@ -2,7 +2,7 @@
 import { Context } from "effect"
 import type { TextForm } from "../../domain/machine/text.ts"
 import type { Address } from "../../domain/request.ts"
-import type { Activity } from "../../domain/step/context.ts"
+import type { Activity } from "../../domain/step/environment.ts"
 
 /** Calls `run`, or throws if this very activity has hung a server before. */
 export type Guard = <A>(activity: Activity, run: () => A) => A

@@ -1,7 +1,7 @@
 /** One simulated run: takes the steps, lets everything recover, and judges what happened. */
 import type { Rules } from "../../domain/machine/rules.ts"
 import type { Room, Seat } from "../../domain/room.ts"
-import { GRACE } from "../../domain/step/seats.ts"
+import { GRACE } from "../../domain/step/people/seats.ts"
 import { freeze } from "../../domain/values/freeze.ts"
 import { CONNECT_WITHIN_MS } from "../../services/rooms/live/presence.ts"
 import { brokenInvariant } from "../invariants.ts"

@@ -19,7 +19,7 @@ import {
   SPECTATOR
 } from "../../../domain/request.ts"
 import { type Room, seatOf } from "../../../domain/room.ts"
-import type { Environment } from "../../../domain/step/context.ts"
+import type { Environment } from "../../../domain/step/environment.ts"
 import { step } from "../../../domain/step/step.ts"
 import { type Fault, ruleFailed } from "../../../domain/step/transition.ts"
 import type { Apply, Held } from "../../engines/engine.ts"

@@ -2,7 +2,7 @@
 import { SEAT_PARTS } from "../../../domain/machine/checks.ts"
 import type { Random } from "../../../domain/random.ts"
 import type { Room } from "../../../domain/room.ts"
-import { GRACE } from "../../../domain/step/seats.ts"
+import { GRACE } from "../../../domain/step/people/seats.ts"
 import type { Action, Step } from "../script.ts"
 import { drawSettling } from "../world/outside.ts"
 import type { World } from "../world/world.ts"

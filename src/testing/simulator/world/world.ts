@@ -3,7 +3,7 @@ import { Context, Effect, Exit, type Fiber, Layer, References, Scope } from "eff
 import { seededRandom } from "../../../domain/random.ts"
 import type { Address, Emitted } from "../../../domain/request.ts"
 import type { Rules } from "../../../domain/machine/rules.ts"
-import type { Environment } from "../../../domain/step/context.ts"
+import type { Environment } from "../../../domain/step/environment.ts"
 import { seededEntropy } from "../../../services/entropy.ts"
 import { type Guard, GuardFor } from "../../../services/watchdog/guard.ts"
 import type { Engine } from "../../../services/engines/engine.ts"

@@ -1,12 +1,12 @@
 /** The part of the step that checks a signal. It changes nothing. */
 import { Result } from "effect"
-import { InvalidInput, SeatRequired, UnknownCommand } from "../errors.ts"
-import { limits } from "../limits.ts"
-import type { Outcome, Requests } from "../request.ts"
-import { type Room, seatOf } from "../room.ts"
-import { Misfit } from "../values/codec.ts"
-import { bytesOf, toJson } from "../values/json.ts"
-import type { Transition } from "./transition.ts"
+import { InvalidInput, SeatRequired, UnknownCommand } from "../../errors.ts"
+import { limits } from "../../limits.ts"
+import type { Outcome, Requests } from "../../request.ts"
+import { type Room, seatOf } from "../../room.ts"
+import { Misfit } from "../../values/codec.ts"
+import { bytesOf, toJson } from "../../values/json.ts"
+import type { Transition } from "../transition.ts"
 
 export const signal = (
   transition: Transition,

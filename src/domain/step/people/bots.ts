@@ -3,14 +3,14 @@
  * is asked again, and its move is saved with the timer's end, so no crash can repeat it.
  */
 import { Result } from "effect"
-import { askBot, BOT_PAUSE_MS, type BotMove, botPauseMs } from "../bot.ts"
-import { keyedDueAt, withKeyedTimer } from "../keyed-timers.ts"
-import { seededRandom } from "../random.ts"
-import { isPlayedByBot, type Seat } from "../room.ts"
-import { checkedView, viewOf } from "../views.ts"
+import { askBot, BOT_PAUSE_MS, type BotMove, botPauseMs } from "../../bot.ts"
+import { keyedDueAt, withKeyedTimer } from "../../keyed-timers.ts"
+import { seededRandom } from "../../random.ts"
+import { isPlayedByBot, type Seat } from "../../room.ts"
+import { checkedView, viewOf } from "../../views.ts"
 import { withSeat } from "./seats.ts"
-import { applyCommand } from "./send.ts"
-import type { Transition } from "./transition.ts"
+import { applyCommand } from "../send.ts"
+import type { Transition } from "../transition.ts"
 
 /** The timer, keyed by seat, at which a bot moves. */
 export const BOT = "$bot"

@@ -1,11 +1,11 @@
 /** The part of the step that knows who is connected, and frees a seat whose holder stays away. */
 import { Result } from "effect"
-import type { EntryWrite } from "../entries.ts"
-import type { Outcome, Requests } from "../request.ts"
-import { type Room, type Seat, seatOf } from "../room.ts"
-import type { RuleRun } from "./run-rule.ts"
+import type { EntryWrite } from "../../entries.ts"
+import type { Outcome, Requests } from "../../request.ts"
+import { type Room, type Seat, seatOf } from "../../room.ts"
+import type { RuleRun } from "../run-rule.ts"
 import { freeing, stillHeld, withGrace, withSeat } from "./seats.ts"
-import type { Transition } from "./transition.ts"
+import type { Transition } from "../transition.ts"
 
 /** Presence is a fact, so it changes even if the machine's rule for that, or a view, fails. */
 export const setOnline = (transition: Transition, before: Seat, online: boolean): void => {

@@ -3,15 +3,15 @@ import { statSync } from "node:fs"
 import { resolve } from "node:path"
 import { fileURLToPath } from "node:url"
 import { Effect, Predicate } from "effect"
-import { messageOf, StartupError } from "../domain/errors.ts"
-import { isMachine, type Machine } from "../domain/machine/machine.ts"
-import { builtIns, isBuiltInName } from "../machines/built-in.ts"
-import { FRESH, stampOf } from "./machines/hooks.js"
-import { type Fresh, importFile } from "./machines/import-file.ts"
+import { messageOf, StartupError } from "../../domain/errors.ts"
+import { isMachine, type Machine } from "../../domain/machine/machine.ts"
+import { builtIns, isBuiltInName } from "../../machines/built-in.ts"
+import { FRESH, stampOf } from "./hooks.js"
+import { type Fresh, importFile } from "./import-file.ts"
 
 /** What went wrong, with the line of the user's own code that it came from. */
 const explain = (error: unknown): string => {
-  const ownFolder = new URL("..", import.meta.url)
+  const ownFolder = new URL("../..", import.meta.url)
   const frames = String(Object(error).stack).matchAll(/^ +at (?:.* \()?(.+?:\d+):\d+\)?$/gm)
   const place = Array.from(frames, ([, at = ""]) => at.replace(FRESH, "")).find(
     (at) =>
