@@ -13,8 +13,11 @@ Map.groupBy ??= (items, keyOf) => {
 
 const source = (path: string): string => fileURLToPath(new URL(`src/${path}`, import.meta.url))
 
-/** A file named `*.<suite>.test.ts` needs more than Node, or more time, and has its own script. */
-const suites = ["browser", "redis", "postgres", "package", "stress"]
+/**
+ * A file named `*.<suite>.test.ts` needs more than Node, or more time, and has its own script. The
+ * number is how many files run at once: those of PostgreSQL mostly wait, for leases and timeouts.
+ */
+const suites = Object.entries({ browser: 2, redis: 2, postgres: 4, package: 1, stress: 2 })
 
 export default defineConfig({
   resolve: {
@@ -36,15 +39,16 @@ export default defineConfig({
         test: {
           name: "core",
           include: ["test/**/*.test.ts"],
-          exclude: suites.map((suite) => `test/**/*.${suite}.test.ts`)
+          exclude: suites.map(([suite]) => `test/**/*.${suite}.test.ts`)
         }
       },
-      ...suites.map((name) => ({
+      ...suites.map(([name, maxWorkers], index) => ({
         extends: true as const,
         test: {
           name,
           include: [`test/**/*.${name}.test.ts`],
-          fileParallelism: false,
+          maxWorkers,
+          sequence: { groupOrder: index + 1 },
           testTimeout: 600_000,
           hookTimeout: 600_000
         }

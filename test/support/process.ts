@@ -1,5 +1,6 @@
 /** Runs the real command line in a child process, which is killed when the test ends. */
 import { spawn } from "node:child_process"
+import { randomInt } from "node:crypto"
 import { mkdtempSync, rmSync } from "node:fs"
 import { createServer } from "node:net"
 import { tmpdir } from "node:os"
@@ -16,13 +17,19 @@ export const scratchFolder = () => {
   return folder
 }
 
-/** A port that was free a moment ago, for a server that must come back on the same one. */
+const PORTS_EACH = 500
+const firstPort = 12_000 + (Number(process.env.VITEST_POOL_ID ?? 0) % 40) * PORTS_EACH
+let nextPort = randomInt(PORTS_EACH)
+
+/**
+ * A free port, for a server that must come back on the same one. Each worker has a range of its own,
+ * below those that the system hands out, so no other test takes the port meanwhile.
+ */
 export const freePort = () =>
   new Promise<number>((resolve) => {
-    const server = createServer().listen(0, "127.0.0.1", () => {
-      const { port } = server.address() as { port: number }
-      server.close(() => resolve(port))
-    })
+    const port = firstPort + (nextPort++ % PORTS_EACH)
+    const server = createServer().listen(port, "127.0.0.1", () => server.close(() => resolve(port)))
+    server.on("error", () => resolve(freePort()))
   })
 
 interface Options {
