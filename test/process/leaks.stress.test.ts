@@ -16,6 +16,8 @@ const WARM_UP = 5000
 const AT_ONCE = 100
 /** Less than the smallest thing that a connection could leave behind: a closure in a set. */
 const BYTES_EACH = 60
+/** A background task holds two more while it waits for a time, and a census may find it either way. */
+const WAITING_FIBERS = 2
 
 /** Writes, waits for the answer, and then ends politely or vanishes. */
 const visit = async (port: number, request: string, answer: RegExp, isPolite: boolean) => {
@@ -108,7 +110,7 @@ it(
     console.log("Before and after:", before, after)
 
     expect(before.fibers).toBeGreaterThan(0)
-    expect(after.fibers).toBeLessThanOrEqual(before.fibers)
+    expect(after.fibers).toBeLessThanOrEqual(before.fibers + 2 * WAITING_FIBERS)
     expect(after.sockets).toBeLessThanOrEqual(before.sockets)
     expect(after.bytes - before.bytes).toBeLessThan(CONNECTIONS * BYTES_EACH)
     await expectUnharmed(server)
