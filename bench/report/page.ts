@@ -28,7 +28,7 @@ export const writePage = async (machine: string, tables: Tables): Promise<void> 
 
   replace("machine", machine)
   for (const region of ["peers", "growth"] as const) {
-    const rows = tables[region]
+    const rows = tables[region].map(({ Aim: _aim, ...row }) => row)
     if (rows.length > 0) replace(region, writeTable(mergeRows(rowsIn(region), rows)))
   }
   if (tables.peers.length > 0) {

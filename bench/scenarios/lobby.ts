@@ -47,7 +47,7 @@ export const lobby: Scenario = atSizes({
     return {
       "Lobby page": repeated(page({}, PAGE)),
       "Filtered lobby page": repeated(page(COMMON, PAGE)),
-      "Lobby page that no room matches": repeated(page(ABSENT, 0)),
+      "Empty lobby page": repeated(page(ABSENT, 0)),
       "Filtered quick match": repeated(match)
     }
   }

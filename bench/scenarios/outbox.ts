@@ -11,6 +11,7 @@ import type { Finding, Plan, Turn } from "../harness/scenario.ts"
 import { sum } from "../harness/statistics.ts"
 import { makeMany, repeatAtPace, repeatFor } from "../load/callers.ts"
 import { fetchJson, readGauge } from "../load/http.ts"
+import { formatNumber } from "../report/numbers.ts"
 import type sender from "../servers/sender.ts"
 import { startRoomkeeper } from "../servers/start.ts"
 
@@ -74,7 +75,7 @@ export async function* outbox(plan: Plan): AsyncGenerator<Finding> {
   })
   assert.equal(sum(settled), expected, "Jobs or messages were lost or repeated.")
   for (const room of [...rooms, ...bystanders]) room.close()
-  const beside = `Moves while ${2 * half * ROOMS} items drain`
+  const beside = `Moves while ${formatNumber(2 * half * ROOMS)} items drain`
   yield { kind: "detail", work: beside, side: "Roomkeeper", samples: [draining] }
   yield* compare([draining], [calm], perSecond, {
     table: "growth",
